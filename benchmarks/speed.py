@@ -1,0 +1,95 @@
+"""Time every workload beside its baseline: python -m benchmarks.speed [WORD ...].
+
+Each workload runs in a process of its own, so that its cold time and peak memory are its own.
+Words select the workloads whose names contain them. JAX uses a GPU if it finds one.
+"""
+
+import importlib
+import json
+import pkgutil
+import resource
+import statistics
+import subprocess
+import sys
+import time
+
+import benchmarks.workloads
+
+COLUMNS = {
+    "cold": ("Cold (s)", ".2f"),
+    "warm": ("Warm (s)", ".3g"),
+    "baseline": ("Baseline (s)", ".3g"),
+    "ratio": ("Speed-up", ".3g"),
+    "numba": ("Numba (s)", ".3g"),
+    "peak": ("Peak (MB)", ".0f"),
+    "growth": ("Time at 10x", ".1f"),
+    "peak_large": ("Peak at 10x (MB)", ".0f"),
+}
+
+
+def all_workloads():
+    for module in pkgutil.iter_modules(benchmarks.workloads.__path__):
+        yield from importlib.import_module(f"benchmarks.workloads.{module.name}").WORKLOADS
+
+
+def timed(work, given):
+    start = time.perf_counter()
+    answer = work(given)
+    return time.perf_counter() - start, answer
+
+
+def warm_time(work, given, first):
+    """The median of as many further runs as fit in about two seconds, from 1 to 15."""
+    times = [timed(work, given)[0]]
+    while len(times) < 15 and (sum(times) < 2 or (len(times) < 3 and first < 10)):
+        times.append(timed(work, given)[0])
+    return statistics.median(times)
+
+
+def peak_megabytes():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def measure(workload):
+    given = workload.prepare(1)
+    cold, ours = timed(workload.run, given)
+    row = {"cold": cold, "warm": warm_time(workload.run, given, cold), "peak": peak_megabytes()}
+    large = workload.prepare(10)
+    row["growth"] = warm_time(workload.run, large, timed(workload.run, large)[0]) / row["warm"]
+    row["peak_large"] = peak_megabytes()
+    del large
+    for name in ("baseline", "numba"):
+        rival = getattr(workload, name)
+        try:
+            if rival:
+                first, theirs = timed(rival, given)
+                workload.check(ours, theirs)
+                row[name] = warm_time(rival, given, first)
+        except (FileNotFoundError, ModuleNotFoundError) as absent:
+            print(f"{workload.name}: no {name}: {absent}", file=sys.stderr)
+    if "baseline" in row:
+        row["ratio"] = row["baseline"] / row["warm"]
+    return row
+
+
+def main(words):
+    if words[:1] == ["--alone"]:
+        print(json.dumps(measure(next(w for w in all_workloads() if w.name == words[1]))))
+        return
+    describe = "import jax; print('jax', jax.__version__, 'on', jax.devices())"
+    subprocess.run([sys.executable, "-c", describe], check=True)
+    print("| Workload |", " | ".join(title for title, _ in COLUMNS.values()), "|")
+    print("| --- " * (len(COLUMNS) + 1) + "|")
+    for workload in all_workloads():
+        if words and not any(word.lower() in workload.name.lower() for word in words):
+            continue
+        command = [sys.executable, "-m", "benchmarks.speed", "--alone", workload.name]
+        output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+        row = json.loads(output.splitlines()[-1])
+        cells = [format(row[key], form) if key in row else "" for key, (_, form) in COLUMNS.items()]
+        print(f"| {workload.name} |", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

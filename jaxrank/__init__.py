@@ -1,0 +1,55 @@
+"""Nonparametric inference from ranked sets, repeated measurements, randomized response, mixtures.
+
+Everything is imported on first use, so that importing jaxrank costs nothing and changes nothing.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from jaxrank._errors import InferenceWarning, InputError
+
+if TYPE_CHECKING:
+    from jaxrank import core, design, lstats, mixture, montecarlo, plot, rr, rss
+    from jaxrank._functional import influence
+    from jaxrank._results import Band, Estimate, HypothesisTest
+    from jaxrank.cli import read_table
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Band",
+    "Estimate",
+    "HypothesisTest",
+    "InferenceWarning",
+    "InputError",
+    "core",
+    "design",
+    "influence",
+    "lstats",
+    "mixture",
+    "montecarlo",
+    "plot",
+    "read_table",
+    "rr",
+    "rss",
+]
+
+_HOMES = {
+    "Band": "_results",
+    "Estimate": "_results",
+    "HypothesisTest": "_results",
+    "influence": "_functional",
+    "read_table": "cli",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        return getattr(_import_module(f"jaxrank.{_HOMES[name]}"), name)
+    if name in __all__:
+        return _import_module(f"jaxrank.{name}")
+    raise AttributeError(f"module 'jaxrank' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,31 @@
+"""Input checks that the eager modules share. Each returns a clean value or raises InputError."""
+
+from jaxrank._inputs.columns import column, complete_rows, labels, numbers, same_length
+from jaxrank._inputs.options import (
+    choice,
+    confidence_level,
+    flag,
+    fraction,
+    fractions,
+    points,
+    real,
+    seed,
+    whole,
+)
+
+__all__ = [
+    "choice",
+    "column",
+    "complete_rows",
+    "confidence_level",
+    "flag",
+    "fraction",
+    "fractions",
+    "labels",
+    "numbers",
+    "points",
+    "real",
+    "same_length",
+    "seed",
+    "whole",
+]

@@ -1,0 +1,82 @@
+"""Checks of the arguments that follow the data: levels, probabilities, sizes and choices."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._errors import InputError
+from jaxrank._inputs.columns import numbers
+
+
+def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
+    """One of a few words."""
+    allowed = list(allowed)
+    if isinstance(value, str) and value in allowed:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), allowed, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.{hint}")
+
+
+def flag(value: Any, name: str) -> bool:
+    """True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def real(value: Any, name: str, least: float = -np.inf, most: float = np.inf) -> float:
+    """One finite number, from ``least`` to ``most``."""
+    array = numbers(value, name, None)
+    if array.ndim or not np.isfinite(array) or isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be one finite number, not {value!r:.60}.")
+    if not least <= array <= most:
+        limit = f"at least {least:,.12g}" if array < least else f"at most {most:,.12g}"
+        raise InputError(f"{name} must be {limit}, not {float(array):,.12g}.")
+    return float(array)
+
+
+def whole(value: Any, name: str, least: float = 1, most: float = np.inf) -> int:
+    """One whole number, from ``least`` to ``most``."""
+    number = real(value, name, least, most)
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {number!r}.")
+    return int(number)
+
+
+def seed(value: Any) -> int:
+    """A seed that gives the same stream with JAX's x64 flag on or off."""
+    return whole(value, "seed", 0, 2**32 - 1)
+
+
+def fractions(values: Any, name: str, *, closed: bool = False) -> NDArray:
+    """Numbers between 0 and 1, of any shape. The ends are allowed if ``closed``."""
+    array = numbers(values, name, None)
+    inside = (array >= 0) & (array <= 1) if closed else (array > 0) & (array < 1)
+    if not inside.all():
+        bad = float(array[~inside][0])
+        span = "from 0 to 1" if closed else "strictly between 0 and 1"
+        hint = f" For {bad:g}%, pass {bad / 100:g}." if 1 < bad < 100 else ""
+        raise InputError(f"{name} must lie {span}, not {bad:g}.{hint}")
+    return array
+
+
+def fraction(value: Any, name: str, *, closed: bool = False) -> float:
+    """One number between 0 and 1. The ends are allowed if ``closed``."""
+    return float(fractions(real(value, name), name, closed=closed))
+
+
+def confidence_level(value: Any) -> float:
+    """A confidence level such as 0.95."""
+    return fraction(value, "level")
+
+
+def points(values: Any, name: str = "x") -> NDArray:
+    """Where to evaluate a curve: numbers of any shape, infinite or not, but never NaN."""
+    array = numbers(values, name, None)
+    if np.isnan(array).any():
+        raise InputError(f"{name} has a missing value (NaN): a curve cannot be evaluated there.")
+    return array

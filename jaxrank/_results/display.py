@@ -1,0 +1,71 @@
+"""How every result shows itself: a short table, as text or as HTML."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_ROWS = 16
+
+
+class Summary(NamedTuple):
+    """A title, a table and the notes below it. ``header`` is empty for a list of facts."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]] | np.ndarray
+    notes: Sequence[str] = ()
+
+    def _cells(self) -> list[list[str]]:
+        rows, half = self.rows, _MOST_ROWS // 2
+        if self.header and len(rows) > _MOST_ROWS:
+            rows = [*rows[:half], ["..."] * len(self.header), *rows[-half:]]
+        return [[_format(cell) for cell in row] for row in rows]
+
+    def text(self) -> str:
+        cells = [list(self.header)] * bool(self.header) + self._cells()
+        widths = [max(map(len, cells)) for cells in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        notes = [textwrap.fill(_format(note), 96) for note in self.notes]
+        return "\n".join([_format(self.title), *(f"  {line}" for line in lines), *notes])
+
+    def html(self) -> str:
+        def row(tag: str, cells: Sequence[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        rows = row("th", self.header) + "".join(row("td", cells) for cells in self._cells())
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        # The classes keep a notebook from reading dollar signs in labels as formulas.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<strong>{html.escape(self.title)}</strong><table>{rows}</table>{notes}</div>"
+        )
+
+
+class Result:
+    """Base of the results, each a ``dataclass(frozen=True, repr=False, eq=False)``."""
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            if isinstance(value, np.ndarray):
+                view = value.view()
+                view.flags.writeable = False
+                object.__setattr__(self, name, view)
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def _format(cell: object) -> str:
+    if isinstance(cell, float | np.floating):
+        return "none" if np.isnan(cell) else f"{cell:.6g}"
+    # A label must not reach the terminal as an escape sequence.
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(cell))

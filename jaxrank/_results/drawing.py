@@ -1,0 +1,62 @@
+"""The strokes that all pictures share. Matplotlib is imported only to make new axes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#555555",
+)
+_MOST_STEPS = 4000
+
+
+def axes(ax: "Axes | None") -> "Axes":
+    """The caller's axes, or new ones at the size of a figure in a paper."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(figsize=(6, 4), layout="constrained")[1]
+    if not hasattr(ax, "fill_between"):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+    return ax
+
+
+def literal(label: object) -> str:
+    """A user's label, escaped so that matplotlib does not read it as mathtext."""
+    return str(label).replace("$", r"\$")
+
+
+def staircase(x: NDArray, heights: NDArray, before: float = 0.0) -> tuple[NDArray, NDArray]:
+    """The corners of a step function, with a margin at each end and no more than can be seen."""
+    margin = 0.05 * x[-1] - 0.05 * x[0] or 0.05 * abs(x[0]) or 1.0
+    shown = np.linspace(0, len(x) - 1, min(len(x), _MOST_STEPS)).round().astype(int)
+    return (
+        np.r_[x[0] - margin, x[shown], x[-1] + margin],
+        np.r_[before, heights[shown], heights[-1]],
+    )
+
+
+def steps(ax: "Axes", x: NDArray, heights: NDArray, **style: Any) -> None:
+    """Draw a distribution function."""
+    ax.step(*staircase(x, heights), **{"where": "post", "color": BLUE, "lw": 1.6, **style})
+
+
+def finish_distribution(ax: "Axes", variable: object = "x") -> "Axes":
+    """Label the axes of a distribution function."""
+    ax.set(xlabel=literal(variable), ylabel="Share of the population at or below")
+    ax.margins(x=0)
+    ax.legend(frameon=False, fontsize="small", loc="best")
+    return ax

@@ -1,0 +1,191 @@
+"""A number with its uncertainty, and the test of a hypothesis."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError, warn
+from jaxrank._results.display import Result, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ALTERNATIVES = ("two-sided", "less", "greater")
+_COLUMNS = ("estimate", "std_error", "low", "high")
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class HypothesisTest(Result):
+    """The outcome of a test.
+
+    Attributes
+    ----------
+    statistic, p_value : float
+    null : str
+        The hypothesis tested, in words.
+    alternative : str
+        "two-sided", "less" or "greater".
+    method : str
+        How the p-value was computed.
+    notes : tuple of str
+        Assumptions and doubts.
+    """
+
+    statistic: float
+    p_value: float
+    null: str
+    alternative: str = "two-sided"
+    method: str
+    notes: tuple[str, ...] = ()
+
+    def _fields(self) -> dict[str, object]:
+        names = ("statistic", "p_value", "alternative", "method")
+        return {name: getattr(self, name) for name in names}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The test as one row."""
+        import pandas as pd
+
+        return pd.DataFrame([{"null": self.null, **self._fields()}])
+
+    def _summary(self) -> Summary:
+        fields = self._fields()
+        return Summary(f"Test that {self.null}", list(fields), [list(fields.values())], self.notes)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Estimate(Result):
+    """An estimate with its standard error and confidence interval.
+
+    Attributes
+    ----------
+    estimate, std_error, low, high : float or ndarray
+        Arrays for a vector statistic. What the sample cannot support is NaN, and an end that it
+        cannot bound is infinite; ``notes`` then gives the reason.
+    level : float
+        The confidence of the interval.
+    method : str
+        How the interval was computed.
+    name : str
+        What was estimated.
+    covariance : ndarray or None
+        Of a vector statistic's entries, where it is known.
+    degrees_of_freedom : float or ndarray
+        Of the Student law behind a Wald interval or test; infinite for the normal law.
+    notes : tuple of str
+        The warnings that were given with this result.
+    """
+
+    estimate: Any
+    std_error: Any
+    low: Any
+    high: Any
+    level: float
+    method: str
+    name: str = "estimate"
+    covariance: np.ndarray | None = None
+    degrees_of_freedom: Any = np.inf
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in (*_COLUMNS, "degrees_of_freedom"):
+            value = np.array(getattr(self, name), float)
+            object.__setattr__(self, name, value if value.ndim else float(value))
+        super().__post_init__()
+
+    def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
+        """The Wald test that the true value is ``value``, from the standard error."""
+        from scipy.special import stdtr
+
+        value = _inputs.real(value, "value")
+        _inputs.choice(alternative, "alternative", ALTERNATIVES)
+        if np.ndim(self.estimate):
+            raise InputError("test needs a scalar estimate: compute the entry to test on its own.")
+        if not self.std_error > 0:
+            raise InputError(" ".join(["There is no standard error to test with.", *self.notes]))
+        statistic = (self.estimate - value) / self.std_error
+        less, greater = stdtr(self.degrees_of_freedom, [statistic, -statistic])
+        return HypothesisTest(
+            statistic=statistic,
+            p_value=p_value_for(alternative, less, greater),
+            null=f"the {self.name} is {value:g}",
+            alternative=alternative,
+            method="wald",
+        )
+
+    def _table(self) -> np.ndarray:
+        return np.column_stack([np.ravel(getattr(self, name)) for name in _COLUMNS])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each entry of the statistic."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self._table(), columns=list(_COLUMNS))
+        return frame.assign(level=self.level, method=self.method)
+
+    def _summary(self) -> Summary:
+        title = f"{self.name}, with {self.level * 100:g}% interval ({self.method})"
+        return Summary(title[0].upper() + title[1:], _COLUMNS, self._table(), self.notes)
+
+
+def p_value_for(alternative: str, less: float, greater: float) -> float:
+    """Choose between two one-sided p-values, or double the smaller."""
+    both = min(1.0, 2 * min(less, greater))
+    return float({"less": less, "greater": greater, "two-sided": both}[alternative])
+
+
+def critical_multiplier(level: float, degrees_of_freedom: ArrayLike = np.inf) -> Any:
+    """How many standard errors a two-sided interval reaches to each side."""
+    if np.all(np.isinf(degrees_of_freedom)):
+        return -NormalDist().inv_cdf((1 - level) / 2)
+    from scipy.special import stdtrit
+
+    return -stdtrit(degrees_of_freedom, (1 - level) / 2)
+
+
+def wald_estimate(
+    estimate: ArrayLike,
+    std_error: ArrayLike,
+    *,
+    level: float,
+    name: str,
+    method: str = "wald",
+    covariance: np.ndarray | None = None,
+    degrees_of_freedom: ArrayLike = np.inf,
+    notes: tuple[str, ...] = (),
+) -> Estimate:
+    """The estimate plus or minus a multiple of its standard error.
+
+    A standard error of zero gives a warning and no interval. So does one that is not finite,
+    unless ``notes`` holds the reason already.
+    """
+    estimate, std_error = np.asarray(estimate, float), np.asarray(std_error, float)
+    if (std_error == 0).any():
+        notes += (
+            warn(
+                f"The sample shows no variation in the {name}, so its standard error is 0 and no "
+                "interval is given."
+            ),
+        )
+    if not notes and not np.isfinite([estimate, std_error]).all():
+        notes += (warn(f"The {name} or its derivative is not finite, so no interval is given."),)
+    usable = np.where(np.isfinite(std_error) & (std_error > 0), std_error, np.nan)
+    with np.errstate(over="ignore"):
+        reach = critical_multiplier(level, degrees_of_freedom) * usable
+        low, high = estimate - reach, estimate + reach
+    return Estimate(
+        estimate=estimate,
+        std_error=std_error,
+        low=low,
+        high=high,
+        level=level,
+        method=method,
+        name=name,
+        covariance=covariance,
+        degrees_of_freedom=degrees_of_freedom,
+        notes=notes,
+    )

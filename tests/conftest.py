@@ -1,0 +1,60 @@
+import contextlib
+import os
+from pathlib import Path
+
+import jax
+import matplotlib
+import pytest
+
+matplotlib.use("Agg")
+
+DATA = Path(os.environ.get("JAXRANK_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+_compilations = []
+
+
+def _record(event, duration, **details):
+    if event == "/jax/core/compile/backend_compile_duration":
+        _compilations.append(details.get("fun_name"))
+
+
+jax.monitoring.register_event_duration_secs_listener(_record)
+
+
+@pytest.fixture
+def x64():
+    """Float64 for tests of the core. The eager API needs no such help."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def data_file():
+    """The path of a real data set. They belong to others, so they are not in the project."""
+
+    def find(name):
+        if not (DATA / name).exists():
+            pytest.skip(f"{name} is not distributed with jaxrank; set JAXRANK_DATA to its folder")
+        return DATA / name
+
+    return find
+
+
+@pytest.fixture
+def compilations():
+    """A context manager whose list holds, on exit, the programs compiled inside it."""
+
+    @contextlib.contextmanager
+    def watch():
+        start, seen = len(_compilations), []
+        yield seen
+        seen.extend(_compilations[start:])
+
+    return watch
+
+
+@pytest.fixture
+def ax():
+    from matplotlib.figure import Figure
+
+    return Figure().subplots()
