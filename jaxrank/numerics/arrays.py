@@ -4,6 +4,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+# Unrolled loops run faster and compile slower.
+MOST_UNROLLED = 8
+
 
 def as_floats(*arrays: ArrayLike) -> tuple[Array, ...]:
     """The arrays in their common floating dtype. Integers and Python numbers do not widen it."""
@@ -16,3 +19,20 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
     """A quotient that is ``otherwise``, with finite derivatives, where the denominator is 0."""
     defined = jnp.asarray(denominator) != 0
     return jnp.where(defined, numerator / jnp.where(defined, denominator, 1), otherwise)
+
+
+def sum_rows(rows: Array) -> Array:
+    """Sum over the first axis. A few rows are added one by one, which XLA fuses into one loop."""
+    return sum(rows[1:], rows[0]) if len(rows) <= MOST_UNROLLED else rows.sum(axis=0)
+
+
+def dot_rows(left: Array, right: Array) -> Array:
+    """`sum_rows` of a product, without the product ever being stored."""
+    if len(left) > MOST_UNROLLED:
+        return (left * right).sum(axis=0)
+    return sum((left[r] * right[r] for r in range(1, len(left))), left[0] * right[0])
+
+
+def against(vector: Array, batch: Array) -> Array:
+    """Give a vector trailing axes, so that it multiplies rows of the shape of ``batch``."""
+    return vector.reshape(len(vector), *[1] * batch.ndim)

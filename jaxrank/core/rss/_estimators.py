@@ -1,0 +1,154 @@
+"""The four estimators of F(x), from the counts at or below x (Dümbgen and Zamanzade 2013)."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
+from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, sum_rows
+from jaxrank.numerics.roots import Residual, find_root
+
+ESTIMATORS = ("moment", "npmle", "stratified", "naive")
+
+
+@partial(jax.jit, static_argnames="stages")
+def moment(
+    total: Float[ArrayLike, "*batch"],
+    counts: Float[ArrayLike, " strata"],
+    stages: int = 1,
+    *,
+    curves: Curves | None = None,
+) -> Float[Array, "*batch"]:
+    """The p at which the expected count at or below x, sum N_r B_r(p), is ``total`` (section 1).
+
+    ``curves`` replaces ``stages`` for mixed set sizes and imprecise ranks, here and throughout.
+    """
+    total, counts = as_floats(total, counts)
+    curves = curves_of(counts, stages, curves)
+    size = counts.sum()
+    if curves.rank_probabilities is not None:
+        counts = counts @ jnp.asarray(curves.rank_probabilities, counts.dtype)
+        curves = Curves(curves.set_sizes, curves.stages)
+    weights = against(counts, total)
+
+    inner_total = jnp.where(_inner(total, size), total, size / 2)
+
+    def excess(p: Array) -> Array:
+        # Strata past their median count as N less their upper tail. The whole numbers then
+        # cancel exactly, which finds the root even where no stratum has mass near it.
+        one_stage = curves.stages == 1
+        lower, upper = curves.tails(p) if one_stage else curves._log_tails(inside_unit_interval(p))
+        past = lower > upper
+        whole = sum_rows(weights * past) - inner_total
+        signed, small = jnp.where(past, -weights, weights), jnp.where(past, upper, lower)
+        if one_stage:
+            return whole + sum_rows(signed * small)
+        return _rescaled_sum((whole[None], jnp.zeros_like(p)[None]), (signed, small))
+
+    return _root_or_end(excess, total, size)
+
+
+@partial(jax.jit, static_argnames="stages")
+def npmle(
+    below: Float[ArrayLike, "*batch strata"],
+    counts: Float[ArrayLike, " strata"],
+    stages: int = 1,
+    *,
+    curves: Curves | None = None,
+) -> Float[Array, "*batch"]:
+    """The maximiser of the likelihood of each stratum's count at or below x (section 2)."""
+    below, counts = as_floats(below, counts)
+    curves = curves_of(counts, stages, curves)
+    below = jnp.moveaxis(below, -1, 0)
+    weights, total = against(counts, below[0]), sum_rows(below)
+    below = jnp.where(_inner(total, counts.sum()), below, weights / 2)
+
+    def descent(p: Array) -> Array:
+        # Minus p (1 - p) times the score, which is nearly linear in p.
+        if curves.stages == 1:
+            lower, upper = curves._hazards(p)
+            return dot_rows(weights - below, upper) - dot_rows(below, lower)
+        lower, upper = curves._log_hazards(p)
+        return _rescaled_sum((weights - below, upper), (-below, lower))
+
+    return _root_or_end(descent, total, counts.sum())
+
+
+@jax.jit
+def stratified(
+    below: Float[ArrayLike, "*batch strata"],
+    counts: Float[ArrayLike, " strata"],
+    *,
+    curves: Curves | None = None,
+) -> Float[Array, "*batch"]:
+    """The mean of the strata's empirical distribution functions, leaving out empty strata."""
+    below, counts = as_floats(below, counts)
+    shares = stratum_shares(counts, curves_of(counts, 1, curves))
+    return (divide(below, counts) * shares).sum(axis=-1) / shares.sum()
+
+
+@jax.jit
+def naive(
+    below: Float[ArrayLike, "*batch strata"], counts: Float[ArrayLike, " strata"]
+) -> Float[Array, "*batch"]:
+    """The empirical distribution function, which ignores the ranks."""
+    below, counts = as_floats(below, counts)
+    return below.sum(axis=-1) / counts.sum()
+
+
+@partial(jax.jit, static_argnames=("estimator", "stages"))
+def estimate(
+    below: Float[ArrayLike, "*batch strata"],
+    counts: Float[ArrayLike, " strata"],
+    estimator: str = "moment",
+    stages: int = 1,
+    *,
+    curves: Curves | None = None,
+) -> Float[Array, "*batch"]:
+    """F(x) by the estimator named: "moment", "npmle", "stratified" or "naive"."""
+    check_estimator(estimator)
+    if estimator == "moment":
+        return moment(jnp.sum(below, axis=-1), counts, stages, curves=curves)
+    if estimator == "npmle":
+        return npmle(below, counts, stages, curves=curves)
+    return (
+        naive(below, counts) if estimator == "naive" else stratified(below, counts, curves=curves)
+    )
+
+
+def check_estimator(estimator: str) -> None:
+    if estimator not in ESTIMATORS:
+        raise ValueError(f"estimator must be one of {ESTIMATORS}, not {estimator!r}")
+
+
+def stratum_shares(counts: Float[Array, " strata"], curves: Curves) -> Float[Array, " strata"]:
+    """Each set size's share of the sample, split evenly among its occupied strata."""
+    groups = [counts[group] for group in curves._groups()]
+    shares = [divide((group > 0) * group.sum(), (group > 0).sum()) for group in groups]
+    return jnp.concatenate(shares).astype(counts.dtype) / counts.sum()
+
+
+def _inner(total: Array, size: Array) -> Array:
+    """Where there is a root. Elsewhere the equations get stand-in counts, to stay solvable."""
+    return (total > 0) & (total < size)
+
+
+def _root_or_end(residual: Residual, total: Array, size: Array) -> Array:
+    """0 where nothing is below, 1 where all is, and the root between. NaN beyond those."""
+    inner = _inner(total, size)
+    root = find_root(residual, 0, 1, jnp.where(inner, total / size, 0.5))
+    slack = 1000 * jnp.finfo(total.dtype).eps * size
+    possible = (total >= -slack) & (total <= size + slack) & (size > 0)
+    return jnp.where(inner, root, jnp.where(possible, (total > 0).astype(total.dtype), jnp.nan))
+
+
+def _rescaled_sum(*terms: tuple[Array, Array]) -> Array:
+    """A positive multiple of sum(factor * exp(logarithm)) that does not underflow."""
+    factors, logarithms = (jnp.concatenate(part) for part in zip(*terms, strict=True))
+    largest = lax.stop_gradient(jnp.where(factors != 0, logarithms, -jnp.inf).max(axis=0))
+    cap = jnp.log(jnp.finfo(largest.dtype).max) / 4
+    return (factors * jnp.exp(jnp.minimum(logarithms - largest, cap))).sum(axis=0)
