@@ -1,0 +1,144 @@
+"""The means and covariances of the three samples' scores, and the variances that they imply."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.scipy.linalg import cho_factor, cho_solve
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.numerics.arrays import as_floats, divide
+
+Weights = tuple[ArrayLike, ArrayLike, ArrayLike] | None
+Triple = tuple[Array, Array, Array]
+
+
+class Moments(NamedTuple):
+    """All that Chatterjee's (1972) estimates take from the data.
+
+    Attributes
+    ----------
+    sizes
+        Of the mixed, the first and the second sample.
+    difference
+        The second sample's mean scores less the first's.
+    offset
+        The second sample's mean scores less the mixed sample's.
+    first_covariance, second_covariance
+        Equation (2.30), which divides by the size.
+    """
+
+    sizes: Float[Array, "3"]
+    difference: Float[Array, "scores"]
+    offset: Float[Array, "scores"]
+    first_covariance: Float[Array, "scores scores"]
+    second_covariance: Float[Array, "scores scores"]
+
+
+def as_samples(
+    mixed: ArrayLike, first: ArrayLike, second: ArrayLike, weights: Weights
+) -> tuple[Triple, Triple]:
+    """Three matrices of one dtype, with zeros in the rows of padding, and their weights."""
+    samples, counts = [], []
+    for sample, given in zip(as_floats(mixed, first, second), weights or (1, 1, 1), strict=True):
+        weight = jnp.broadcast_to(jnp.asarray(given, sample.dtype), sample.shape[:1])
+        matrix = sample.reshape(len(sample), -1)
+        # A finite row stays, since the derivative in its zero weight depends on it.
+        samples.append(jnp.where((weight[:, None] != 0) | jnp.isfinite(matrix), matrix, 0))
+        counts.append(weight)
+    return (samples[0], samples[1], samples[2]), (counts[0], counts[1], counts[2])
+
+
+def mean_and_covariance(
+    sample: Float[Array, "units scores"], weights: Float[Array, "units"]
+) -> tuple[Float[Array, "scores"], Float[Array, "scores scores"]]:
+    """Chatterjee (1972), equations (1.6) and (2.30)."""
+    shares = weights / weights.sum()
+    # Measured from one unit, a constant column has a variance of exactly zero.
+    origin = sample[jnp.argmax(weights)]
+    shift = shares @ (sample - origin)
+    centred = sample - origin - shift
+    return origin + shift, (shares[:, None] * centred).T @ centred
+
+
+def moments(
+    mixed: Float[ArrayLike, "mixed *scores"],
+    first: Float[ArrayLike, "first *scores"],
+    second: Float[ArrayLike, "second *scores"],
+    *,
+    weights: Weights = None,
+) -> Moments:
+    """Summarise three matrices of scores, whose rows are units.
+
+    ``weights`` holds a vector for each sample. A weight counts as that many copies of its row.
+    """
+    samples, counts = as_samples(mixed, first, second, weights)
+    means, covariances = zip(*map(mean_and_covariance, samples, counts), strict=True)
+    sizes = jnp.stack([count.sum() for count in counts])
+    return Moments(sizes, means[2] - means[1], means[2] - means[0], *covariances[1:])
+
+
+def covariance_factors(
+    rate: Float[ArrayLike, "*batch"], sizes: Float[Array, "3"]
+) -> tuple[Float[Array, "*batch"], Float[Array, "*batch"]]:
+    """The multiples of the two covariance matrices in G / N: Chatterjee (1972), equation (4.1)."""
+    return (
+        rate * (1 / sizes[0] + rate / sizes[1]),
+        (1 - rate) * (1 / sizes[0] + (1 - rate) / sizes[2]),
+    )
+
+
+def definite_covariances(
+    difference: Float[Array, "scores"],
+    first_covariance: Float[Array, "scores scores"],
+    second_covariance: Float[Array, "scores scores"],
+) -> tuple[Float[Array, "scores scores"], Float[Array, "scores scores"]]:
+    """Raise the diagonals by a little more than rounding, so that collinear scores do no harm."""
+    spread = jnp.diag(first_covariance + second_covariance)
+    eps = jnp.finfo(spread.dtype).eps
+    spread += eps**0.5 * difference**2
+    lift = jnp.diag(jnp.where(spread > 0, eps**0.75 * spread, 1))
+    return first_covariance + lift, second_covariance + lift
+
+
+def optimal_direction(
+    rate: Float[ArrayLike, ""],
+    sizes: Float[ArrayLike, "3"],
+    difference: Float[ArrayLike, "scores"],
+    first_covariance: Float[ArrayLike, "scores scores"],
+    second_covariance: Float[ArrayLike, "scores scores"],
+) -> Float[Array, "scores"]:
+    """The combination of scores with the least variance: Chatterjee (1972), (4.12), times N."""
+    rate, sizes, difference, first, second = as_floats(
+        rate, sizes, difference, first_covariance, second_covariance
+    )
+    first, second = definite_covariances(difference, first, second)
+    of_first, of_second = covariance_factors(rate, sizes)
+    return cho_solve(cho_factor(of_first * first + of_second * second), difference)
+
+
+def variance(
+    rate: Float[ArrayLike, ""],
+    sizes: Float[ArrayLike, "3"],
+    difference: Float[ArrayLike, "scores"],
+    first_covariance: Float[ArrayLike, "scores scores"],
+    second_covariance: Float[ArrayLike, "scores scores"],
+    *,
+    direction: Float[ArrayLike, "scores"] | None = None,
+) -> Float[Array, ""]:
+    """The large-sample variance of the estimated rate: Chatterjee (1972), (4.27) and (5.1).
+
+    ``sizes`` are those of the mixed, first and second samples, and may be real. ``difference`` is
+    that of the two populations' mean scores, in either order. With a ``direction`` this is the
+    variance (3.7) of the estimate along it. It is infinite where the means do not differ.
+    """
+    rate, sizes, difference, first, second = as_floats(
+        rate, sizes, difference, first_covariance, second_covariance
+    )
+    if direction is None:
+        direction = optimal_direction(rate, sizes, difference, first, second)
+    along = jnp.asarray(direction, rate.dtype)
+    of_first, of_second = covariance_factors(rate, sizes)
+    # Rounding can take a form that should be zero just below it.
+    noise = jnp.abs(along @ (of_first * first + of_second * second) @ along)
+    return rate * (1 - rate) / sizes[0] + divide(noise, (along @ difference) ** 2, jnp.inf)
