@@ -1,0 +1,35 @@
+"""Keep compiled programs between runs, in a folder that only the user can write."""
+
+import os
+from pathlib import Path
+
+
+def use_compilation_cache() -> None:
+    """Turn on JAX's persistent cache, or leave it off if there is no private place for it."""
+    folder = private_cache_folder()
+    if folder is None:
+        return
+    import jax
+
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
+
+
+def private_cache_folder() -> Path | None:
+    """JAXRANK_CACHE_DIR, or the user's cache folder. None if it is "off" or cannot be trusted."""
+    from platformdirs import user_cache_path
+
+    chosen = os.environ.get("JAXRANK_CACHE_DIR")
+    if chosen == "off":
+        return None
+    try:
+        folder = (Path(chosen) if chosen else user_cache_path("jaxrank", False)) / "compiled"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.stat()
+    except (OSError, RuntimeError):  # RuntimeError: there is no home folder
+        return None
+    # Entries are machine code, so whoever can write one can run code as this user.
+    if os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022):
+        return None
+    return folder

@@ -1,0 +1,89 @@
+"""Delimited text as rows of cells. The csv module parses; pandas would hide ragged rows."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from jaxrank._errors import InputError, warn
+from jaxrank.cli._files.dialect import Dialect, check_size
+
+# On a tie the earlier wins: commas also turn up in numbers and in prose.
+_DELIMITERS = "\t;|,"
+_SAMPLE_ROWS = 200
+_SAMPLE_CHARACTERS = 1_000_000
+
+
+def split_rows(text: str, dialect: Dialect) -> tuple[list[list[str]], str]:
+    """Every row, empty ones too, so that positions are a spreadsheet's. Also the delimiter."""
+    text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    delimiter = dialect.delimiter
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        delimiter, text = delimiter or declared[1], text[declared.end() :]
+    check_size(text.count("\n"), 1)
+    delimiter = delimiter or _find_delimiter(text[:_SAMPLE_CHARACTERS])
+    if delimiter == " ":
+        text = re.sub(r"[ \t]+", " ", text).replace(" \n", "\n").rstrip(" ")
+    lines = text.count("\n") + 1
+    check_size(lines - 1, text.count(delimiter) // lines + 1)
+    try:
+        rows, well_quoted = list(_reader(text, delimiter, strict=True)), True
+    except csv.Error:
+        rows, well_quoted = _read_leniently(text, delimiter), False
+    if len(rows) < lines - text.endswith("\n"):
+        _check_line_breaks(rows, delimiter, well_quoted)
+    return rows, delimiter
+
+
+def _reader(text: str, delimiter: str, strict: bool = False) -> "csv.Reader":  # type: ignore[name-defined]
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _read_leniently(text: str, delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    try:
+        rows.extend(_reader(text, delimiter))
+    except csv.Error:
+        raise InputError(
+            f"Row {len(rows) + 1} has a cell of more than {csv.field_size_limit():,} characters. "
+            "Look there for a quotation mark that is not closed."
+        ) from None
+    return rows
+
+
+def _check_line_breaks(rows: list[list[str]], delimiter: str, well_quoted: bool) -> None:
+    """A stray quotation mark swallows the rows after it into one cell."""
+    for number, row in enumerate(rows, 1):
+        for position, cell in enumerate(row, 1):
+            if "\n" not in cell:
+                continue
+            place = f"Row {number}, column {position}"
+            if not well_quoted:
+                raise InputError(f"{place}: a quotation mark is not closed. Close or remove it.")
+            if max(line.count(delimiter) for line in cell.split("\n")[1:]) >= max(len(row) - 1, 1):
+                warn(
+                    f"{place} holds several lines that look like rows of data. They were read as "
+                    "one cell: if they are rows, remove the quotation marks around them."
+                )
+                return
+
+
+def _find_delimiter(sample: str) -> str:
+    """The delimiter under which most rows have the same number of cells, two or more."""
+
+    def agreement(delimiter: str) -> float:
+        try:
+            rows = (row for row in _reader(sample, delimiter) if "".join(row).strip())
+            widths = [len(row) for row in islice(rows, _SAMPLE_ROWS)]
+        except csv.Error:
+            return 0
+        counts = Counter(width for width in widths if width > 1)
+        return max(counts.values()) / len(widths) if counts else 0
+
+    best = max(_DELIMITERS, key=agreement)
+    lines = sample.strip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
+    widths = {len(line.split()) for line in lines} - {0}
+    if not agreement(best):
+        return " " if len(lines) > 1 and len(widths) == 1 and widths != {1} else ","
+    return best

@@ -1,0 +1,136 @@
+"""The reader's two doors: a sheet for the commands, and a data frame for Python."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import IO, TYPE_CHECKING, Any
+
+from jaxrank._errors import InputError
+from jaxrank.cli._files import workbook
+from jaxrank.cli._files.delimited import split_rows
+from jaxrank.cli._files.dialect import Dialect
+from jaxrank.cli._files.header import cut_table
+from jaxrank.cli._files.sheet import Sheet
+from jaxrank.cli._files.source import decode, read_content
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def open_sheet(source: Any, dialect: Dialect, expected: Sequence[str], notes: list[str]) -> Sheet:
+    """Read a file as far as its header. What was assumed on the way is added to ``notes``."""
+    content, delimiter = read_content(source), None
+    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
+        rows = workbook.workbook_rows(content, dialect, expected, notes)
+    elif dialect.sheet is not None:
+        raise InputError(f"{dialect.option('sheet')} is for xlsx workbooks, and this file is text.")
+    else:
+        text = content if isinstance(content, str) else decode(content, dialect, notes)
+        rows, delimiter = split_rows(text, dialect)
+    cells = cut_table(rows, dialect, expected, notes, delimited=delimiter is not None)
+    return Sheet(cells, cells, dialect, delimiter, notes)
+
+
+def read_table(
+    source: str | os.PathLike[str] | IO[Any],
+    *,
+    columns: str | Sequence[str] | None = None,
+    labels: str | Sequence[str] = (),
+    numbers: str | Sequence[str] = (),
+    where: str | Sequence[str] = (),
+    missing: str | float | Sequence[str | float] = (),
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    exact_labels: bool = False,
+) -> "pd.DataFrame":
+    r"""Read a CSV, TSV or xlsx file as people save them, and refuse to guess what is ambiguous.
+
+    A column that is at least half numbers is read as numbers, unless it holds a code such as 007.
+    The others are text. Missing values stay in the frame as NaN.
+
+    Parameters
+    ----------
+    source : path or file
+        A local path, an open file, or "-" for standard input.
+    columns : str or list of str, optional
+        Read only these. Here and below, names match whatever their case and spaces, and the
+        frame uses your spelling.
+    labels, numbers : str or list of str
+        Columns to read as text, or as numbers, whatever they look like.
+    where : str or list of str
+        Conditions that rows must meet, such as "method=S", "site!=A,B" or "year>=2008".
+    missing : str, float or list
+        Spellings of a missing value besides the usual ones, such as -999.
+    decimal : {"point", "comma"}, optional
+        The decimal mark. The other mark then separates thousands.
+    delimiter : str, optional
+        One character, or "comma", "semicolon", "tab" or "space".
+    encoding : str, optional
+        Needed only for a file that is neither Unicode nor Windows-1252.
+    sheet : str, optional
+        The name of a workbook's sheet.
+    header_row : int, optional
+        The row of column names, counted from 1.
+    exact_labels : bool
+        Keep labels apart that differ only in case, and read NA as a label.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``attrs["notes"]`` lists what was assumed or skipped, such as a title.
+
+    Raises
+    ------
+    InputError
+        With the row and column of a cell that is ambiguous or unreadable, or past a limit on size.
+
+    Examples
+    --------
+    >>> import io
+    >>> import jaxrank as jr
+    >>> file = io.StringIO("Spring survey\n\nPlot;Height\n01;2,5\n1;3,25\n")
+    >>> jr.read_table(file).to_dict("list")
+    {'Plot': ['01', '1'], 'Height': [2.5, 3.25]}
+    """
+    import pandas as pd
+
+    dialect = Dialect(
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        sheet=sheet,
+        header_row=header_row,
+        missing=_texts(missing),
+        exact_labels=exact_labels,
+    )
+    labels, numbers = _texts(labels), _texts(numbers)
+    asked = (*_texts(() if columns is None else columns), *labels, *numbers)
+    table = open_sheet(source, dialect, asked, [])
+    for condition in _texts(where):
+        table = table.where(condition)
+    spelled = {table.name(name): name for name in reversed(asked)}
+    as_text, as_numbers = set(map(table.name, labels)), set(map(table.name, numbers))
+    if both := as_text & as_numbers:
+        raise InputError(f"Column {min(both)!r} is in both labels and numbers: choose one.")
+    names = table.columns if columns is None else list(dict.fromkeys(map(table.name, asked)))
+    read = {}
+    for name in names:
+        if name in as_numbers or (name not in as_text and table.holds_numbers(name)):
+            read[spelled.get(name, name)] = _narrowed(table.numbers(name))
+        else:
+            read[spelled.get(name, name)] = table.labels(name).infer_objects()
+    frame = pd.DataFrame(read).reset_index(drop=True)
+    frame.attrs["notes"] = tuple(table.notes)
+    return frame
+
+
+def _texts(given: Any) -> tuple[str, ...]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(map(str, given if several else [given]))
+
+
+def _narrowed(values: "pd.Series") -> "pd.Series":
+    whole = ((values % 1 == 0) & (values.abs() < 2**53)).all()
+    return values.astype("int64") if whole else values

@@ -1,0 +1,136 @@
+"""Parse a command line, run the command, and turn what goes wrong into one line.
+
+A command is a module with ``SUMMARY``, ``EXAMPLE``, ``add_arguments(parser)`` and
+``run(arguments)``, which returns a Report. It imports JAX and pandas only inside ``run``.
+"""
+
+import argparse
+import difflib
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NoReturn
+
+from jaxrank import __version__
+from jaxrank._errors import InferenceWarning, InputError
+from jaxrank.cli._cache import use_compilation_cache
+from jaxrank.cli._report import check_destinations, deliver, printable
+
+_COMMANDS = ("rss", "lstats", "rr", "mixture", "design", "draw")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(
+            **options, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        # Without this, argparse takes a list such as -1,2 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        self._words = list(args or ())
+        arguments, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            self.error(f"unrecognized arguments: {' '.join(unknown)}")
+        return arguments, unknown
+
+    def error(self, message: str) -> NoReturn:
+        flags = list(self._option_string_actions)
+        typed = (word.partition("=")[0] for word in self._words if word.startswith("--"))
+        close = [
+            match
+            for word in typed
+            if word not in flags
+            for match in difflib.get_close_matches(word, flags, n=1, cutoff=0.7)
+        ]
+        hint = f"Did you mean {close[0]}?" if close else f"See {self.prog} --help."
+        raise InputError(f"{message.rstrip('.')}. {hint}")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser of every command."""
+    modules = {
+        name: import_module(f"jaxrank.cli._{name}")
+        for name in _COMMANDS
+        if find_spec(f"jaxrank.cli._{name}")
+    }
+    examples = (module.EXAMPLE.splitlines()[0] for module in modules.values())
+    parser = _Parser(
+        prog="jaxrank",
+        description="Nonparametric inference from a CSV, TSV or Excel file.",
+        epilog=_examples("\n".join(examples)),
+    )
+    parser.add_argument("--version", action="version", version=f"jaxrank {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module in modules.items():
+        command = commands.add_parser(
+            name, help=module.SUMMARY, description=module.SUMMARY, epilog=_examples(module.EXAMPLE)
+        )
+        command.set_defaults(run=module.run)
+        module.add_arguments(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status: 0, or 2 for input that is refused."""
+    arguments = argparse.Namespace()
+    try:
+        arguments = build_parser().parse_args(sys.argv[1:] if argv is None else list(argv))
+        _run(arguments)
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or 0)
+    except InputError as error:
+        _tell("error", _with_flags(str(error), arguments))
+        return 2
+    except MemoryError:
+        _tell("error", "there is not enough memory for this analysis.")
+        return 2
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    check_destinations(arguments)
+    arguments.file_notes = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InferenceWarning)
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        use_compilation_cache()
+        text = deliver(arguments.run(arguments), arguments, caught)
+    # Held back until now, so that a refusal is the only line.
+    for note in arguments.file_notes:
+        _tell("note", note)
+    for reason in dict.fromkeys(str(warning.message) for warning in caught):
+        _tell("warning", _with_flags(reason, arguments))
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+
+
+def _with_flags(message: str, arguments: argparse.Namespace) -> str:
+    """Spell the library's keywords, such as set_size, as the command's flags."""
+
+    def respell(found: re.Match[str]) -> str:
+        name, equals = found.groups()
+        if name not in arguments or not (equals or "_" in name):
+            return found[0]
+        return f"--{name.replace('_', '-')}{' ' if equals else ''}"
+
+    return re.sub(r"(?<![^\s(])([a-z_]+)(?:(=)(?=['\"\d])|(?= must ))", respell, message)
+
+
+def _tell(kind: str, message: str) -> None:
+    print(f"jaxrank: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def _examples(lines: str) -> str:
+    return "\n  ".join(["examples:", *lines.splitlines()])

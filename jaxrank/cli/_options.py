@@ -1,0 +1,92 @@
+"""The flags that commands share, and the file that they describe."""
+
+import argparse
+
+from jaxrank.cli._files import Dialect, Sheet, open_sheet
+
+
+def add_file(parser: argparse.ArgumentParser, *, flag: str | None = None) -> None:
+    """Add FILE, or the optional ``flag FILE``, with the flags that say how to read it."""
+    about = "a CSV, TSV or xlsx file, or - for standard input"
+    if flag:
+        parser.add_argument(flag, dest="file", metavar="FILE", help=about)
+    else:
+        parser.add_argument("file", metavar="FILE", help=about)
+    add = parser.add_argument_group("reading the file").add_argument
+    add(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COL=LABEL",
+        help="keep these rows only; also COL=A,B, COL!=A, COL>=2 and the like; may be repeated",
+    )
+    add("--omit-missing", action="store_true", help="leave out rows with a missing value")
+    add(
+        "--missing",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="a further spelling of a missing value, such as -999; may be repeated",
+    )
+    add("--decimal", metavar="MARK", help="point or comma; the other then separates thousands")
+    add("--delimiter", metavar="CHAR", help="comma, semicolon, tab, space or any one character")
+    add("--encoding", metavar="NAME", help="such as cp1250, if the file is not Unicode or cp1252")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
+    add(
+        "--exact-labels",
+        action="store_true",
+        help="keep labels apart that differ in case, and read NA as a label",
+    )
+
+
+def add_results(
+    parser: argparse.ArgumentParser,
+    *,
+    level: bool = True,
+    plot: bool = True,
+    output: str | None = "the curve",
+) -> None:
+    """Add --json, and --level, --plot and --output if wanted. ``output`` says what is written."""
+    add = parser.add_argument_group("results").add_argument
+    if level:
+        add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    add("--json", action="store_true", help="print JSON instead of text")
+    if plot:
+        add("--plot", metavar="IMAGE", help="save a picture: .png, .pdf or .svg")
+    if output:
+        add("--output", metavar="CSV", help=f"write {output} as CSV; - for standard output")
+
+
+def number_list(text: str) -> list[float]:
+    """An argparse type for 0.8,0.2."""
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected numbers separated by commas, such as 0.8,0.2, not {text!r}"
+        ) from None
+
+
+def name_list(text: str) -> list[str]:
+    """An argparse type for length,depth."""
+    return [part.strip() for part in text.split(",")]
+
+
+def open_file(arguments: argparse.Namespace, *expected: str) -> Sheet:
+    """The rows of FILE that pass --where. ``expected`` column names help to find the header."""
+    dialect = Dialect(
+        decimal=arguments.decimal,
+        delimiter=arguments.delimiter,
+        encoding=arguments.encoding,
+        sheet=arguments.sheet,
+        header_row=arguments.header_row,
+        missing=tuple(arguments.missing),
+        exact_labels=arguments.exact_labels,
+        omit_missing=arguments.omit_missing,
+        command_line=True,
+    )
+    sheet = open_sheet(arguments.file, dialect, expected, arguments.file_notes)
+    for condition in arguments.where:
+        sheet = sheet.where(condition)
+    return sheet
