@@ -1,0 +1,68 @@
+"""The influence of each observation on a user's statistic."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError
+from jaxrank._functional._linear import checked_weights, linearize
+from jaxrank.core._influence import Functional
+
+
+@eager("jr.core.influence")
+def influence(
+    functional: Functional,
+    values: Any,
+    weights: Any = None,
+    *,
+    data: Any = None,
+    nan_policy: str = "raise",
+) -> NDArray:
+    """The influence of each observation on a statistic, by automatic differentiation.
+
+    It is the rate at which the statistic changes as weight moves to that observation. For n
+    independent observations, the standard error is ``sqrt(mean(influence**2) / n)``.
+
+    Parameters
+    ----------
+    functional : callable
+        ``functional(values, weights)``, written with ``jax.numpy``, gives a number or a vector.
+        The weights that it receives sum to 1.
+    values : array_like or column name(s)
+        One number, or one row of numbers, for each observation.
+    weights : array_like or column name, optional
+        Equal by default. A row of weight 0 changes nothing, and gets the curve's value there.
+    data : data frame, optional
+        Where column names are looked up.
+    nan_policy : {"raise", "omit"}
+        An omitted row keeps its place in the result, as NaN.
+
+    Returns
+    -------
+    ndarray
+        One entry for each observation, or one row if the statistic is a vector.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> jr.influence(lambda values, weights: weights @ values, [1, 2, 4, 9])
+    array([-3., -2.,  0.,  5.])
+    """
+    values, weights = (
+        _inputs.column(values, "values", data),
+        _inputs.column(weights, "weights", data),
+    )
+    _inputs.same_length(values=values, weights=weights)
+    values = _inputs.numbers(values, "values", (1, 2))
+    if len(values) and not values.size:
+        raise InputError(f"values has shape {values.shape}: give it at least one column.")
+    weights = np.ones(len(values)) if weights is None else _inputs.numbers(weights, "weights")
+    kept, _ = _inputs.complete_rows(nan_policy, values=values, weights=weights)
+    shares = checked_weights(weights[kept])
+    linear = linearize(functional, values[kept], shares, size=1 / (shares @ shares))
+    curve = np.full((len(values), len(linear.unit)), np.nan)
+    curve[kept] = linear.curve
+    return curve.reshape(len(values), *linear.value.shape)

@@ -1,0 +1,150 @@
+"""Running a user's function: few compilations, no stale ones, and padding only where it is safe."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._eager import pad, padded_size
+from jaxrank._errors import InputError
+from jaxrank.core._influence import Functional, value_and_influence
+
+Answer = tuple[NDArray, NDArray]  # the statistic, and the influence of each point
+
+_MOST_PROGRAMS = 64
+_MOST_PADDED = 8192  # past this, checking the padding would cost more than it saves
+_MOST_ENTRIES = 1000
+_MOST_INFLUENCES = 10**8
+_JAX_ADVICE = (
+    "Write it with jax.numpy, not numpy, scipy or math, and with jnp.where in place of `if` and "
+    "of boolean indexing. jr.core.lstats has weighted quantiles and trimmed means."
+)
+
+
+@dataclass
+class _Program:
+    compiled: Callable[..., Any]
+    ignores_padding: bool | None = None
+
+    def __call__(self, values: NDArray, weights: NDArray, size: float, length: int) -> Answer:
+        value, curve = self.compiled(values, weights, np.float64(size))
+        return np.asarray(value), np.asarray(curve)[:length]
+
+
+_programs: OrderedDict[tuple[object, bytes], _Program] = OrderedDict()
+_lock = threading.Lock()
+
+
+def evaluate(
+    functional: Functional, values: NDArray, weights: NDArray, size: float, name: str
+) -> Answer:
+    """The statistic and its influence, as if the function saw these points and no others.
+
+    Padding repeats a real value with zero weight. It is trusted once the function has given the
+    same answer without it, and then only while two different fillings agree.
+    """
+    if not callable(functional):
+        raise InputError(
+            f"{name} must be a function of (values, weights), not {functional!r:.60}. "
+            "For the mean, pass lambda values, weights: weights @ values."
+        )
+    length = len(values)
+
+    def exactly() -> Answer:
+        return _program(functional, values.shape, name)(values, weights, size, length)
+
+    if length > _MOST_PADDED or length == padded_size(length):
+        return exactly()
+    try:
+        program = _program(functional, (padded_size(length), *values.shape[1:]), name)
+    except InputError:  # perhaps it holds an array of the sample's own length
+        return exactly()
+    if program.ignores_padding is False:
+        return exactly()
+    carried = values[weights != 0]
+    first = carried.reshape(len(carried), -1)[:, 0]
+    answer, other = (
+        program(pad(values, fill=fill), pad(weights), size, length)
+        for fill in (carried[first.argmax()], carried[first.argmin()])
+    )
+    if not _agree(answer, other):
+        return exactly()
+    if program.ignores_padding is None:
+        exact = exactly()
+        if not _agree(answer, exact):
+            program.ignores_padding = False
+            return exact
+        if np.ptp(exact[1], axis=0).all():  # a flat curve would agree whatever the padding did
+            program.ignores_padding = True
+    return answer
+
+
+def _agree(one: Answer, other: Answer) -> bool:
+    if one[0].shape != other[0].shape or not all(np.isfinite(a).all() for a in (*one, *other)):
+        return False
+    slack = 1e-11 * np.abs(one[1]).max(axis=0)
+    return all(np.allclose(a, b, rtol=1e-11, atol=slack) for a, b in zip(one, other, strict=True))
+
+
+def _program(functional: Functional, shape: tuple[int, ...], name: str) -> _Program:
+    """Compile once for each computation, which a change in a global variable makes a new one."""
+    points = [jax.ShapeDtypeStruct(found, float) for found in (shape, shape[:1])]
+    try:
+        # A new lambda each time, or JAX would answer from its own cache of traces.
+        traced = jax.make_jaxpr(lambda *both: _as_statistic(functional(*both), name))(*points)
+        _check_size(traced.out_avals[0].size, shape[0], name)
+        digest = hashlib.sha256(str(traced.jaxpr).encode())
+        for constant in traced.consts:
+            is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
+            digest.update(
+                np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()
+            )
+        key = (getattr(functional, "__code__", type(functional)), digest.digest())
+        with _lock:
+            if key in _programs:
+                _programs.move_to_end(key)
+                return _programs[key]
+        differentiate = jax.jit(lambda *given: value_and_influence(functional, *given))
+        program = _Program(differentiate.lower(*points, np.float64(1)).compile())
+    except (InputError, jax.errors.UnexpectedTracerError):
+        raise
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        advice = (
+            _JAX_ADVICE
+            if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
+            else "It must be a function that JAX can differentiate in the weights."
+        )
+        raise InputError(f"{name} failed with {type(error).__name__}: {reason}. {advice}") from None
+    with _lock:
+        _programs[key] = program
+        if len(_programs) > _MOST_PROGRAMS:
+            _programs.popitem(last=False)
+    return program
+
+
+def _as_statistic(returned: Any, name: str) -> jax.Array:
+    try:
+        statistic = None if returned is None else jnp.asarray(returned)
+    except (TypeError, ValueError):
+        statistic = None
+    if statistic is None or jnp.iscomplexobj(statistic) or statistic.ndim > 1 or not statistic.size:
+        found = type(returned).__name__ if statistic is None else jax.typeof(statistic).str_short()
+        raise InputError(f"{name} must return a real number or a vector of them, not {found}.")
+    return statistic
+
+
+def _check_size(entries: int, length: int, name: str) -> None:
+    if entries > _MOST_ENTRIES or entries * length > _MOST_INFLUENCES:
+        raise InputError(
+            f"{name} returns {entries:,} numbers for {length:,} points, past the limit of "
+            f"{_MOST_ENTRIES:,} numbers and {_MOST_INFLUENCES:,} influences. Sum over the points, "
+            "or compute fewer entries at a time."
+        )

@@ -1,0 +1,204 @@
+"""Statistics of weighted points, which serve every design. Equations: Assaad and Choudhary (2013).
+
+The weights may have any scale and the points any order. `mean` and `cdf` allow signed weights.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core._influence import declared_size
+from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.quadrature import antiderivative
+from jaxrank.numerics.selection import rounding, select
+from jaxrank.numerics.sorting import sort_by
+
+Points = Float[ArrayLike, " n"]
+
+# Up to this many points of a curve, comparing with every value is quicker than sorting.
+_MOST_COMPARED = 32
+_NORMAL_INTERQUARTILE_RANGE = 1.3489795003921634
+
+
+def weighted_points(values: Points, weights: Points) -> tuple[Array, Array]:
+    """Float arrays whose weights sum to 1, and whose padding is finite."""
+    values, weights = as_floats(values, weights)
+    return jnp.where((weights != 0) | jnp.isfinite(values), values, 0), weights / weights.sum()
+
+
+def mean(values: Points, weights: Points) -> Float[Array, ""]:
+    """The weighted mean."""
+    values, weights = weighted_points(values, weights)
+    return (weights * values).sum()
+
+
+def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
+    """The share of the weight at or below each x: equation (1)."""
+    values, weights = weighted_points(values, weights)
+    x = jnp.asarray(x)
+    if x.size <= _MOST_COMPARED:
+        share = jnp.where(values <= x[..., None], weights, 0).sum(axis=-1)
+    else:
+        ordered, masses = sort_by(values, weights)
+        share = jnp.append(0, jnp.cumsum(masses))[jnp.searchsorted(ordered, x, side="right")]
+    return jnp.where(jnp.isnan(values).any() | jnp.isnan(x), jnp.nan, share)
+
+
+def density(
+    values: Points, weights: Points, x: Float[ArrayLike, "*shape"], size: ArrayLike | None = None
+) -> Float[Array, "*shape"]:
+    """The density estimate below (18), with section 7's bandwidth h = 0.79 IQR size^(-1/5).
+
+    Where ties make the interquartile range 0, that of a normal law with the same variance stands
+    in. ``size`` is as in `quantile`. The density of a single point is infinite.
+    """
+    values, weights = weighted_points(values, weights)
+    size = jnp.asarray(_size(weights, size), values.dtype)
+    low, high = select(values, weights, jnp.array([0.25, 0.75], values.dtype))
+    deviations = lax.stop_gradient(values - low - mean(values - low, weights))
+    spread = jnp.sqrt(lax.stop_gradient(mean(deviations**2, weights)))
+    reach = 0.79 * jnp.where(high > low, high - low, _NORMAL_INTERQUARTILE_RANGE * spread)
+    reach = reach * lax.stop_gradient(size) ** -0.2
+    below, above = cdf(values, weights, jnp.stack([jnp.asarray(x) - reach, jnp.asarray(x) + reach]))
+    return jnp.where(above == below, jnp.where(reach > 0, 0, jnp.inf), 0) + divide(
+        above - below, 2 * reach
+    )
+
+
+def quantile(
+    values: Points,
+    weights: Points,
+    probability: Float[ArrayLike, "*shape"],
+    size: ArrayLike | None = None,
+) -> Float[Array, "*shape"]:
+    """The least value at which the distribution function reaches each probability: equation (5).
+
+    A cumulative weight that misses the probability by rounding alone reaches it. The quantile is a
+    step function of the weights and the probability, so its derivative in them is that of the
+    population's quantile, (16), with an estimated `density`.
+
+    ``size`` is the number of independent units, for that density's bandwidth. Inside a fit's
+    ``functional`` it is the fit's own (for repeated measurements, the subjects). Elsewhere it
+    defaults to Kish's effective size, which for equal weights is the number of points.
+    """
+    values, weights = weighted_points(values, weights)
+    size = lax.stop_gradient(jnp.asarray(_size(weights, size), values.dtype))
+    return _quantile(values, weights, jnp.asarray(probability, values.dtype), size)
+
+
+def interquartile_range(
+    values: Points, weights: Points, size: ArrayLike | None = None
+) -> Float[Array, ""]:
+    """The upper quartile less the lower. ``size`` is as in `quantile`."""
+    low, high = quantile(values, weights, jnp.array([0.25, 0.75]), size)
+    return high - low
+
+
+def trimmed_mean(values: Points, weights: Points, trim: ArrayLike) -> Float[Array, ""]:
+    """The mean of the quantile function from ``trim`` to ``1 - trim``: section 3.
+
+    A point that straddles a cut keeps the part of its weight that lies inside. Where a cut falls
+    exactly between two points, the derivative takes the left one.
+    """
+    values, weights = weighted_points(values, weights)
+    trim = jnp.asarray(trim, values.dtype)
+    low, high = _cut(values, weights, jnp.stack([trim, 1 - trim]))
+    # Measured from the upper cut, so that (15) holds even when both cuts fall on one point.
+    cut_below = (values <= low) & (trim > 0)
+    inside = ~cut_below & ((values <= high) | (trim == 0))
+    kept = jnp.where(cut_below, weights, 0).sum() - trim
+    # An outlier that is trimmed but for rounding must not leak in.
+    kept -= lax.stop_gradient(jnp.where(kept <= rounding(values.dtype) * trim, kept, 0))
+    total = jnp.where(inside, weights * (values - high), 0).sum()
+    return high + (total + kept * (low - high)) / (1 - 2 * trim)
+
+
+def winsorized_mean(
+    values: Points, weights: Points, trim: ArrayLike, size: ArrayLike | None = None
+) -> Float[Array, ""]:
+    """The mean once each tail's share ``trim`` has been moved to its quantile."""
+    values, weights = weighted_points(values, weights)
+    trim = jnp.asarray(trim, values.dtype)
+    cuts = quantile(values, weights, jnp.stack([trim, 1 - trim]), size)
+    return (1 - 2 * trim) * trimmed_mean(values, weights, trim) + (trim * cuts).sum()
+
+
+def l_statistic(
+    values: Points,
+    weights: Points,
+    weight_function: Callable[[Array], ArrayLike] | None = None,
+    probabilities: Float[ArrayLike, " terms"] | None = None,
+    coefficients: Float[ArrayLike, " terms"] | None = None,
+    size: ArrayLike | None = None,
+) -> Float[Array, ""]:
+    """Equation (7): the integral of m(u) Q(u) over (0, 1), plus a sum of multiples of quantiles.
+
+    ``weight_function`` is m, and acts entry by entry. It may jump, at points at least 1/512 apart.
+    The quantiles at ``probabilities`` are multiplied by ``coefficients``.
+    """
+    values, weights = weighted_points(values, weights)
+    total = jnp.zeros((), values.dtype)
+    if probabilities is not None:
+        multiples = jnp.asarray(coefficients, values.dtype)
+        total += (multiples * quantile(values, weights, probabilities, size)).sum()
+    if weight_function is None:
+        return total
+
+    def generator(u: Array) -> Array:
+        return jnp.broadcast_to(jnp.asarray(weight_function(u), u.dtype), u.shape)
+
+    values, weights = sort_by(values, weights)
+    levels = jnp.append(0, jnp.cumsum(weights))
+    fixed, gap = lax.stop_gradient(levels), rounding(values.dtype)
+    # The slope just right of a jump, so that kinks resolve as in `trimmed_mean`.
+    slopes = generator(jnp.clip(fixed * (1 + gap), gap, 1 - gap)).at[-1].set(0)
+    integrals = antiderivative(generator, fixed) + (levels - fixed) * slopes
+    return total + (jnp.diff(integrals) * values).sum()
+
+
+def _size(weights: Array, size: ArrayLike | None) -> ArrayLike:
+    size = declared_size() if size is None else size
+    return 1 / (weights**2).sum() if size is None else size
+
+
+@jax.custom_jvp
+def _cut(values: Array, weights: Array, probability: Array) -> Array:
+    """The quantile as the step function that it is: it moves with its own point alone."""
+    valid = (probability >= 0) & (probability <= 1) & ~jnp.isnan(values + weights).any()
+    return jnp.where(valid, select(values, weights, probability), jnp.nan)
+
+
+@jax.custom_jvp
+def _quantile(values: Array, weights: Array, probability: Array, size: Array) -> Array:
+    return _cut(values, weights, probability)
+
+
+def _cut_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    values, weights, probability = primals[:3]
+    point = _cut(values, weights, probability)
+    if isinstance(tangents[0], SymbolicZero):
+        return point, jnp.zeros_like(point)
+    # Tied points share the derivative, so that it does not depend on their order.
+    shares = jnp.where(values == point[..., None], weights, 0)
+    return point, (divide(shares, shares.sum(axis=-1, keepdims=True)) * tangents[0]).sum(axis=-1)
+
+
+def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    values, weights, _, size = primals
+    point, moved = _cut_jvp(primals, tangents)
+    _, reweighting, rise, _ = tangents
+    if isinstance(reweighting, SymbolicZero) and isinstance(rise, SymbolicZero):
+        return point, moved
+    shortfall = jnp.zeros_like(point) if isinstance(rise, SymbolicZero) else rise
+    if not isinstance(reweighting, SymbolicZero):
+        shortfall -= jax.jvp(lambda w: cdf(values, w, point), (weights,), (reweighting,))[1]
+    return point, moved + shortfall * divide(1, density(values, weights, point, size))
+
+
+_cut.defjvp(_cut_jvp, symbolic_zeros=True)
+_quantile.defjvp(_quantile_jvp, symbolic_zeros=True)

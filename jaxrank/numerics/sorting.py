@@ -1,0 +1,66 @@
+"""Sorting that is quick on a CPU, where XLA has a fast path for one integer key and no other."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
+
+
+def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
+    """Integers of the same width that sort as the floats do. NaN is last, and -0 equals 0."""
+    integer = jnp.dtype(f"int{8 * values.dtype.itemsize}")
+    largest = jnp.iinfo(integer).max
+    bits = lax.bitcast_convert_type(lax.stop_gradient(values), integer)
+    return jnp.where(jnp.isnan(values), largest, jnp.where(bits < 0, -(bits & largest), bits))
+
+
+def in_order(values: Array) -> Bool[Array, ""]:
+    """Whether no value exceeds the next."""
+    return jnp.all(values[:-1] <= values[1:])
+
+
+def unless(done: Bool[Array, ""], answer: Array, work: Callable[[], Array]) -> Array:
+    """``answer`` if ``done``, else ``work()``, for results that need no derivative.
+
+    Under ``vmap`` a ``cond`` runs both branches always. This loop of at most one turn skips the
+    work when the whole batch is done.
+    """
+
+    def turn(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        return jnp.ones_like(state[0]), work()
+
+    return lax.while_loop(lambda state: ~state[0], turn, (done, answer))[1]
+
+
+@jax.jit
+def argsort(values: Float[Array, " n"]) -> Int[Array, " n"]:
+    """The stable order of a vector. Values that are in order already cost one pass."""
+    keys = ordered_bits(values)
+    positions = jnp.arange(len(keys), dtype=jnp.int32)
+
+    def by_pairs() -> Array:
+        return lax.sort((keys, positions), num_keys=1, is_stable=True)[1]
+
+    def by_packed_keys() -> Array:
+        # The position replaces the key's last bits. Values that differ only there are rare.
+        mask = (1 << len(keys).bit_length()) - 1
+        wide = keys.astype(jnp.int64) << (64 - 8 * keys.dtype.itemsize)
+        order = (lax.sort((wide & ~mask) | positions, is_stable=False) & mask).astype(jnp.int32)
+        return unless(in_order(keys[order]), order, by_pairs)
+
+    def by_platform() -> Array:
+        return lax.platform_dependent(cpu=by_packed_keys, default=by_pairs)
+
+    has_int64 = jax.dtypes.canonicalize_dtype(jnp.int64) == jnp.int64
+    return unless(in_order(keys), positions, by_platform if has_int64 else by_pairs)
+
+
+def sort_by(values: Float[Array, " n"], *others: Array) -> tuple[Array, ...]:
+    """The values in order, and the rows of other arrays in the same order. Differentiable."""
+    order = argsort(values)
+    return tuple(
+        array.at[order].get(unique_indices=True, mode="promise_in_bounds")
+        for array in (values, *others)
+    )
