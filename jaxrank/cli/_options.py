@@ -34,9 +34,16 @@ def add_file(parser: argparse.ArgumentParser, *, flag: str | None = None) -> Non
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
     add(
+        "--skip-rows",
+        type=number_list,
+        default=[],
+        metavar="N,N",
+        help="rows that are not data, such as units or a footnote",
+    )
+    add(
         "--exact-labels",
         action="store_true",
-        help="keep labels apart that differ in case, and read NA as a label",
+        help="take labels as written: S and s differ, and NA and a final Total are labels",
     )
 
 
@@ -81,6 +88,7 @@ def open_file(arguments: argparse.Namespace, *expected: str) -> Sheet:
         encoding=arguments.encoding,
         sheet=arguments.sheet,
         header_row=arguments.header_row,
+        skip_rows=tuple(arguments.skip_rows),
         missing=tuple(arguments.missing),
         exact_labels=arguments.exact_labels,
         omit_missing=arguments.omit_missing,

@@ -36,9 +36,12 @@ def read_numbers(
         if isinstance(distinct[code], str) and text.casefold() not in absent
     }
 
+    def first_row(code: int) -> int:
+        return int(cells.index[np.argmax(codes == code)])
+
     def refuse(code: int, reason: str) -> NoReturn:
-        row = cells.index[np.argmax(codes == code)]
-        raise InputError(f"Row {row}, column {cells.name!r}: {texts[code]!r:.60} {reason}")
+        place = f"Row {first_row(code)}, column {cells.name!r}"
+        raise InputError(f"{place}: {texts[code]!r:.60} {reason}")
 
     mark = dialect.decimal or _decimal_mark(written, dialect, file_marks, refuse)
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in distinct], float)
@@ -48,10 +51,13 @@ def read_numbers(
         elif numbers.parse(text, numbers.OTHER_MARK[mark]) is not None:
             refuse(code, f"does not fit the decimal {numbers.MARK_NAMES[mark]}. Correct it.")
         else:
-            mend = f"declare it missing with {dialect.option('missing', text[:60])}"
+            mends = [
+                f"{dialect.option('missing', text[:60])} to read it as missing",
+                f"{dialect.option('skip_rows', first_row(code))} to skip the row",
+            ]
             if not dialect.command_line:
-                mend += f", or keep the column as text with labels={[cells.name]}"
-            refuse(code, f"is not a finite number. Correct it, or {mend}.")
+                mends.append(f"labels={cells.name!r} to keep the column as text")
+            refuse(code, f"is not a finite number. Correct it, or pass {', or '.join(mends)}.")
     # A code such as -999 may be written -999.0.
     declared = [numbers.parse(numbers.number_text(text), mark) for text in dialect.missing]
     values[np.isin(values, [value for value in declared if value is not None])] = np.nan

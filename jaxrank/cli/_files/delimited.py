@@ -61,7 +61,7 @@ def _check_line_breaks(rows: list[list[str]], delimiter: str, well_quoted: bool)
             place = f"Row {number}, column {position}"
             if not well_quoted:
                 raise InputError(f"{place}: a quotation mark is not closed. Close or remove it.")
-            if max(line.count(delimiter) for line in cell.split("\n")[1:]) >= max(len(row) - 1, 1):
+            if cell.count(delimiter) >= max(len(row) - 1, 1):
                 warn(
                     f"{place} holds several lines that look like rows of data. They were read as "
                     "one cell: if they are rows, remove the quotation marks around them."

@@ -23,6 +23,7 @@ class Dialect:
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    skip_rows: tuple[int, ...] = ()
     missing: tuple[str, ...] = ()
     exact_labels: bool = False
     omit_missing: bool = False
@@ -46,6 +47,8 @@ class Dialect:
         if self.header_row is not None:
             row = _inputs.whole(self.header_row, self.option("header_row"))
             object.__setattr__(self, "header_row", row)
+        rows = tuple(_inputs.whole(row, self.option("skip_rows")) for row in self.skip_rows)
+        object.__setattr__(self, "skip_rows", rows)
         _inputs.flag(self.exact_labels, "exact_labels")
 
     def option(self, name: str, value: object = None) -> str:

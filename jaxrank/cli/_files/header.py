@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, warn
 from jaxrank.cli._files.dialect import Dialect, check_size
 from jaxrank.cli._files.names import name_key, tidy
 from jaxrank.cli._files.numbers import looks_numeric
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SEARCHED_ROWS = 200
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 Rows = Sequence[Sequence[Any]]
 
 
@@ -39,6 +40,7 @@ def cut_table(
             f"Took row {start + 1} as the header, and skipped {len(titles)} filled row(s) above it."
         )
     numbers = [n for n in range(start + 1, len(rows)) if any(map(str.strip, map(str, rows[n])))]
+    numbers = _without_skipped(rows, numbers, dialect)
     if not numbers:
         raise InputError(f"The file has no data below its header in row {start + 1}.")
     header, body = rows[start], [rows[number] for number in numbers]
@@ -46,8 +48,14 @@ def cut_table(
     check_size(len(body), width)
     if delimited and width > len(header):
         _refuse_long_rows(body, numbers, len(header), dialect)
-    cells = pd.DataFrame(body, np.add(numbers, 1), dtype=object).reindex(columns=range(width))
-    cells = cells.astype(object).where(cells.notna(), "").rename_axis("row")
+    named = max(j + 1 for j, name in enumerate(header) if tidy(name))
+    if delimited and (short := [n + 1 for n in numbers if len(rows[n]) < named]):
+        notes.append(
+            f"{len(short)} row(s) have fewer cells than the header, first row {short[0]}. Their "
+            "last columns were taken as empty."
+        )
+    padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in body]
+    cells = pd.DataFrame(np.array(padded, object), np.add(numbers, 1), dtype=object)
     names = [tidy(name) for name in header] + [""] * (width - len(header))
     used = [j for j, name in enumerate(names) if name or any(map(tidy, cells[j].unique()))]
     return cells[used].set_axis([names[j] or f"column {j + 1}" for j in used], axis=1)
@@ -55,6 +63,27 @@ def cut_table(
 
 def _filled(row: Sequence[Any]) -> list[Any]:
     return [cell for cell in row if tidy(cell)]
+
+
+def _without_skipped(rows: Rows, positions: list[int], dialect: Dialect) -> list[int]:
+    """Leave out the rows that the user lists, and a spreadsheet's totals at the foot."""
+    skipped = {number - 1 for number in dialect.skip_rows}
+    if unknown := skipped.difference(positions):
+        raise InputError(f"{dialect.option('skip_rows')}: row {min(unknown) + 1} holds no data.")
+    kept = [position for position in positions if position not in skipped]
+
+    def lead(position: int) -> str:
+        return tidy(next(filter(tidy, rows[position]), "")).casefold().rstrip(":")
+
+    while not dialect.exact_labels and kept and lead(kept[-1]) in _TOTALS:
+        word = lead(kept[-1])
+        if any(lead(position) == word for position in kept[:-1]):
+            break
+        warn(
+            f"Left out row {kept.pop() + 1}, which starts with {word!r} and so looks like a "
+            f"summary. If it is data, pass {dialect.option('exact_labels', True)}."
+        )
+    return kept
 
 
 def _find_header(rows: Rows, dialect: Dialect, expected: Sequence[str]) -> int:
@@ -93,8 +122,6 @@ def _likeliest_header(filled: dict[int, list[Any]]) -> int:
         return positions[max(above, key=lambda i: (len(filled[positions[i]]), i), default=first)]
     # A title can be as wide as a narrow table. An empty row then sets it apart from the header.
     for i in range(first + 1, len(positions) - 1):
-        if not wordy[i] and positions[i] == positions[i - 1] + 1 and i - 1 > first:
-            break
         set_apart = positions[i] > positions[i - 1] + 1 and len(filled[positions[i]]) >= usual
         if set_apart and wordy[i] and not wordy[i + 1] and all(wordy[first:i]):
             return positions[i]

@@ -17,12 +17,14 @@ def _grammar(mark: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {mark: _grammar(mark) for mark in OTHER_MARK}
+_PLAIN_FORMS = {0x2212: "-"} | {0xFEE0 + ord(plain): plain for plain in "0123456789+-.,"}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 
 
 def number_text(cell: object) -> str:
-    """A cell with its spaces tidied and a typeset minus sign made plain."""
-    return tidy(cell).replace("\u2212", "-")
+    """A cell with its spaces tidied, and typeset minus signs and full-width digits made plain."""
+    text = tidy(cell)
+    return text if text.isascii() else text.translate(_PLAIN_FORMS)
 
 
 def parse(text: str, mark: str) -> float | None:

@@ -43,6 +43,7 @@ def read_table(
     encoding: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
+    skip_rows: int | Sequence[int] = (),
     exact_labels: bool = False,
 ) -> "pd.DataFrame":
     r"""Read a CSV, TSV or xlsx file as people save them, and refuse to guess what is ambiguous.
@@ -73,8 +74,10 @@ def read_table(
         The name of a workbook's sheet.
     header_row : int, optional
         The row of column names, counted from 1.
+    skip_rows : int or list of int
+        Rows below the header that are not data, such as units, counted as in a spreadsheet.
     exact_labels : bool
-        Keep labels apart that differ only in case, and read NA as a label.
+        Take labels as written: S and s differ, and NA and a final Total are labels.
 
     Returns
     -------
@@ -102,6 +105,7 @@ def read_table(
         encoding=encoding,
         sheet=sheet,
         header_row=header_row,
+        skip_rows=_several(skip_rows),
         missing=_texts(missing),
         exact_labels=exact_labels,
     )
@@ -126,9 +130,12 @@ def read_table(
     return frame
 
 
+def _several(given: Any) -> tuple[Any, ...]:
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
 def _texts(given: Any) -> tuple[str, ...]:
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(map(str, given if several else [given]))
+    return tuple(map(str, _several(given)))
 
 
 def _narrowed(values: "pd.Series") -> "pd.Series":

@@ -2,10 +2,11 @@
 
 import codecs
 import os
+import re
 import sys
 from typing import Any
 
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, warn
 from jaxrank.cli._files import dialect as limits
 from jaxrank.cli._files.dialect import Dialect
 
@@ -63,25 +64,28 @@ def decode(content: bytes, dialect: Dialect, notes: list[str]) -> str:
         if content.startswith(start):
             raise InputError(f"The file is {kind}: save it as plain CSV or xlsx.")
     encoding = dialect.encoding or _wide_encoding(content)
-    mend = f"Name its encoding, as in {dialect.option('encoding', 'cp1250')}, or save it as UTF-8."
+    mend = f"If it has another encoding, name it, as in {dialect.option('encoding', 'cp1250')}."
     try:
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            if encoding or content.startswith(codecs.BOM_UTF8):
+            # A file that is UTF-8 in part would spell one label in two ways.
+            if encoding or not content.decode(errors="ignore").isascii():
                 raise
             text = content.decode("cp1252")
-            notes.append(
-                "The file is not UTF-8, so it was read as Windows-1252. If its labels look wrong, "
-                f"name the encoding, as in {dialect.option('encoding', 'cp1250')}."
-            )
+            guess = f"The file is not UTF-8, so it was read as Windows-1252. {mend}"
+            # Western words seldom have three accented letters in a row.
+            notes.append(warn(guess) if re.search(rb"[\x80-\xff]{3}", content) else guess)
     except LookupError:
-        raise InputError(f"There is no text encoding {encoding!r}. {mend}") from None
+        raise InputError(f"There is no text encoding {encoding!r}: try utf-8 or cp1252.") from None
     except UnicodeError as error:
         row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"Row {row} cannot be read as text. {mend}") from None
+        raise InputError(f"Row {row} is not {encoding or 'UTF-8'} text. {mend}") from None
     if "\0" in text.rstrip("\0"):
-        raise InputError("The file is not text or an xlsx workbook: save it as CSV or xlsx.")
+        row = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"The file is not text (row {row} has a zero byte): save it as CSV or xlsx."
+        )
     return text
 
 
