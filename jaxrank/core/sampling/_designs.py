@@ -1,0 +1,112 @@
+"""Repeated measurements, randomized response and three-sample mixtures.
+
+A law here is a function of a key and a shape, such as `normal` or ``jax.random.laplace``, or a
+finite population with a row for each unit, drawn with replacement.
+"""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
+
+from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
+from jaxrank.core.sampling._uniform import uniform
+
+
+def subjects_of(sizes: Sequence[int]) -> Int[np.ndarray, " measurements"]:
+    """The subject of each value of `repeated_measurements`, from 0."""
+    counts = static_sizes(sizes, "sizes")
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def repeated_measurements(
+    key: PRNGKeyArray,
+    sizes: Sequence[int],
+    *,
+    between: Float[ArrayLike, ""] = 1.0,
+    within: Float[ArrayLike, ""] = 1.0,
+    effects: Law = normal,
+    errors: Law = normal,
+) -> Float[Array, " measurements"]:
+    """``between * effect + within * error``, subject by subject (Assaad and Choudhary 2013, 26).
+
+    Parameters
+    ----------
+    key : random key
+    sizes : sequence of int
+        Each subject's number of measurements.
+    between, within : float
+        The scales of the subjects' effects and of the errors.
+    effects, errors : function of a key and a shape, or array
+        Their laws, such as ``functools.partial(student_t, degrees_of_freedom=3)``.
+    """
+    subjects = subjects_of(sizes)
+    effect_key, error_key = jax.random.split(key)
+    shared = between * draw(effect_key, effects, len(sizes))
+    return shared[subjects] + within * draw(error_key, errors, len(subjects))
+
+
+def randomized_response(
+    key: PRNGKeyArray,
+    sizes: Sequence[int],
+    probabilities: Float[ArrayLike, "samples *questions"],
+    questions: Sequence[Law],
+) -> tuple[Shaped[Array, "size ..."], ...]:
+    """The answers of each sample, where a device picks each person's question (Sen 1973).
+
+    Parameters
+    ----------
+    key : random key
+    sizes : sequence of int
+        The size of each sample.
+    probabilities : array
+        Each sample's chance of the first of two questions, or a matrix of samples by questions.
+    questions : sequence of functions of a key and a shape, or of arrays
+        The law of the answer to each question.
+    """
+    counts, chances = static_sizes(sizes, "sizes"), jnp.asarray(probabilities)
+    if chances.ndim == 1:
+        chances = jnp.stack([chances, 1 - chances], axis=1)
+    if chances.shape != (len(counts), len(questions)):
+        raise ValueError(
+            f"probabilities are for {chances.shape} samples and questions, but there are "
+            f"{len(counts)} sizes and {len(questions)} questions"
+        )
+    keys = jax.random.split(key, len(counts))
+    return tuple(_mixed(keys[i], int(n), chances[i], questions) for i, n in enumerate(counts))
+
+
+def mixture(
+    key: PRNGKeyArray, sizes: Sequence[int], rate: Float[ArrayLike, ""], first: Law, second: Law
+) -> tuple[Shaped[Array, "mixed ..."], Shaped[Array, "first ..."], Shaped[Array, "second ..."]]:
+    """A mixed sample and a sample of each of its two components (Chatterjee 1972).
+
+    Parameters
+    ----------
+    key : random key
+    sizes : three ints
+        Of the mixed sample, the first and the second.
+    rate : float
+        The chance that a unit of the mixed sample is of the first kind.
+    first, second : function of a key and a shape, or array
+        The components' laws. Either may give a row of variables for each unit.
+    """
+    mixed_size, first_size, second_size = map(int, static_sizes(sizes, "sizes"))
+    mixed_key, first_key, second_key = jax.random.split(key, 3)
+    return (
+        _mixed(mixed_key, mixed_size, jnp.array([rate, 1 - rate]), (first, second)),
+        draw(first_key, first, first_size),
+        draw(second_key, second, second_size),
+    )
+
+
+def _mixed(key: PRNGKeyArray, size: int, chances: Array, laws: Sequence[Law]) -> Array:
+    device_key, *law_keys = jax.random.split(key, 1 + len(laws))
+    values, *others = (draw(k, law, size) for k, law in zip(law_keys, laws, strict=True))
+    device = uniform(device_key, (size,) + (1,) * (values.ndim - 1))
+    for other, threshold in zip(others, jnp.cumsum(chances)[:-1], strict=True):
+        values = jnp.where(device >= threshold, other, values)
+    return values
