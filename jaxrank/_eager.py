@@ -1,7 +1,9 @@
 """How the eager layer calls the core: in float64, outside any trace, on a few padded shapes."""
 
 import functools
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
 import jax
@@ -15,6 +17,7 @@ Returned = TypeVar("Returned")
 
 _SMALLEST_PADDED_SIZE = 128
 _LARGEST_POWER_OF_TWO = 8192
+_MOST_THREADS = 8
 
 
 def eager(twin: str) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
@@ -40,6 +43,21 @@ def eager(twin: str) -> Callable[[Callable[Arguments, Returned]], Callable[Argum
         return call
 
     return decorate
+
+
+def map_blocks(work: Callable[[int], Returned], blocks: Sequence[int]) -> list[Returned]:
+    """Do each block's work, in float64, on several threads. NumPy and XLA release the GIL."""
+    threads = min(len(blocks), os.cpu_count() or 1, _MOST_THREADS)
+    if threads < 2:
+        return [work(block) for block in blocks]
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+
+    def in_thread(block: int) -> Returned:
+        with jax.enable_x64(True), jax.default_device(device):
+            return work(block)
+
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(in_thread, blocks))
 
 
 def padded_size(size: int, smallest: int = _SMALLEST_PADDED_SIZE) -> int:

@@ -2,15 +2,24 @@
 
 from jaxrank._results.band import Band, step_values
 from jaxrank._results.display import Result, Summary
-from jaxrank._results.estimate import Estimate, HypothesisTest, critical_multiplier, wald_estimate
+from jaxrank._results.estimate import (
+    ALTERNATIVES,
+    Estimate,
+    HypothesisTest,
+    critical_multiplier,
+    p_value_for,
+    wald_estimate,
+)
 
 __all__ = [
+    "ALTERNATIVES",
     "Band",
     "Estimate",
     "HypothesisTest",
     "Result",
     "Summary",
     "critical_multiplier",
+    "p_value_for",
     "step_values",
     "wald_estimate",
 ]

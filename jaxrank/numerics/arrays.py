@@ -36,3 +36,8 @@ def dot_rows(left: Array, right: Array) -> Array:
 def against(vector: Array, batch: Array) -> Array:
     """Give a vector trailing axes, so that it multiplies rows of the shape of ``batch``."""
     return vector.reshape(len(vector), *[1] * batch.ndim)
+
+
+def root_or_zero(variance: Array) -> Array:
+    """A square root whose derivative is finite at 0."""
+    return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))

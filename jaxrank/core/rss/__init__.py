@@ -7,8 +7,42 @@ from jaxrank.core.rss._asymptotics import (
     judged_tails,
     relative_precision,
 )
+from jaxrank.core.rss._bands import critical_value, kolmogorov_distance
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate, moment, naive, npmle, stratified
 from jaxrank.core.rss._exact import exact_bounds, p_values, quantile_positions
+from jaxrank.core.rss._pointwise import (
+    pointwise_variance,
+    robust_bounds,
+    unranked_size,
+    wald_bounds,
+)
+from jaxrank.core.rss._samples import Tally, functional, quantile_interval, tally, weights
 
-__all__ = []
+__all__ = [
+    "Curves",
+    "Tally",
+    "asymptotic_covariance",
+    "asymptotic_variance",
+    "critical_value",
+    "efficiency_bound",
+    "estimate",
+    "exact_bounds",
+    "functional",
+    "judged_tails",
+    "kolmogorov_distance",
+    "moment",
+    "naive",
+    "npmle",
+    "p_values",
+    "pointwise_variance",
+    "quantile_interval",
+    "quantile_positions",
+    "relative_precision",
+    "robust_bounds",
+    "stratified",
+    "tally",
+    "unranked_size",
+    "wald_bounds",
+    "weights",
+]

@@ -1,0 +1,117 @@
+"""Large-sample intervals for F(x), with and without the assumption of perfect ranking."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core.rss._curves import Curves, curves_of
+from jaxrank.core.rss._estimators import estimate, stratified, stratum_shares
+from jaxrank.core.rss._variances import sensitivities
+from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
+
+Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
+
+
+@partial(jax.jit, static_argnames=("estimator", "stages", "variance"))
+def pointwise_variance(
+    below: Float[ArrayLike, "*batch strata"],
+    counts: Float[ArrayLike, " strata"],
+    estimator: str = "moment",
+    stages: int = 1,
+    *,
+    variance: str = "within",
+    curves: Curves | None = None,
+) -> Float[Array, "*batch"]:
+    """The estimated variance of the estimate of F(x), given the ranks.
+
+    "within" takes each stratum's own unbiased variance, which for equal counts is (2.6) of
+    Abu-Dayyeh et al. (2002). "model" takes the one that its curve implies, as lone units always do.
+    """
+    below, counts = as_floats(below, counts)
+    curves = curves_of(counts, stages, curves)
+    implied = _implied_spread(estimate(below, counts, estimator, curves=curves), curves)
+    own = (counts > 1) & {"within": True, "model": False}[variance]
+    spread = jnp.where(own, _own_spread(below, counts), implied)
+    return (sensitivities(below, counts, estimator, curves) ** 2 * counts * spread).sum(axis=-1)
+
+
+@jax.jit
+def wald_bounds(
+    centre: Float[ArrayLike, "*batch"],
+    variance: Float[ArrayLike, "*batch"],
+    level: Float[ArrayLike, ""] = 0.95,
+) -> Bounds:
+    """Abu-Dayyeh et al. (2002), (2.7), cut to [0, 1]."""
+    centre, variance, level = as_floats(centre, variance, level)
+    reach = -ndtri((1 - level) / 2) * root_or_zero(variance)
+    return jnp.clip(centre - reach, 0, 1), jnp.clip(centre + reach, 0, 1)
+
+
+@partial(jax.jit, static_argnames="stages")
+def robust_bounds(
+    below: Float[ArrayLike, "*batch strata"],
+    counts: Float[ArrayLike, " strata"],
+    level: Float[ArrayLike, ""] = 0.95,
+    stages: int = 1,
+    *,
+    curves: Curves | None = None,
+) -> Bounds:
+    """An interval for F(x) around the stratified estimate, valid however good the ranking is."""
+    below, counts, level = as_floats(below, counts, level)
+    size = effective_size(below, counts, curves_of(counts, stages, curves))
+    return score_bounds(stratified(below, counts, curves=curves), size, level)
+
+
+@jax.jit
+def effective_size(
+    below: Float[Array, "*batch strata"], counts: Float[Array, " strata"], curves: Curves
+) -> Float[Array, "*batch"]:
+    """The size of a simple random sample as precise as the stratified estimate.
+
+    A small stratum often shows no spread by luck. So the variance counts as at least that under
+    perfect ranking, and a lone unit counts as ranked at random.
+    """
+    centre = stratified(below, counts, curves=curves)
+    binomial = centre * (1 - centre)
+    squares = divide(stratum_shares(counts, curves) ** 2, counts)
+    implied = _implied_spread(centre, curves)
+    seen = jnp.where(counts > 1, _own_spread(below, counts), binomial[..., None])
+    variance = jnp.maximum((squares * seen).sum(axis=-1), (squares * implied).sum(axis=-1))
+    heaviest = divide(stratum_shares(counts, curves), counts).max()
+    return jnp.where((centre > 0) & (centre < 1), divide(binomial, variance), 1 / heaviest)
+
+
+@jax.jit
+def score_bounds(centre: Array, size: Array, level: Array) -> Bounds:
+    """Wilson's interval with a continuity correction, for a share of ``size`` units."""
+    z = -ndtri((1 - level) / 2)
+
+    def lower(share: Array) -> Array:
+        share = jnp.maximum(share - 0.5 / size, 0)
+        root = z * jnp.sqrt(share * (1 - share) / size + (z / size / 2) ** 2)
+        return share**2 / (share + z**2 / size / 2 + root)
+
+    return lower(centre), 1 - lower(1 - centre)
+
+
+@jax.jit
+def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None = None) -> Array:
+    """Kish's effective size of the stratified estimate: its worth if the ranks were random.
+
+    Whatever the ranking, the estimate's limiting process is at most as wide as that of a simple
+    random sample of this size (the argument of Sen 1973, Theorem 4.2), whose band then serves.
+    """
+    (counts,) = as_floats(counts)
+    return 1 / divide(stratum_shares(counts, curves_of(counts, 1, curves)) ** 2, counts).sum()
+
+
+def _own_spread(below: Array, counts: Array) -> Array:
+    return divide(below * (counts - below), counts * (counts - 1))
+
+
+def _implied_spread(probability: Array, curves: Curves) -> Array:
+    return jnp.moveaxis(jnp.multiply(*curves.tails(probability)), 0, -1)

@@ -1,0 +1,151 @@
+"""The variance of a statistic of a ranked sample, from each unit's influence on it.
+
+A sample is its distinct values in order, with each stratum's count at or below each of them.
+A statistic enters through ``gradient``, its derivative in the weight of each value.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.stats import binom
+from jaxtyping import Array, Float, Int
+
+from jaxrank.core.rss._curves import Curves
+from jaxrank.core.rss._estimators import estimate
+from jaxrank.numerics.arrays import divide
+
+Table = Float[Array, "points strata"]
+Column = Float[Array, " points"]
+Counts = Float[Array, " strata"]
+Scalar = Float[Array, ""]
+
+
+@partial(jax.jit, static_argnames="estimator")
+def sensitivities(below: Table, counts: Counts, estimator: str, curves: Curves) -> Table:
+    """The derivative of the estimate of F in each stratum's count, through the root."""
+    return jax.grad(lambda y: estimate(y, counts, estimator, curves=curves).sum())(below)
+
+
+@jax.jit
+def within_rank_variance(
+    gradient: Column, slopes: Table, below: Table, curve: Column, curves: Curves
+) -> tuple[Scalar, Scalar]:
+    """The variance given the ranks, and its degrees of freedom by Satterthwaite's rule.
+
+    A stratum with one unit has no spread of its own, and gets the one that its curve implies.
+    """
+    counts = below[-1]
+    lone = counts == 1
+    law = jnp.where(lone, curves.tails(curve)[0].T, divide(below, counts))
+    _, spread = _moments(_influences(gradient, slopes), law)
+    parts = spread * jnp.where(lone, 1, divide(counts**2, counts - 1))
+    shares = divide(parts, parts.sum())
+    noise = divide(shares**2, counts - 1).sum() + divide(
+        (shares * lone).sum() ** 2, counts.sum() - 1
+    )
+    return parts.sum(), divide(1.0, noise, 1.0)
+
+
+@jax.jit
+def post_stratified_variance(
+    gradient: Column, below: Table, curves: Curves
+) -> tuple[Scalar, Scalar]:
+    """The stratified estimator's variance when the ranks fell at random, and its degrees of freedom.
+
+    It allows for empty strata and any ranking, and is unbiased for a mean whenever there are more
+    units than ranks. With fewer, it errs on the large side.
+    """
+    size = below[-1].sum()
+    variance, freedom = jnp.zeros_like(size), jnp.zeros_like(size)
+    for group in curves._groups():
+        part, part_freedom = _one_set_size(gradient - gradient[0], below[:, group])
+        variance += (below[-1, group].sum() / size) ** 2 * part
+        freedom += part_freedom
+    return variance, jnp.maximum(freedom, 1)
+
+
+@jax.jit
+def jackknife_variance(
+    gradient: Column,
+    rankers: tuple[Array, Array, Array, Int[Array, "rankers units"]],
+    point: Int[Array, " units"],
+    present: Float[Array, " units"],
+) -> tuple[Scalar, Scalar]:
+    """The variance of a statistic of several rankers' mean curve, and its degrees of freedom.
+
+    ``rankers`` stacks each one's slopes, counts below, curve and the units' strata.
+    """
+    effect = jax.vmap(lambda ranker: _deletion_effects(gradient, *ranker, point))(rankers).mean(0)
+    size = present.sum()
+    spread = (present * (effect - present @ effect / size) ** 2).sum()
+    return spread * (size - 1) / size, jnp.maximum(size - 1, 1)
+
+
+def _deletion_effects(
+    gradient: Column, slopes: Table, below: Table, curve: Column, stratum: Array, point: Array
+) -> Float[Array, " units"]:
+    """How far the statistic falls, to first order, if each unit is left out."""
+    counts = below[-1]
+    lone = counts == 1
+    influences = _influences(gradient, slopes)
+    # A lone unit takes its stratum with it, and the other strata fill the gap.
+    centre, _ = _moments(influences, jnp.where(lone, curve[:, None], divide(below, counts)))
+    peers = jnp.where(lone, (counts > 0).sum(), counts)
+    return (influences[point, stratum] - centre[stratum]) * divide(peers, peers - 1)[stratum]
+
+
+def _influences(gradient: Column, slopes: Table) -> Table:
+    """The statistic's derivative in the weight of a unit at each point, in each stratum."""
+    in_curve = gradient - jnp.concatenate([gradient[1:], gradient[-1:]])
+    return lax.cumsum(in_curve[:, None] * slopes, axis=0, reverse=True)
+
+
+def _moments(values: Array, law: Table) -> tuple[Counts, Counts]:
+    """The mean and variance of ``values`` under each column's distribution function."""
+    masses = jnp.diff(law, axis=0, prepend=0)
+    # Measured from the heaviest point, a constant has a variance of exactly 0.
+    origin = jnp.take_along_axis(jnp.broadcast_to(values, law.shape), masses.argmax(0)[None], 0)
+    mean = (masses * (values - origin)).sum(axis=0)
+    return origin[0] + mean, (masses * (values - origin - mean) ** 2).sum(axis=0)
+
+
+def _one_set_size(values: Column, below: Table) -> tuple[Scalar, Scalar]:
+    """With k ranks, d of them occupied, and I = 1 if rank 1 is, the variance of the mean is
+
+    var(I / d) k / (k - 1) sum (mean_r - mean)^2 + E(I / (N_1 d^2)) sum variance_r.
+    """
+    counts = below[-1]
+    k, size, occupied, repeated = len(counts), counts.sum(), counts > 0, counts > 1
+    means, spreads = _moments(values[:, None], divide(below, counts))
+    _, pooled = _moments(values[:, None], divide(below.sum(axis=1, keepdims=True), size))
+    unbiased = divide(spreads * counts, counts - 1)
+    within = k * jnp.where(
+        repeated.any(), divide(unbiased.sum(), repeated.sum()), divide(pooled[0] * size, size - 1)
+    )
+    freedom = jnp.where(repeated.any(), size - occupied.sum(), jnp.maximum(size - 1, 0))
+    if k == 1:
+        return divide(within, size), freedom
+
+    share_variance = ((jnp.arange(1, k, dtype=size.dtype) / k) ** (size - 1)).sum() / k**2
+    pair_share = (1 / k - 1 / k**2 - share_variance) / (k - 1)
+    pairs = occupied[:, None] & occupied & ~jnp.eye(k, dtype=bool)
+    squares = spreads[:, None] + spreads + (means[:, None] - means) ** 2
+    between = divide((pairs * squares).sum(), occupied.sum() ** 2 * pair_share)
+    within_share = _expected_within_share(lax.stop_gradient(size), k) - share_variance
+    return share_variance * between / (2 * (k - 1)) + within_share * within, freedom
+
+
+def _expected_within_share(size: Scalar, k: int) -> Scalar:
+    """E(I / (N_1 d^2)), by dropping units one at a time on the other k - 1 ranks."""
+    others = jnp.arange(k, dtype=size.dtype)
+
+    def drop(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        own, law, expected = state
+        expected += binom.pmf(own, size, 1 / k) / own * (law / (others + 1) ** 2).sum()
+        stays = law * others / (k - 1)
+        return own - 1, stays + jnp.roll(law - stays, 1), expected
+
+    first = (size, (others == 0).astype(size.dtype), jnp.zeros_like(size))
+    return lax.while_loop(lambda state: state[0] >= 1, drop, first)[2]

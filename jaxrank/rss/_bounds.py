@@ -1,0 +1,92 @@
+"""Exact bounds for F(x), at any total counts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager, map_blocks, pad
+from jaxrank._errors import InputError
+from jaxrank.core.rss._exact import one_sided_bound
+from jaxrank.rss._strata import Strata, converged, strata_of
+
+SIDES = ("two-sided", "lower", "upper")
+
+_BLOCK = 128  # the ends take more Newton steps, and should not hold up the rest
+_MOST_CELLS = 100_000_000  # of bounds by strata: about five minutes
+
+
+@eager("jr.core.rss.exact_bounds")
+def exact_bounds(
+    counts: ArrayLike, *, level: float = 0.95, stages: int = 1, side: str = "two-sided"
+) -> tuple[NDArray, NDArray]:
+    """Exact confidence bounds for F(x), for every count y = 0, ..., n of values at or below x.
+
+    They assume perfect ranking (Dümbgen and Zamanzade 2013, section 4). With one rank they are
+    Clopper and Pearson's.
+
+    Parameters
+    ----------
+    counts : array_like
+        The number of units on ranks 1, 2, and so on. Its length is the set size.
+    level : float
+    stages : int
+        2 for a double ranked set sample.
+    side : {"two-sided", "lower", "upper"}
+        "lower" gives (low, 1) and "upper" gives (0, high).
+
+    Returns
+    -------
+    low, high : ndarray
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> low, high = jr.rss.exact_bounds([3, 2, 4, 6])
+    >>> print(f"{low[4]:.4f} {high[4]:.4f}")
+    0.1385 0.5941
+    """
+    strata = strata_of(counts, stages)
+    return bounds_at(strata, np.arange(strata.size + 1), _inputs.confidence_level(level), side)
+
+
+def bounds_at(strata: Strata, totals: NDArray, level: float, side: Any) -> tuple[NDArray, NDArray]:
+    _inputs.choice(side, "side", SIDES)
+    error = (1 - level) / 2 if side == "two-sided" else 1 - level
+    if side == "lower":
+        return _solve(strata, totals, np.zeros(len(totals), bool), error), np.ones(len(totals))
+    if side == "upper":
+        return np.zeros(len(totals)), _solve(strata, totals, np.ones(len(totals), bool), error)
+    if _mirrors_itself(strata, totals):
+        low = _solve(strata, totals, np.zeros(len(totals), bool), error)
+        return low, 1 - low[::-1]
+    upper = np.repeat([False, True], len(totals))
+    low, high = np.split(_solve(strata, np.tile(totals, 2), upper, error), 2)
+    return low, high
+
+
+def _mirrors_itself(strata: Strata, totals: NDArray) -> bool:
+    """Whether reflecting values and ranks gives the same problem, with the bounds exchanged."""
+    return (
+        not strata.imprecise
+        and all(np.array_equal(counts, counts[::-1]) for counts in strata.by_set_size)
+        and np.array_equal(totals, strata.size - totals[::-1])
+    )
+
+
+def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDArray:
+    if len(totals) * len(strata.counts) > _MOST_CELLS:
+        raise InputError(
+            f"{len(totals):,} exact bounds on {len(strata.counts):,} strata are past the limit of "
+            f"{_MOST_CELLS:,} for their product. Use method='wald', or fit.proportion at a point."
+        )
+    block = strata.block_size(len(totals), _BLOCK)
+
+    def solve(start: int) -> NDArray:
+        total, side = (pad(part[start : start + block], block, None) for part in (totals, upper))
+        roots = one_sided_bound(total.astype(float), side, strata.counts, error, strata.curves)
+        return np.asarray(roots)
+
+    roots = np.concatenate(map_blocks(solve, range(0, len(totals), block)))[: len(totals)]
+    return converged(roots, "An exact bound")

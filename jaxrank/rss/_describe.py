@@ -1,0 +1,86 @@
+"""A fit in words and pictures."""
+
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+
+from jaxrank._errors import warn
+from jaxrank._results import Summary
+from jaxrank.core.rss import Curves
+from jaxrank.plot import _rss as pictures
+from jaxrank.rss import _ranking
+from jaxrank.rss._study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CHECK_REPLICATES, _CHECK_LEVEL = 1999, 0.01
+
+
+def summary(study: Study, notes: tuple[str, ...]) -> Summary:
+    strata, curves = study.strata, study.strata.curves
+    title = "Judgement post-stratified sample" if study.design == "jps" else "Ranked set sample"
+    rows: list[tuple[str, object]] = [
+        ("Units", strata.size),
+        ("Set size", ", ".join(map(str, curves.set_sizes))),
+        ("Stages of ranking", curves.stages),
+    ]
+    if study.several_rankers:
+        rows.append(("Rankers", len(study.samples)))
+    else:
+        counts = "; ".join(map(_listed, strata.by_set_size))
+        rows.append(("Expected counts by rank" if strata.imprecise else "Counts by rank", counts))
+    rows += [("Estimator", study.estimator), ("Range", f"{study.x[0]:.6g} to {study.x[-1]:.6g}")]
+    doubts = (study.bias(), study.missing_tail(), _contradiction(study))
+    said = (assumption(study), *notes, *filter(None, doubts))
+    return Summary(title, (), rows, said)
+
+
+def assumption(study: Study) -> str:
+    if study.several_rankers:
+        return (
+            "The rankers' estimates are averaged. Nothing assumes perfect ranking, only that the "
+            "units were chosen at random."
+        )
+    premise = (
+        "that the rank probabilities are right" if study.strata.imprecise else "perfect ranking"
+    )
+    if study.estimator in ("moment", "npmle") and study.design == "rss":
+        if not (study.estimator == "moment" and study.strata.balanced):
+            premise += ", and so does the estimate itself"
+    return f"Exact intervals and bands assume {premise}. The robust method does not."
+
+
+def plot_strata(study: Study, ax: "Axes | None") -> "Axes":
+    sample = study.only_sample("Pictures of the strata")
+    strata, grid = sample.strata, np.linspace(0, 1, 128)
+
+    sizes = strata.curves.set_sizes
+    names = [f"Rank {r + 1}" + f" of {k}" * (len(sizes) > 1) for k in sizes for r in range(k)]
+    # Imprecise units are shared out among the ranks, as their probabilities say.
+    mixing = strata.curves.rank_probabilities
+    shares = np.eye(len(names)) if mixing is None else np.asarray(mixing)
+    occupied = np.flatnonzero(strata.counts @ shares)
+    shares = shares[:, occupied] / (strata.counts @ shares)[occupied]
+    curves = shares.T * strata.counts @ np.asarray(jax.jit(Curves.tails)(strata.curves, grid)[0])
+    observed = (sample.below()[: len(study.x)] @ shares).T
+    names = [names[index] for index in occupied]
+    return pictures.strata(ax, names, study.curve, observed, grid, curves)
+
+
+def _contradiction(study: Study) -> str:
+    if study.several_rankers or not _ranking.testable(study.samples[0]):
+        return ""
+    test = _ranking.perfect_ranking_test(study.samples[0], _CHECK_REPLICATES, seed=0)
+    if test.p_value > _CHECK_LEVEL:
+        return ""
+    return warn(
+        f"The data contradict the assumption that {test.null} (p = {test.p_value:.2g}). Exact "
+        "intervals and bands may be too narrow: use the robust method."
+    )
+
+
+def _listed(counts: np.ndarray) -> str:
+    shown = [f"{count:,.0f}" if count % 1 == 0 else f"{count:.2f}" for count in counts]
+    return " ".join(shown if len(shown) <= 12 else [*shown[:6], "...", *shown[-3:]])

@@ -1,0 +1,183 @@
+"""Fit a ranked sample, given as rows or as a table, and compare two fits."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Estimate
+from jaxrank.rss._result import RankedSetFit
+from jaxrank.rss._rows import read_rows
+from jaxrank.rss._statistics import difference
+from jaxrank.rss._strata import check_estimator, check_stages
+from jaxrank.rss._study import Study
+
+
+@eager("jr.core.rss.tally and jr.core.rss.estimate")
+def fit(
+    values: Any,
+    ranks: Any = None,
+    *,
+    set_size: Any = None,
+    stages: int = 1,
+    estimator: str = "moment",
+    design: str = "rss",
+    rank_probabilities: Any = None,
+    data: Any = None,
+    nan_policy: str = "raise",
+) -> RankedSetFit:
+    """Estimate a distribution function from a ranked set or judgement post-stratified sample.
+
+    Parameters
+    ----------
+    values : array_like or column name
+        The measurements. Ties are allowed.
+    ranks : array_like or column name(s)
+        Each unit's rank in its set, from 1. A matrix has a column for each ranker, whose estimates
+        are averaged.
+    set_size : int, array_like or column name
+        From 1 to 100. It may vary by row.
+    stages : int
+        2 for a double ranked set sample, and so on.
+    estimator : {"moment", "npmle", "stratified", "naive"}
+        The NPMLE is the most precise under perfect ranking, and the moment estimator nearly so.
+        The stratified one is unbiased under any ranking, if no stratum is empty.
+    design : {"rss", "jps"}
+        Whether the ranks were fixed in advance or fell at random.
+    rank_probabilities : matrix or column names, optional
+        In place of ``ranks``: each unit's chances of ranks 1, 2, and so on. Moment estimator only.
+    data : data frame, optional
+        Where column names are looked up.
+    nan_policy : {"raise", "omit"}
+
+    Returns
+    -------
+    RankedSetFit
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> fit = jr.rss.fit([2.1, 3.4, 5.0, 1.7, 3.9, 4.4], [1, 2, 3, 1, 2, 3], set_size=3)
+    >>> float(fit.cdf(3.5))
+    0.5
+    >>> round(fit.mean().std_error, 3)
+    0.146
+    """
+    check_estimator(estimator)
+    _inputs.choice(design, "design", ("rss", "jps"))
+    if rank_probabilities is not None and estimator != "moment":
+        raise InputError(
+            f"rank_probabilities allow estimator='moment' only, not {estimator!r}: they form no "
+            "strata to average, and their likelihood can have several maxima."
+        )
+    given = dict(
+        values=values, ranks=ranks, set_size=set_size, rank_probabilities=rank_probabilities
+    )
+    columns = {name: _inputs.column(source, name, data) for name, source in given.items()}
+    rows = read_rows(**columns, stages=check_stages(stages), nan_policy=nan_policy)
+    study = Study.of(rows, estimator, design)
+    notes = rows.notes
+    if study.several_rankers and design == "rss":
+        # Ranks given to the units of a balanced sample are as good as random.
+        if not any(sample.strata.balanced for sample in study.samples):
+            notes += (
+                warn(
+                    "Several rankers need units chosen at random or in a balanced design, and no "
+                    "column of ranks is balanced. If they were random, pass design='jps'."
+                ),
+            )
+        study = Study(study.x, study.samples, estimator, "jps")
+    gaps = [sample.strata for sample in study.samples if not sample.strata.complete]
+    if estimator == "stratified" and gaps:
+        notes += (
+            warn(
+                f"The stratum of rank {gaps[0].empty_ranks()} is empty, so the stratified estimator "
+                "averages the rest. The moment estimator allows for empty strata."
+            ),
+        )
+    counts = np.array([np.concatenate(sample.strata.by_set_size) for sample in study.samples])
+    counts = counts if study.strata.imprecise else counts.astype(int)
+    return RankedSetFit(
+        x=study.x,
+        estimate=study.curve,
+        n=study.strata.size,
+        counts=counts if study.several_rankers else counts[0],
+        set_sizes=rows.curves.set_sizes,
+        stages=rows.curves.stages,
+        estimator=estimator,
+        design=design,
+        notes=notes,
+        _study=study,
+        _variable=str(getattr(columns["values"], "name", None) or "x"),
+    )
+
+
+@eager("jr.core.rss.tally and jr.core.rss.estimate")
+def fit_table(
+    table: Any,
+    *,
+    ranks_in: str | None = None,
+    stages: int = 1,
+    estimator: str = "moment",
+    nan_policy: str = "raise",
+) -> RankedSetFit:
+    """`fit` a table of cycles by ranks, or of ranks by cycles, with rank 1 first.
+
+    ``ranks_in`` must be given, as "columns" or "rows": it is never guessed. Empty cells of an
+    unbalanced table need ``nan_policy="omit"``.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> jr.rss.fit_table([[2.1, 3.4, 5.0], [1.7, 3.9, 4.4]], ranks_in="columns").counts
+    array([2, 2, 2])
+    """
+    _inputs.choice(ranks_in, "ranks_in (which way the ranks run)", ("columns", "rows"))
+    cells = _inputs.numbers(table, "table", (2,))
+    cells = cells if ranks_in == "columns" else cells.T
+    cycles, set_size = cells.shape
+    ranks = np.tile(np.arange(1, set_size + 1), cycles)
+    return fit(
+        cells.ravel(),
+        ranks,
+        set_size=set_size,
+        stages=stages,
+        estimator=estimator,
+        nan_policy=nan_policy,
+    )
+
+
+@eager("jr.core.rss.functional")
+def compare(
+    first: RankedSetFit,
+    second: RankedSetFit,
+    *,
+    statistic: Callable | None = None,
+    level: float = 0.95,
+) -> Estimate:
+    """The first population's mean less the second's, from two independent samples.
+
+    The designs and variances may differ: the interval is Welch's, and ``.test()`` of the result
+    gives his test. ``statistic(values, weights)``, a JAX function, replaces the mean.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> limed = jr.rss.fit_table([[5, 7, 9], [6, 8, 12], [4, 8, 10]], ranks_in="columns")
+    >>> plain = jr.rss.fit_table([[3, 6], [4, 7], [2, 8]], ranks_in="columns")
+    >>> round(jr.rss.compare(limed, plain).test().p_value, 4)
+    0.0012
+    """
+    level = _inputs.confidence_level(level)
+    for name, given in (("first", first), ("second", second)):
+        if not isinstance(given, RankedSetFit):
+            raise InputError(f"{name} must come from jr.rss.fit, not be a {type(given).__name__}.")
+    one, other = (
+        f.mean() if statistic is None else f.functional(statistic) for f in (first, second)
+    )
+    if np.ndim(one.estimate):
+        raise InputError("statistic must return one number: compare a vector entry by entry.")
+    return difference(one, other, level)

@@ -1,0 +1,177 @@
+"""The law of the Kolmogorov distance: exact where that is quick, and simulated elsewhere."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager, pad
+from jaxrank._errors import InputError
+from jaxrank.core.rss._bands import coverage, solve_half_width
+from jaxrank.rss import _simulation
+from jaxrank.rss._strata import Strata, check_estimator, converged, strata_of
+
+METHODS = ("auto", "exact", "simulate")
+
+_QUICK_WORK = 2.5e9  # about a second on two cores
+_MOST_WORK = 200 * _QUICK_WORK
+_MOST_AXES = 24
+_USUAL_REPLICATES, _MOST_REPLICATES = 100_000, 100_000_000
+_USUAL_SIMULATION_WORK = 4e8
+
+
+class CriticalValue(float):
+    """A band's half-width: a float that also says how it was found.
+
+    Attributes
+    ----------
+    method : str
+        "exact" or "simulate".
+    monte_carlo_error : float or None
+        The standard error of a simulated value.
+    """
+
+    method: str = "exact"
+    monte_carlo_error: float | None = None
+
+
+class Plan(NamedTuple):
+    """How to find the law. No replicates means exactly."""
+
+    strata: Strata
+    estimator: str
+    replicates: int
+    seed: int
+
+
+@eager("jr.core.rss.critical_value")
+def critical_value(
+    counts: ArrayLike,
+    *,
+    level: float = 0.95,
+    stages: int = 1,
+    estimator: str = "moment",
+    method: str = "auto",
+    replicates: int = 100_000,
+    seed: int = 0,
+) -> CriticalValue:
+    """The half-width of a simultaneous band for F under perfect ranking.
+
+    Parameters
+    ----------
+    counts : array_like
+        The number of units on ranks 1, 2, and so on. Its length is the set size.
+    level : float
+    stages : int
+        2 for a double ranked set sample.
+    estimator : {"moment", "npmle", "stratified", "naive"}
+    method : {"auto", "exact", "simulate"}
+        "auto" is exact where that takes about a second or less. Exact values need an estimate
+        that depends on the total count alone, as the moment and naive ones do.
+    replicates, seed : int
+        For simulation. The order statistic taken keeps the coverage at or above the level.
+
+    Returns
+    -------
+    CriticalValue
+        A float, with the ``method`` used and its ``monte_carlo_error``.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> round(jr.rss.critical_value([25, 25]), 4)
+    0.1709
+    """
+    strata, level = strata_of(counts, stages), _inputs.confidence_level(level)
+    return half_width(
+        make_plan(strata, check_estimator(estimator), method, replicates, seed), level
+    )
+
+
+def make_plan(
+    strata: Strata, estimator: str, method: Any, replicates: Any, seed: Any, level: float = 0.95
+) -> Plan:
+    _inputs.choice(method, "method", METHODS)
+    seed = _inputs.seed(seed)
+    if replicates is None:
+        affordable = _USUAL_SIMULATION_WORK / _simulation.work_per_replicate(strata, estimator)
+        replicates = math.ceil(max(min(affordable, _USUAL_REPLICATES), 10 / (1 - level)))
+    replicates = _inputs.whole(replicates, "replicates", 1, _MOST_REPLICATES)
+    possible = _simulation.heights_depend_on_total(strata, estimator)
+    work = _work(strata.size, _lengths(strata)) if possible else math.inf
+    if method == "exact" and not possible:
+        raise InputError(
+            f"The {estimator} estimator has no exact critical value with these counts: use "
+            "method='simulate', or the moment estimator."
+        )
+    if method == "exact" and work > _MOST_WORK:
+        raise InputError(
+            "The exact critical value costs about the product of the counts, which is too much "
+            "here: use method='simulate'."
+        )
+    exact = method == "exact" or (method == "auto" and work <= _QUICK_WORK)
+    return Plan(strata, estimator, 0 if exact else replicates, seed)
+
+
+def half_width(plan: Plan, level: float) -> CriticalValue:
+    if not plan.replicates:
+        root = solve_half_width(level, *_recursion(plan))
+        return CriticalValue(converged(np.asarray(root), "The critical value"))
+    # A new distance is at most the j-th of R simulated ones with chance j / (R + 1).
+    position = math.ceil(level * (plan.replicates + 1) - 1e-9)
+    if position > plan.replicates:
+        raise InputError(
+            f"replicates={plan.replicates:,} cannot reach level {level}: use at least "
+            f"{math.ceil(level / (1 - level) - 1e-9):,}, and many more for a steady value."
+        )
+    ordered = np.sort(_simulation.distances(*plan))
+    spread = math.sqrt(plan.replicates * level * (1 - level))
+    low, high = np.clip(position + np.array([-1, 1]) * math.ceil(2 * spread), 1, plan.replicates)
+    value = CriticalValue(ordered[max(position, 1) - 1])
+    value.method = "simulate"
+    rise = ordered[high - 1] - ordered[low - 1] if high > low else 0.5
+    value.monte_carlo_error = float(rise * spread / max(high - low, 1))
+    return value
+
+
+def exceedance(plan: Plan, distance: float) -> tuple[float, tuple[str, ...]]:
+    """The chance of a distance at least so large, with a note of any Monte Carlo error."""
+    if not plan.replicates:
+        covered = float(coverage(np.float64(distance), *_recursion(plan)))
+        floor = "A p-value below 1e-12 is given as 1e-12, the accuracy of the recursion."
+        return min(max(1 - covered, 1e-12), 1.0), (floor,) * (1 - covered < 1e-12)
+    return simulated_p_value(_simulation.distances(*plan) >= distance)
+
+
+def simulated_p_value(as_extreme: NDArray) -> tuple[float, tuple[str, ...]]:
+    """The observed sample counts as one more replicate, which keeps the size exact."""
+    replicates = len(as_extreme)
+    p_value = float((as_extreme.sum() + 1) / (replicates + 1))
+    error = math.sqrt(p_value * (1 - p_value) / replicates)
+    return p_value, (f"From {replicates:,} simulated samples: Monte Carlo error {error:.2g}.",)
+
+
+def _lengths(strata: Strata) -> list[int]:
+    return sorted(int(count) + 1 for count in strata.counts if count)
+
+
+def _work(size: int, lengths: list[int]) -> float:
+    if len(lengths) > _MOST_AXES:
+        return math.inf
+    transitions = math.prod(lengths) * sum(length + 20 for length in lengths)
+    return size * (transitions + 20 * sum(length**2 for length in lengths))
+
+
+def _recursion(plan: Plan) -> tuple:
+    strata = plan.strata
+    occupied = np.argsort(strata.counts, kind="stable")[np.count_nonzero(strata.counts == 0) :]
+    lengths = _lengths(strata)
+    # Where it costs less than compiling, a roomier array serves many samples.
+    for step in (64, 32, 16, 8, 4, 1):
+        roomy = [-(-length // step) * step for length in lengths]
+        if _work(strata.size, roomy) <= _QUICK_WORK / 8:
+            break
+    heights = pad(_simulation.heights(strata, plan.estimator), fill=1)
+    return heights, strata.counts, occupied, strata.curves, tuple(roomy)

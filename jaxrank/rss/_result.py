@@ -1,0 +1,264 @@
+"""The fit of a ranked sample, as users see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError
+from jaxrank._results import Band, Estimate, HypothesisTest, Result, Summary, drawing, step_values
+from jaxrank.rss import _bands, _describe, _hypotheses, _ranking, _statistics
+from jaxrank.rss._bounds import SIDES
+from jaxrank.rss._kolmogorov import METHODS
+from jaxrank.rss._study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class RankedSetFit(Result):
+    """The distribution function estimated from a ranked sample. Made by `fit`.
+
+    Where ``method`` defaults to None, it is the exact one, or "robust" with several rankers.
+    "exact" holds at any sample size under perfect ranking. "robust" holds for any ranking, centres
+    on the stratified estimator, and needs every rank unless the design is "jps".
+
+    Attributes
+    ----------
+    x, estimate : ndarray
+        The distinct values in order, and the estimate of F at each.
+    n : int
+        The number of units.
+    counts : ndarray
+        The units on each rank, of each set size in turn: a row for each ranker if there are
+        several, and expected numbers if the ranks are imprecise.
+    set_sizes : tuple of int
+    stages : int
+    estimator, design : str
+    notes : tuple of str
+        The warnings given when fitting.
+    """
+
+    x: NDArray
+    estimate: NDArray
+    n: int
+    counts: NDArray
+    set_sizes: tuple[int, ...]
+    stages: int
+    estimator: str
+    design: str
+    notes: tuple[str, ...]
+    _study: Study
+    _variable: str
+
+    @eager("jr.core.rss.estimate")
+    def cdf(self, x: ArrayLike) -> NDArray:
+        """The estimate of F at any points."""
+        return step_values(self.x, self.estimate, x)
+
+    @eager("jr.core.rss.exact_bounds")
+    def pointwise(
+        self,
+        level: float = 0.95,
+        *,
+        method: str | None = None,
+        side: str = "two-sided",
+        variance: str = "within",
+    ) -> Band:
+        """Intervals for F(x), each of which holds on its own.
+
+        Parameters
+        ----------
+        level : float
+        method : {"exact", "wald", "robust"}, optional
+            Exact intervals depend on the total count alone, so they come with the moment estimate.
+        side : {"two-sided", "lower", "upper"}
+            For exact intervals. "lower" gives (low, 1) and "upper" gives (0, high).
+        variance : {"within", "model"}
+            For Wald intervals: the unbiased variance within ranks, or that of perfect ranking.
+        """
+        level, method = _inputs.confidence_level(level), self._method(method, "wald", side=side)
+        _inputs.choice(variance, "variance", ("within", "model"))
+        if method == "exact":
+            return _bands.exact_pointwise(self._study, level, side)
+        if method == "wald":
+            return _bands.wald_pointwise(self._study, level, variance)
+        return _bands.robust_pointwise(self._study, level)
+
+    @eager("jr.core.rss.critical_value")
+    def band(
+        self,
+        level: float = 0.95,
+        *,
+        method: str | None = None,
+        replicates: int | None = None,
+        seed: int = 0,
+    ) -> Band:
+        """A band that holds at every x at once.
+
+        Parameters
+        ----------
+        level : float
+        method : {"auto", "exact", "simulate", "robust"}, optional
+            The first three are as in `critical_value`. The default is "auto".
+        replicates, seed : int
+            For simulation. The default is 100,000, or fewer if those would take many seconds.
+        """
+        level, method = _inputs.confidence_level(level), self._band_method(method)
+        if method == "robust":
+            return _bands.robust_band(self._study, level)
+        return _bands.perfect_band(self._study, level, method, replicates, seed)
+
+    @eager("jr.core.rss.functional")
+    def mean(self, *, level: float = 0.95, population_size: int | None = None) -> Estimate:
+        """The mean. Give ``population_size`` if the sets were drawn without replacement.
+
+        Where the design cannot support an interval, this warns and gives NaN for it.
+        """
+        if population_size is not None:
+            population_size = _inputs.whole(population_size, "population_size", self.n)
+        return _statistics.mean(self._study, _inputs.confidence_level(level), population_size)
+
+    @eager("jr.core.rss.functional")
+    def variance(self, *, level: float = 0.95) -> Estimate:
+        """The population's variance: unbiased with the stratified estimator and repeated ranks."""
+        return _statistics.variance(self._study, _inputs.confidence_level(level))
+
+    @eager("jr.core.rss.functional")
+    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
+        """The mean without the share ``trim`` of each tail."""
+        trim = _inputs.fraction(trim, "trim", closed=True)
+        if trim >= 0.5:
+            raise InputError(f"trim is cut from each side, so it must be below 0.5, not {trim:g}.")
+        return _statistics.trimmed_mean(self._study, trim, _inputs.confidence_level(level))
+
+    @eager("jr.core.rss.quantile_interval")
+    def quantile(
+        self, probability: ArrayLike, *, level: float = 0.95, method: str | None = None
+    ) -> Estimate:
+        """One quantile or several, with the interval that inverts the pointwise bounds for F.
+
+        ``method`` is "exact" or "robust". An end that the sample cannot bound is infinite, with a
+        warning. The standard error comes from a density estimate, and the interval does not use it.
+        """
+        probability = _inputs.fractions(
+            _inputs.numbers(probability, "probability", (0, 1)), "probability"
+        )
+        _inputs.whole(probability.size, "The number of probabilities", 1, 1000)
+        level, method = _inputs.confidence_level(level), self._method(method)
+        return _statistics.quantile(self._study, probability, level, method)
+
+    @eager("jr.core.rss.functional")
+    def functional(self, statistic: Callable, *, level: float = 0.95) -> Estimate:
+        """Any JAX function of ``(values, weights)``, with its delta-method standard error.
+
+        The weights sum to 1. It may return a number or a vector.
+        """
+        return _statistics.functional(self._study, statistic, _inputs.confidence_level(level))
+
+    @eager("jr.core.rss.exact_bounds")
+    def proportion(
+        self,
+        *,
+        at_most: float | None = None,
+        above: float | None = None,
+        level: float = 0.95,
+        method: str | None = None,
+        side: str = "two-sided",
+    ) -> Estimate:
+        """The share ``at_most`` or ``above`` a value. With neither, the share of ones in 0/1 data."""
+        if at_most is None and above is None and np.isin(self.x, (0, 1)).all():
+            above = 0
+        if (at_most is None) == (above is None):
+            raise InputError("Give one of at_most and above, unless every value is 0 or 1.")
+        x = _inputs.real(at_most, "at_most") if above is None else _inputs.real(above, "above")
+        level, method = _inputs.confidence_level(level), self._method(method, side=side)
+        return _hypotheses.proportion(self._study, x, above is not None, level, method, side)
+
+    @eager("jr.core.rss.p_values")
+    def test_cdf(
+        self, x: float, probability: float, *, alternative: str = "two-sided"
+    ) -> HypothesisTest:
+        """The exact test that F(x) is ``probability``, against "less", "greater" or either."""
+        probability = _inputs.fraction(probability, "probability", closed=True)
+        return _hypotheses.cdf_test(self._study, _inputs.real(x, "x"), probability, alternative)
+
+    @eager("jr.core.rss.p_values")
+    def test_quantile(
+        self, value: float, probability: float, *, alternative: str = "two-sided"
+    ) -> HypothesisTest:
+        """The exact sign test that the quantile at ``probability`` is ``value``."""
+        value, share = _inputs.real(value, "value"), _inputs.fraction(probability, "probability")
+        return _hypotheses.quantile_test(self._study, value, share, alternative)
+
+    def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
+        """The exact sign test that the median is ``value``."""
+        return self.test_quantile(value, 0.5, alternative=alternative)
+
+    def test_mean(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
+        """The t test that the mean is ``value``."""
+        return self.mean().test(value, alternative=alternative)
+
+    @eager("jr.core.rss.kolmogorov_distance")
+    def test_distribution(
+        self, cdf: Any, *, method: str | None = None, replicates: int | None = None, seed: int = 0
+    ) -> HypothesisTest:
+        """Kolmogorov's test that F is ``cdf``, a function or a frozen SciPy distribution.
+
+        Its parameters must not come from this sample. The other arguments are as in `band`.
+        """
+        method = self._band_method(method)
+        return _hypotheses.kolmogorov_test(self._study, cdf, method, replicates, seed)
+
+    @eager("jr.core.rss")
+    def test_ranking(self, *, replicates: int = 9999, seed: int = 0) -> HypothesisTest:
+        """Test perfect ranking: is the correlation of ranks and values lower than it implies?"""
+        sample = self._study.only_sample("Tests of the ranking")
+        replicates = _inputs.whole(replicates, "replicates", 1, 1_000_000)
+        return _ranking.perfect_ranking_test(sample, replicates, _inputs.seed(seed))
+
+    def plot(
+        self, ax: "Axes | None" = None, *, level: float = 0.95, robust: bool = False
+    ) -> "Axes":
+        """Draw the estimate with its pointwise intervals and its band."""
+        method = "robust" if _inputs.flag(robust, "robust") else None
+        band, ax = self.band(level, method=method), drawing.axes(ax)
+        band._shade(ax, alpha=0.15)
+        self.pointwise(level, method=method)._shade(ax, alpha=0.35)
+        drawing.steps(ax, self.x, band.estimate, label="Estimate")
+        return drawing.finish_distribution(ax, self._variable)
+
+    @eager("jr.core.rss.Curves")
+    def plot_strata(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each stratum against its curve. Ranking errors pull the strata to the diagonal."""
+        return _describe.plot_strata(self._study, ax)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The distinct values, the estimate of F at each, and its weight."""
+        import pandas as pd
+
+        weight = np.diff(self.estimate, prepend=0)
+        return pd.DataFrame({"x": self.x, "estimate": self.estimate, "weight": weight})
+
+    @eager("jr.core.rss")
+    def _summary(self) -> Summary:
+        return _describe.summary(self._study, self.notes)
+
+    def _method(self, method: Any, *others: str, side: str = "two-sided") -> str:
+        if method is None:
+            method = "robust" if self._study.several_rankers else "exact"
+        _inputs.choice(method, "method", ("exact", *others, "robust"))
+        if _inputs.choice(side, "side", SIDES) != "two-sided" and method != "exact":
+            raise InputError(f"side={side!r} needs method='exact': {method} ones are two-sided.")
+        return method
+
+    def _band_method(self, method: Any) -> str:
+        if method is None:
+            return "robust" if self._study.several_rankers else "auto"
+        return _inputs.choice(method, "method", (*METHODS, "robust"))

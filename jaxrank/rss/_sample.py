@@ -1,0 +1,93 @@
+"""One ranker's view of a sample, and the core's estimates on it, block by block."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._eager import map_blocks, pad
+from jaxrank._errors import InputError
+from jaxrank.core import rss as core
+from jaxrank.core.rss._variances import sensitivities
+from jaxrank.rss._strata import MOST_CELLS, Strata, converged
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The units in order of value. ``totals`` counts those at or below each distinct value."""
+
+    strata: Strata
+    stratum: NDArray
+    totals: NDArray
+    estimator: str
+
+    @cached_property
+    def curve(self) -> NDArray:
+        """The estimate of F at each distinct value."""
+        return self.estimate(self.estimator)
+
+    def estimate(self, estimator: str) -> NDArray:
+        if estimator == "naive":
+            return self.totals / self.strata.size
+        if estimator == "moment":
+            curve = self.strata.moment_heights(self.totals)
+        else:
+            curve = self.at_each_value(core.estimate, estimator=estimator)
+        curve[-1] = 1
+        # Neighbouring roots can differ by less than their rounding.
+        np.maximum.accumulate(converged(curve, f"The {estimator} estimate"), out=curve)
+        return np.minimum(curve, 1, out=curve)
+
+    def at_each_value(self, function: Callable, **options: Any) -> NDArray:
+        """``function(below, counts, curves=curves, **options)`` at every distinct value."""
+        counts, curves, static = self.strata.counts, self.strata.curves, tuple(options.items())
+        return self._blockwise(lambda table: _by_rows(function, static, table, counts, curves))
+
+    def tables(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The sensitivities, the counts below and the curve, padded, for a standard error."""
+        below = self.below()
+        slopes = pad(self.at_each_value(sensitivities, estimator=self.estimator))
+        return slopes, below, pad(self.curve, fill=1)
+
+    def below(self) -> NDArray:
+        """Each stratum's count at or below each distinct value, padded."""
+        if len(self.totals) * len(self.strata.counts) > MOST_CELLS:
+            raise InputError(
+                f"A standard error needs a table of {len(self.totals):,} distinct values by "
+                f"{len(self.strata.counts):,} strata, past the limit of {MOST_CELLS:,} cells. "
+                "Round the values or the rank probabilities, so that fewer are distinct."
+            )
+        return pad(self._blockwise(lambda table: table.T.astype(float)), fill=None)
+
+    def _blockwise(self, work: Callable[[NDArray], Any]) -> NDArray:
+        """Join ``work(table)`` over blocks of values, a table being strata by values."""
+        length, width = len(self.totals), len(self.strata.counts)
+        block = self.strata.block_size(length)
+        rows = np.r_[0, self.totals[block - 1 : -1 : block], self.totals[-1]]
+        blocks = range(len(rows) - 1)
+        seen = [np.bincount(self.stratum[rows[i] : rows[i + 1]], minlength=width) for i in blocks]
+        before = np.cumsum(seen, axis=0) - seen
+
+        def solve(index: int) -> NDArray:
+            totals = self.totals[index * block : (index + 1) * block]
+            stratum = self.stratum[rows[index] : rows[index + 1]]
+            point = np.arange(len(totals))
+            if len(stratum) > len(totals):
+                point = np.repeat(point, np.diff(totals, prepend=rows[index]))
+            table = np.bincount(stratum.astype(int) * block + point, minlength=width * block)
+            table = table.reshape(width, block)
+            table[:, 0] += before[index]
+            return np.asarray(work(table.cumsum(axis=1, out=table)))
+
+        return np.concatenate(map_blocks(solve, blocks))[:length]
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _by_rows(
+    function: Callable, options: tuple, table: jax.Array, counts: jax.Array, curves: core.Curves
+) -> jax.Array:
+    return function(table.T.astype(float), counts, curves=curves, **dict(options))

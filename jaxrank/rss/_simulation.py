@@ -1,0 +1,116 @@
+"""Simulated samples of a design under perfect ranking, and their Kolmogorov distances."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._eager import map_blocks, pad, padded_size
+from jaxrank._errors import InputError
+from jaxrank.core import rss as core
+from jaxrank.core.rss._draws import draw_uniform_scale, inverse_table
+from jaxrank.rss._strata import Strata, converged
+
+_DRAWS_IN_CHUNK = 2**17
+_MOST_WORK = 4e10  # in draws: a few minutes
+_MOST_TABLES = 8192
+
+
+def simulate(
+    strata: Strata, statistic: Callable[[NDArray, NDArray], NDArray], replicates: int, seed: int
+) -> NDArray:
+    """``statistic(draws, stratum)`` of each replicate. ``draws`` is replicates by units."""
+    if len(strata.counts) > _MOST_TABLES:
+        raise InputError(
+            f"Simulation allows {_MOST_TABLES:,} distinct rows of rank_probabilities: round them."
+        )
+    size, curves = strata.size, strata.curves
+    table = inverse_table(curves) if strata.imprecise else _table(curves.set_sizes, curves.stages)
+    stratum = np.repeat(np.arange(len(strata.counts), dtype=np.int32), strata.counts.astype(int))
+    length = max(_DRAWS_IN_CHUNK, padded_size(size))
+    rows = length // size
+    layout = jax.device_put(pad(np.tile(stratum, rows), length))
+    key = jax.random.key(seed, impl="philox4x32")
+
+    def chunk(index: int) -> NDArray:
+        draws = np.asarray(draw_uniform_scale(key, index, layout, table))
+        wanted = min(rows, replicates - index * rows)
+        return statistic(draws[: wanted * size].reshape(wanted, size), stratum)
+
+    return np.concatenate(map_blocks(chunk, range(-(-replicates // rows)))).astype(float)
+
+
+def work_per_replicate(strata: Strata, estimator: str) -> float:
+    """Roughly the time for one replicate's distance, in units of one draw."""
+    if heights_depend_on_total(strata, estimator):
+        return strata.size
+    if estimator == "stratified":
+        return 4 * strata.size
+    further = (strata.curves.stages - 1) * sum(k**2 for k in strata.curves.set_sizes)
+    return strata.size * (6 * len(strata.counts) + 60 * further)
+
+
+def heights_depend_on_total(strata: Strata, estimator: str) -> bool:
+    """Whether the estimate is a function of the total count alone."""
+    occupied = strata.counts[strata.counts > 0]
+    if estimator == "stratified":
+        return all(np.ptp(counts[counts > 0]) == 0 for counts in strata.by_set_size)
+    return estimator != "npmle" or len(occupied) == 1
+
+
+def heights(strata: Strata, estimator: str) -> NDArray:
+    """The estimate at each total count, where that is all it depends on."""
+    totals = np.arange(strata.size + 1)
+    if estimator in ("naive", "stratified"):
+        return totals / strata.size
+    return converged(strata.moment_heights(totals), "The moment estimate")
+
+
+def distances(strata: Strata, estimator: str, replicates: int, seed: int) -> NDArray:
+    """The largest error of the estimate of F in each of many simulated samples."""
+    most = int(_MOST_WORK / work_per_replicate(strata, estimator))
+    if replicates > most:
+        raise InputError(
+            f"replicates={replicates:,} is too much work for this design and estimator: "
+            f"ask for at most {most:,}, or use the moment estimator, which is cheapest."
+        )
+    if heights_depend_on_total(strata, estimator):
+        steps = heights(strata, estimator).astype(np.float32)
+
+        def distance(draws: NDArray, stratum: NDArray) -> NDArray:
+            return core.kolmogorov_distance(np.sort(draws), steps[:-1], steps[1:])
+    else:
+
+        def distance(draws: NDArray, stratum: NDArray) -> NDArray:
+            order = np.argsort(draws)
+            after = _curves_of_orders(strata, estimator, stratum[order])
+            before = np.pad(after[:, :-1], ((0, 0), (1, 0)))
+            return core.kolmogorov_distance(np.take_along_axis(draws, order, 1), before, after)
+
+    return converged(simulate(strata, distance, replicates, seed), "A simulated estimate")
+
+
+def _curves_of_orders(strata: Strata, estimator: str, ordered: NDArray) -> NDArray:
+    """The estimate at each order statistic, given the strata in order of value."""
+    counts, curves = strata.counts, strata.curves
+    if estimator == "stratified":
+        return np.asarray(_unit_masses(counts, curves))[ordered].cumsum(axis=1)
+    labels, block = np.arange(len(counts))[:, None, None], strata.block_size(_DRAWS_IN_CHUNK)
+    below = (ordered == labels).cumsum(axis=2, dtype=np.int32).reshape(len(counts), -1).T
+    parts = [
+        core.npmle(pad(below[start : start + block], block), counts, curves=curves)
+        for start in range(0, len(below), block)
+    ]
+    return np.concatenate(parts)[: len(below)].reshape(ordered.shape)
+
+
+@jax.jit
+def _unit_masses(counts: jax.Array, curves: core.Curves) -> jax.Array:
+    return core.stratified(jax.numpy.eye(len(counts)), counts, curves=curves)
+
+
+@lru_cache(maxsize=16)
+def _table(set_sizes: tuple[int, ...], stages: int) -> jax.Array:
+    return inverse_table(core.Curves(set_sizes, stages))

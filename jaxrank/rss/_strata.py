@@ -1,0 +1,121 @@
+"""A ranked design as the eager layer holds it: the strata's curves and counts, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import map_blocks, pad, padded_size
+from jaxrank._errors import InputError
+from jaxrank.core import rss as core
+from jaxrank.core.rss._estimators import ESTIMATORS
+
+LARGEST_SET_SIZE = 100
+MOST_STAGES = 10
+MOST_UNITS = 50_000_000
+MOST_CELLS = 50_000_000  # in a table of distinct values by strata
+
+_CELLS_IN_BLOCK = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """The curves, and the number of units on each."""
+
+    curves: core.Curves
+    counts: NDArray
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def imprecise(self) -> bool:
+        return self.curves.rank_probabilities is not None
+
+    @property
+    def by_set_size(self) -> list[NDArray]:
+        """The expected count on each rank, for each set size."""
+        mixing = self.curves.rank_probabilities
+        counts = self.counts if mixing is None else self.counts @ np.asarray(mixing)
+        return [counts[group] for group in self.curves._groups()]
+
+    @property
+    def balanced(self) -> bool:
+        """Whether the units' curves average to p, which makes the naive estimator the moment one."""
+        return all(np.ptp(counts) <= 1e-12 * counts.max() for counts in self.by_set_size)
+
+    @property
+    def complete(self) -> bool:
+        return all(counts.all() for counts in self.by_set_size)
+
+    @property
+    def reaches_tails(self) -> bool:
+        groups = self.by_set_size
+        return any(counts[0] for counts in groups) and any(counts[-1] for counts in groups)
+
+    def empty_ranks(self) -> str:
+        several = len(self.curves.set_sizes) > 1
+        names = [
+            f"{rank + 1} of {len(counts)}" if several else str(rank + 1)
+            for counts in self.by_set_size
+            for rank in np.flatnonzero(counts == 0)
+        ]
+        return ", ".join(names[:10] + ["..."] * (len(names) > 10))
+
+    def block_size(self, length: int, largest: int = 16384) -> int:
+        """Rows to hand the core at once: few enough for a CPU's cache, and of few shapes."""
+        on_cpu = jax.default_backend() == "cpu"
+        roomy = min(largest if on_cpu else 64 * largest, _CELLS_IN_BLOCK // len(self.counts))
+        return min(padded_size(length), padded_size(roomy + 1) // 2)
+
+    def moment_heights(self, totals: NDArray) -> NDArray:
+        """The moment estimate at each total count."""
+        if self.balanced:
+            return totals / self.size
+        block = self.block_size(len(totals))
+
+        def solve(start: int) -> NDArray:
+            chunk = pad(totals[start : start + block].astype(float), block)
+            return np.asarray(core.moment(chunk, self.counts, curves=self.curves))
+
+        return np.concatenate(map_blocks(solve, range(0, len(totals), block)))[: len(totals)]
+
+
+def strata_of(counts: Any, stages: Any) -> Strata:
+    """The design with these counts on ranks 1, 2, and so on."""
+    counts = _inputs.numbers(counts, "counts")
+    check_set_size(len(counts), "The number of counts (the set size)")
+    bad = ~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts))
+    if bad.any():
+        raise InputError(
+            f"counts must be whole numbers from 0, but rank {bad.argmax() + 1} has "
+            f"{counts[bad][0]:g}."
+        )
+    _inputs.whole(counts.sum(), "The sum of counts", 1, MOST_UNITS)
+    return Strata(core.Curves((len(counts),), check_stages(stages)), counts)
+
+
+def check_set_size(set_size: Any, name: str = "set_size") -> int:
+    return _inputs.whole(set_size, name, 1, LARGEST_SET_SIZE)
+
+
+def check_stages(stages: Any) -> int:
+    return _inputs.whole(stages, "stages", 1, MOST_STAGES)
+
+
+def check_estimator(estimator: Any) -> str:
+    return _inputs.choice(estimator, "estimator", ESTIMATORS)
+
+
+def converged(roots: NDArray, what: str) -> NDArray:
+    """Refuse to pass on a root that the solver did not find."""
+    if np.isnan(roots).any():
+        raise InputError(
+            f"{what} did not converge: the strata's curves are too flat to invert in float64. "
+            "Use fewer stages or a smaller set size."
+        )
+    return roots

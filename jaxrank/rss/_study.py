@@ -1,0 +1,113 @@
+"""A checked, sorted sample with all its rankers, and what its design does and does not allow."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._errors import InputError
+from jaxrank.core.rss import Curves
+from jaxrank.rss._rows import Rows
+from jaxrank.rss._sample import Sample
+from jaxrank.rss._strata import Strata
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """``x`` holds the distinct values in order, and ``samples`` each ranker's view of them."""
+
+    x: NDArray
+    samples: tuple[Sample, ...]
+    estimator: str
+    design: str
+
+    @classmethod
+    def of(cls, rows: Rows, estimator: str, design: str) -> "Study":
+        order = np.argsort(rows.values)
+        x = rows.values.take(order)
+        rises = x[1:] != x[:-1]
+        totals = np.arange(1, len(x) + 1)
+        if not rises.all():
+            totals = totals[np.r_[rises, True]]
+            x = x[totals - 1]
+        mixing = rows.curves.rank_probabilities
+        width = sum(rows.curves.set_sizes) if mixing is None else len(mixing)
+        samples = tuple(
+            Sample(
+                Strata(rows.curves, np.bincount(stratum, minlength=width).astype(float)),
+                stratum.take(order),
+                totals,
+                estimator,
+            )
+            for stratum in rows.strata
+        )
+        return cls(x, samples, estimator, design)
+
+    @property
+    def strata(self) -> Strata:
+        """The first ranker's."""
+        return self.samples[0].strata
+
+    @property
+    def several_rankers(self) -> bool:
+        return len(self.samples) > 1
+
+    @cached_property
+    def curve(self) -> NDArray:
+        if self.several_rankers:
+            return np.mean([sample.curve for sample in self.samples], axis=0)
+        return self.samples[0].curve
+
+    @cached_property
+    def unranked(self) -> Sample:
+        """The same values as a simple random sample, which they are if the ranks fell at random."""
+        size = self.strata.size
+        strata = Strata(Curves((1,)), np.array([float(size)]))
+        return Sample(strata, np.zeros(size, np.int16), self.samples[0].totals, "naive")
+
+    def only_sample(self, what: str) -> Sample:
+        if self.several_rankers:
+            raise InputError(
+                f"{what} need one ranker, but ranks has {len(self.samples)} columns. Fit one "
+                "column, or use method='robust' where it is offered."
+            )
+        return self.samples[0]
+
+    def for_any_ranking(self) -> "Study":
+        """The same data under a stratified estimator that is consistent whatever the ranking."""
+        if not self.strata.imprecise and all(s.strata.complete for s in self.samples):
+            samples = tuple(replace(sample, estimator="stratified") for sample in self.samples)
+            return replace(self, samples=samples, estimator="stratified")
+        if self.design == "jps":
+            return replace(self, samples=(self.unranked,), estimator="naive")
+        cause = (
+            "the ranks are imprecise"
+            if self.strata.imprecise
+            else f"no unit has rank {self.strata.empty_ranks()}"
+        )
+        raise InputError(
+            f"method='robust' needs an estimator that is consistent under any ranking, and there "
+            f"is none when {cause}. If the ranks fell at random, pass design='jps'."
+        )
+
+    def bias(self) -> str:
+        """Why the estimator is not consistent even under perfect ranking, if it is not."""
+        if self.design == "rss" and self.estimator == "naive" and not self.strata.balanced:
+            return "The naive estimator is biased when fixed ranks have unequal counts."
+        if self.design == "rss" and self.estimator == "stratified" and not self.strata.complete:
+            return (
+                "The stratified estimator is biased when a stratum is empty by design (rank "
+                f"{self.strata.empty_ranks()})."
+            )
+        return ""
+
+    def missing_tail(self) -> str:
+        """Why statistics that weigh the tails have no interval, if they have none."""
+        unconditional = self.design == "jps" and self.estimator in ("stratified", "naive")
+        if unconditional or any(sample.strata.reaches_tails for sample in self.samples):
+            return ""
+        return (
+            "Without units of both the lowest and the highest rank, the tails are not estimated "
+            f"at the usual rate (no unit has rank {self.strata.empty_ranks()})."
+        )
