@@ -22,7 +22,7 @@ Points = Float[ArrayLike, " n"]
 
 # Up to this many points of a curve, comparing with every value is quicker than sorting.
 _MOST_COMPARED = 32
-_NORMAL_INTERQUARTILE_RANGE = 1.3489795003921634
+_NORMAL_RANGE_PER_DEVIATION = 1.69
 
 
 def weighted_points(values: Points, weights: Points) -> tuple[Array, Array]:
@@ -54,20 +54,17 @@ def density(
 ) -> Float[Array, "*shape"]:
     """The density estimate below (18), with section 7's bandwidth h = 0.79 IQR size^(-1/5).
 
-    Where ties make the interquartile range 0, that of a normal law with the same variance stands
-    in. ``size`` is as in `quantile`. The density of a single point is infinite.
+    Where ties make the interquartile range 0, that of a normal law with the same mean absolute
+    deviation stands in. ``size`` is as in `quantile`. The density of a single point is infinite.
     """
     values, weights = weighted_points(values, weights)
-    size = jnp.asarray(_size(weights, size), values.dtype)
+    x, size = jnp.asarray(x, values.dtype), jnp.asarray(_size(weights, size), values.dtype)
     low, high = select(values, weights, jnp.array([0.25, 0.75], values.dtype))
-    deviations = lax.stop_gradient(values - low - mean(values - low, weights))
-    spread = jnp.sqrt(lax.stop_gradient(mean(deviations**2, weights)))
-    reach = 0.79 * jnp.where(high > low, high - low, _NORMAL_INTERQUARTILE_RANGE * spread)
-    reach = reach * lax.stop_gradient(size) ** -0.2
-    below, above = cdf(values, weights, jnp.stack([jnp.asarray(x) - reach, jnp.asarray(x) + reach]))
-    return jnp.where(above == below, jnp.where(reach > 0, 0, jnp.inf), 0) + divide(
-        above - below, 2 * reach
-    )
+    deviation = mean(jnp.abs(values - low), weights)
+    spread = jnp.where(high > low, high - low, _NORMAL_RANGE_PER_DEVIATION * deviation)
+    reach = lax.stop_gradient(0.79 * spread * size**-0.2)
+    below, above = cdf(values, weights, jnp.stack([x - reach, x + reach]))
+    return divide(above - below, 2 * reach, jnp.inf)
 
 
 def quantile(

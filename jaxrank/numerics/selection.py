@@ -6,7 +6,10 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-from jaxrank.numerics.sorting import sort_by
+from jaxrank.numerics.sorting import from_ordered_bits, ordered_bits, sort_by
+
+# Past this many shares, one sort is quicker than a search for each.
+_MOST_SEARCHED = 16
 
 
 def rounding(dtype: DTypeLike) -> float:
@@ -17,9 +20,7 @@ def rounding(dtype: DTypeLike) -> float:
 def first_reaching(cumulative: Float[Array, " n"], shares: Float[Array, "*shape"]) -> Array:
     """The first position at which a running total is positive and reaches each share of its end."""
     # The running maximum, since a parallel cumulative sum can step back by rounding.
-    highest = lax.cummax(cumulative)
-    targets = shares * cumulative[-1] * (1 - rounding(cumulative.dtype))
-    return jnp.searchsorted(highest, jnp.maximum(targets, jnp.finfo(cumulative.dtype).tiny))
+    return jnp.searchsorted(lax.cummax(cumulative), _targets(shares, cumulative[-1]))
 
 
 @jax.jit
@@ -28,5 +29,44 @@ def select(
 ) -> Float[Array, "*shape"]:
     """The least value with each share of the weight at or below it. It has no derivative."""
     values, weights, shares = lax.stop_gradient((values, weights, shares))
+    if shares.size <= _MOST_SEARCHED:
+        return _search(values, weights, _targets(shares, weights.sum()))
     values, weights = sort_by(values, weights)
     return values.at[first_reaching(jnp.cumsum(weights), shares)].get(mode="fill")
+
+
+def _targets(shares: Array, total: Array) -> Array:
+    return jnp.maximum(shares * total * (1 - rounding(total.dtype)), jnp.finfo(total.dtype).tiny)
+
+
+def _search(values: Array, weights: Array, targets: Array) -> Array:
+    """Bisect on the value. Each step is a vectorised sum: in all, a tenth of a sort on a CPU."""
+    largest = jnp.finfo(values.dtype).max
+    last = jnp.where(weights != 0, values, -jnp.inf).max()
+    values = jnp.where(weights != 0, values, jnp.inf)
+
+    def reached(x: Array) -> Array:
+        return jnp.where(values <= x[..., None], weights, 0).sum(axis=-1) >= targets
+
+    def narrow(low: Array, high: Array, middle: Array) -> tuple[Array, Array]:
+        enough = reached(middle)
+        return jnp.where(enough, low, middle), jnp.where(enough, middle, high)
+
+    def halve(_: int, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        return narrow(*ends, jnp.maximum(ends[0], -largest) / 2 + jnp.minimum(ends[1], largest) / 2)
+
+    def try_next_point(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        low, high, found = state
+        # Halving the bits ends within 64 steps, however wild the outliers.
+        middle = from_ordered_bits((ordered_bits(low) >> 1) + (ordered_bits(high) >> 1), low.dtype)
+        above, high = narrow(low, high, jnp.clip(middle, low, high))
+        point = jnp.where(values > above[..., None], values, jnp.inf).min(axis=-1)
+        return jnp.where(found, low, point), high, found | reached(point) | ~(point < last)
+
+    first = jnp.full_like(targets, values.min())
+    # These steps leave about one chance in 30 of a second point in the bracket.
+    steps = len(values).bit_length() + 5
+    low, high = lax.fori_loop(0, steps, halve, (first, jnp.full_like(targets, last)))
+    found = reached(first) | ~(first < last)
+    state = jnp.where(found, first, low), high, found
+    return jnp.minimum(lax.while_loop(lambda s: ~s[2].all(), try_next_point, state)[0], last)

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jax.typing import DTypeLike
+from jaxtyping import Array, Bool, Float, Int, Real
 
 
 def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
@@ -14,6 +15,11 @@ def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
     largest = jnp.iinfo(integer).max
     bits = lax.bitcast_convert_type(lax.stop_gradient(values), integer)
     return jnp.where(jnp.isnan(values), largest, jnp.where(bits < 0, -(bits & largest), bits))
+
+
+def from_ordered_bits(keys: Int[Array, "*shape"], dtype: DTypeLike) -> Float[Array, "*shape"]:
+    """The inverse of `ordered_bits`."""
+    return jnp.sign(keys).astype(dtype) * lax.bitcast_convert_type(jnp.abs(keys), dtype)
 
 
 def in_order(values: Array) -> Bool[Array, ""]:
@@ -35,9 +41,9 @@ def unless(done: Bool[Array, ""], answer: Array, work: Callable[[], Array]) -> A
 
 
 @jax.jit
-def argsort(values: Float[Array, " n"]) -> Int[Array, " n"]:
+def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
     """The stable order of a vector. Values that are in order already cost one pass."""
-    keys = ordered_bits(values)
+    keys = values if jnp.issubdtype(values.dtype, jnp.integer) else ordered_bits(values)
     positions = jnp.arange(len(keys), dtype=jnp.int32)
 
     def by_pairs() -> Array:

@@ -1,4 +1,8 @@
-"""L-statistics of weighted points, and their inference from repeated measurements."""
+"""L-statistics of weighted points, and their inference from repeated measurements.
+
+The statistics take ``(values, weights)`` and serve any design. Standard errors and intervals take
+the `Sample` that `repeated` builds.
+"""
 
 from jaxrank.core._weighted import (
     cdf,
@@ -10,14 +14,42 @@ from jaxrank.core._weighted import (
     trimmed_mean,
     winsorized_mean,
 )
+from jaxrank.core.lstats._indicators import indicator_correlation, optimal_weights
+from jaxrank.core.lstats._intervals import (
+    Interval,
+    QuantileInterval,
+    cdf_interval,
+    functional,
+    pointwise,
+    quantile_interval,
+)
+from jaxrank.core.lstats._normal import NormalFit, normal_mle, normal_quantile
+from jaxrank.core.lstats._sample import Sample, covariance, repeated
+from jaxrank.core.lstats._tolerance import ToleranceLimits, tolerance_interval
 
 __all__ = [
+    "Interval",
+    "NormalFit",
+    "QuantileInterval",
+    "Sample",
+    "ToleranceLimits",
     "cdf",
+    "cdf_interval",
+    "covariance",
     "density",
+    "functional",
+    "indicator_correlation",
     "interquartile_range",
     "l_statistic",
     "mean",
+    "normal_mle",
+    "normal_quantile",
+    "optimal_weights",
+    "pointwise",
     "quantile",
+    "quantile_interval",
+    "repeated",
+    "tolerance_interval",
     "trimmed_mean",
     "winsorized_mean",
 ]

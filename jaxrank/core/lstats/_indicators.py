@@ -1,0 +1,171 @@
+"""How the events "a measurement lies in this tail" go together within a subject.
+
+Equations are those of Assaad and Choudhary (2013).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float
+
+from jaxrank.core.lstats._sample import (
+    Sample,
+    direct_covariance,
+    pooling_shares,
+    subject_sums,
+    weight_products,
+)
+from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.selection import rounding
+from jaxrank.numerics.sorting import argsort
+
+_POINTS_AT_ONCE = 8
+
+
+class _Frequency(NamedTuple):
+    """An event's average over all subjects, and over those with more than one measurement."""
+
+    every: Array
+    replicated: Array
+
+
+def _correlation(first: _Frequency, second: _Frequency, both: Array) -> Array:
+    """Equation (19), from the average over pairs of both events. It is 0 for a certain event."""
+
+    def variance(event: _Frequency) -> Array:
+        uncertain = (event.every > 0) & (event.every < 1 - rounding(both.dtype))
+        spread = event.replicated * (1 - event.replicated) + (event.replicated - event.every) ** 2
+        return jnp.where(uncertain, jnp.maximum(spread, 0), 0)
+
+    offsets = (first.replicated - first.every) * (second.replicated - second.every)
+    joint = both - first.replicated * second.replicated + offsets
+    return jnp.clip(divide(joint, jnp.sqrt(variance(first) * variance(second))), -1, 1)
+
+
+def event_correlation(
+    sample: Sample, first: Bool[Array, " rows"], second: Bool[Array, " rows"]
+) -> Float[Array, ""]:
+    """The correlation of two events on different measurements of a subject; 0 if there are none."""
+    shares = pooling_shares(sample)
+    events = jnp.stack([first, second, first & second], axis=1) & (sample.weights != 0)[:, None]
+    ones, others, same = subject_sums(sample, events.astype(sample.values.dtype)).T
+    one, other = (_Frequency(shares.every @ seen, shares.single @ seen) for seen in (ones, others))
+    found = _correlation(one, other, shares.pair @ (ones * others - same))
+    return jnp.where((sample.counts > 1).any(), found, 0)
+
+
+def map_points(function: Callable[..., Array], *points: Array) -> Array:
+    """Apply a function of scalars to arrays of them, a few at a time so that memory is linear."""
+    points = tuple(jnp.broadcast_arrays(*points))
+    flat = tuple(array.ravel() for array in points)
+    found = lax.map(lambda each: function(*each), flat, batch_size=_POINTS_AT_ONCE)
+    return found.reshape(points[0].shape)
+
+
+def indicator_correlation(
+    sample: Sample, x: Float[ArrayLike, "*shape"], y: Float[ArrayLike, "*shape"] | None = None
+) -> Float[Array, "*shape"]:
+    """Equation (19): the correlation of I(X <= x) and I(X' <= y) within a subject. y is x if None.
+
+    It is 0 where an indicator has no variance, or no subject was measured twice.
+    """
+    return map_points(
+        lambda x, y: event_correlation(sample, sample.values <= x, sample.values <= y),
+        jnp.asarray(x),
+        jnp.asarray(x if y is None else y),
+    )
+
+
+def optimal_weights(sample: Sample, x: Float[ArrayLike, ""]) -> Float[Array, " rows"]:
+    """Equation (3): the weights that give F(x) its least variance.
+
+    Exchangeable measurements cannot be negatively correlated, so a negative estimate counts as 0.
+    """
+    correlation = jnp.maximum(indicator_correlation(sample, x), 0)
+    present = (sample.weights != 0).astype(correlation.dtype)
+    weights = divide(present, 1 + (sample.counts[sample.subjects] - 1) * correlation)
+    return weights / weights.sum()
+
+
+def pooled_inverse_size(sample: Sample, correlation: Array) -> Array:
+    """The sum in (18): a share's variance over p (1 - p), the inverse of its effective size.
+
+    A correlation so negative that the sum vanishes is replaced by 0.
+    """
+    own, cross = weight_products(sample)
+    found = own + cross * correlation
+    return jnp.where(found > own * rounding(own.dtype) ** 0.5, found, own)
+
+
+def direct_inverse_size(sample: Sample, event: Bool[Array, " rows"]) -> Float[Array, ""]:
+    """The same, from each subject's total weight in an event. It is 0 for a certain event."""
+    share, rest = (jnp.where(side, sample.weights, 0).sum() for side in (event, ~event))
+    return divide(direct_covariance(sample, (event - share)[:, None])[0, 0], share * rest)
+
+
+def inverse_size(sample: Sample, x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The variance of F_n(x) over F(x) (1 - F(x)), pooled if the weights allow."""
+
+    def at(x: Array) -> Array:
+        below = sample.values <= x
+        pooled = pooled_inverse_size(sample, event_correlation(sample, below, below))
+        return _choose(sample, pooled, direct_inverse_size(sample, below))
+
+    return map_points(at, x)
+
+
+def _choose(sample: Sample, pooled: Array, direct: Array) -> Array:
+    usable = ~sample.pooled & (direct > pooled * rounding(pooled.dtype) ** 0.5)
+    return jnp.where(sample.size > 1, jnp.where(usable, direct, pooled), jnp.nan)
+
+
+def reorder(sample: Sample, order: Array) -> Sample:
+    """The same sample with its rows in another order."""
+    return sample._replace(
+        values=sample.values[order], weights=sample.weights[order], subjects=sample.subjects[order]
+    )
+
+
+def _earlier_in_subject(sample: Sample, rows: Float[Array, "rows columns"]) -> Array:
+    """For each row, the sum of the rows before it that belong to its subject."""
+    order = argsort(sample.subjects.astype(jnp.int32))
+    grouped, positions = sample.subjects[order], jnp.arange(len(order))
+    start = lax.cummax(jnp.where(grouped != jnp.roll(grouped, 1), positions, 0))
+    before = jnp.cumsum(rows[order], axis=0) - rows[order]
+    return jnp.zeros_like(rows).at[order].set(before - before[start], unique_indices=True)
+
+
+def running_correlations(sample: Sample, lower: Bool[Array, " rows"]) -> Float[Array, "3 rows"]:
+    """Equation (19) as two tails grow, row by row, each row joining the lower or the upper.
+
+    The results are for the lower tail with itself, the upper with itself, and one with the other.
+    """
+    every, single, pair = (share[sample.subjects] for share in pooling_shares(sample))
+    joins = jnp.stack([lower, ~lower], axis=1) & (sample.weights != 0)[:, None]
+    earlier = _earlier_in_subject(sample, joins.astype(jnp.int32)).T.astype(pair.dtype)
+    down, up = joins.T
+    low, high = (_Frequency(jnp.cumsum(every * j), jnp.cumsum(single * j)) for j in (down, up))
+    found = [
+        _correlation(low, low, jnp.cumsum(2 * pair * down * earlier[0])),
+        _correlation(high, high, jnp.cumsum(2 * pair * up * earlier[1])),
+        _correlation(low, high, jnp.cumsum(pair * (down * earlier[1] + up * earlier[0]))),
+    ]
+    return jnp.where((sample.counts > 1).any(), jnp.stack(found), 0)
+
+
+def running_inverse_size(sample: Sample) -> Float[Array, " rows"]:
+    """`inverse_size` at every row of a sample in order, valid at the last of any tied rows."""
+    weights = sample.weights
+    pooled = pooled_inverse_size(
+        sample, running_correlations(sample, jnp.ones_like(weights, bool))[0]
+    )
+    share, totals = jnp.cumsum(weights), subject_sums(sample, weights)
+    earlier = _earlier_in_subject(sample, weights[:, None])[:, 0]
+    squares = jnp.cumsum(weights * (weights + 2 * earlier))
+    products = jnp.cumsum(weights * totals[sample.subjects])
+    variance = squares - 2 * share * products + share**2 * (totals**2).sum()
+    rest = jnp.where(share < 1 - rounding(share.dtype), 1 - share, 0)
+    return _choose(sample, pooled, divide(variance, share * rest))

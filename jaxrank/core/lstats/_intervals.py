@@ -1,0 +1,135 @@
+"""Standard errors and confidence intervals. Equations: Assaad and Choudhary (2013)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core._influence import Functional, value_and_influence
+from jaxrank.core._weighted import cdf, density, quantile
+from jaxrank.core.lstats._indicators import (
+    inverse_size,
+    pooled_inverse_size,
+    reorder,
+    running_inverse_size,
+)
+from jaxrank.core.lstats._sample import Sample, covariance
+from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.selection import rounding
+from jaxrank.numerics.sorting import argsort
+
+CDF_METHODS = ("wilson", "wald")
+
+
+class Interval(NamedTuple):
+    """An estimate with its standard error and confidence limits."""
+
+    estimate: Array
+    std_error: Array
+    low: Array
+    high: Array
+
+
+class QuantileInterval(NamedTuple):
+    """An `Interval` whose limits are sample quantiles, and the probabilities of those.
+
+    A probability outside [0, 1] means that the sample cannot bound that side, and the limit is
+    then only the sample's extreme.
+    """
+
+    estimate: Array
+    std_error: Array
+    low: Array
+    high: Array
+    low_probability: Array
+    high_probability: Array
+
+
+def wald(estimate: Array, std_error: Array, level: ArrayLike) -> Interval:
+    """Equation (14)."""
+    reach = _multiplier(level, estimate) * std_error
+    return Interval(estimate, std_error, estimate - reach, estimate + reach)
+
+
+def functional(sample: Sample, statistic: Functional, level: ArrayLike = 0.95) -> Interval:
+    """Any ``statistic(values, weights)`` with its delta-method standard error and interval (14).
+
+    For the covariance of a vector statistic, give its `jaxrank.core.influence` to `covariance`.
+    """
+    value, influence = value_and_influence(statistic, sample.values, sample.weights, sample.size)
+    influence = jnp.where(sample.weights[:, None] != 0, influence.reshape(len(influence), -1), 0)
+    unit = lax.stop_gradient(jnp.abs(influence).max(axis=0))  # so that squares stay finite
+    std_error = unit * jnp.sqrt(jnp.diagonal(covariance(sample, divide(influence, unit))))
+    return wald(value, std_error.reshape(value.shape), level)
+
+
+def quantile_interval(
+    sample: Sample, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
+) -> QuantileInterval:
+    """Quantiles with the standard errors (18) and the intervals of Theorem 2."""
+    points = sample.values, sample.weights
+    probability = jnp.asarray(probability, sample.values.dtype)
+    estimate = quantile(*points, probability, sample.size)
+    spread = jnp.sqrt(probability * (1 - probability) * inverse_size(sample, estimate))
+    shares = wald(probability, spread, level)
+    low, high = quantile(*points, jnp.clip(jnp.stack([shares.low, shares.high]), 0, 1), sample.size)
+    std_error = spread / density(*points, estimate, sample.size)
+    return QuantileInterval(estimate, std_error, low, high, shares.low, shares.high)
+
+
+def cdf_interval(
+    sample: Sample, x: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95, method: str = "wilson"
+) -> Interval:
+    """F(x) with its standard error, and Wilson's or Wald's interval at its effective size.
+
+    Outside the data the correlation cannot be estimated, and Wilson's interval takes it as 1.
+    """
+    x = jnp.asarray(x)
+    share = cdf(sample.values, sample.weights, x)
+    return _share_interval(sample, share, inverse_size(sample, x), level, method)
+
+
+def pointwise(
+    sample: Sample, level: ArrayLike = 0.95, method: str = "wilson"
+) -> tuple[Float[Array, " rows"], Interval]:
+    """The values in order, and `cdf_interval` at each of them, in O(n log n)."""
+    sample = reorder(sample, argsort(sample.values))
+    last = tied_run(sample.values)[1]
+    share, inverse = jnp.cumsum(sample.weights)[last], running_inverse_size(sample)[last]
+    return sample.values, _share_interval(sample, share, inverse, level, method)
+
+
+def tied_run(ordered: Float[Array, " rows"]) -> tuple[Array, Array]:
+    """For each of some values in order, the first and the last position that hold that value."""
+    positions, changes = jnp.arange(len(ordered)), ordered[1:] != ordered[:-1]
+    first = lax.cummax(jnp.where(jnp.append(True, changes), positions, 0))
+    ends = jnp.where(jnp.append(changes, True), positions, len(ordered))
+    return first, lax.cummin(ends, reverse=True)
+
+
+def _share_interval(
+    sample: Sample, share: Array, inverse: Array, level: ArrayLike, method: str
+) -> Interval:
+    if method not in CDF_METHODS:
+        raise ValueError(f"method must be one of {CDF_METHODS}, not {method!r}.")
+    share = jnp.where(share >= 1 - rounding(share.dtype), 1, share)
+    variance = share * (1 - share) * inverse
+    found = wald(share, jnp.sqrt(variance), level)
+    if method == "wilson":
+        inverse = jnp.where(
+            variance == 0, pooled_inverse_size(sample, jnp.ones_like(share)), inverse
+        )
+        z = _multiplier(level, share)
+        pull = z**2 * inverse
+        centre, reach = share + pull / 2, jnp.sqrt(z**2 * variance + pull**2 / 4)
+        found = found._replace(
+            low=(centre - reach) / (1 + pull), high=(centre + reach) / (1 + pull)
+        )
+    return found._replace(low=jnp.clip(found.low, 0, share), high=jnp.clip(found.high, share, 1))
+
+
+def _multiplier(level: ArrayLike, like: Array) -> Array:
+    return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))

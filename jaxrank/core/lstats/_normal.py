@@ -1,0 +1,70 @@
+"""The normal one-way random-effects model, with which Assaad and Choudhary (2013) compare."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.scipy.special import ndtri
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core.lstats._intervals import Interval, wald
+from jaxrank.core.lstats._sample import Sample, subject_sums
+from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.roots import find_root
+
+
+class NormalFit(NamedTuple):
+    """The mean, the variances between and within subjects, and the covariance of those three."""
+
+    mean: Float[Array, ""]
+    between: Float[Array, ""]
+    within: Float[Array, ""]
+    covariance: Float[Array, "3 3"]
+
+
+def normal_mle(sample: Sample) -> NormalFit:
+    """The maximum-likelihood fit of model (27), with the inverse of Fisher's information.
+
+    The weights serve only to mark padding. The fit is NaN unless some subject's measurements vary.
+    """
+    counts, present = sample.counts, sample.weights != 0
+    means = divide(subject_sums(sample, jnp.where(present, sample.values, 0)), counts)
+    scatter = (jnp.where(present, sample.values - means[sample.subjects], 0) ** 2).sum()
+    rows = counts.sum()
+
+    def profile(share: Array) -> tuple[Array, Array, Array]:
+        """The mean, total variance and score, given the share of the variance within subjects."""
+        precision = counts / (share + counts * (1 - share))
+        mean = (precision * means).sum() / precision.sum()
+        squares = precision * (means - mean) ** 2
+        variance = (scatter / share + squares.sum()) / rows
+        return mean, variance, (precision * squares).sum() / variance - precision.sum()
+
+    # Subjects may differ less than their errors alone would make them.
+    one = jnp.ones_like(rows)
+    _, total, score = profile(one)
+    interior = score > 0
+    start = jnp.minimum(scatter / (rows - sample.size) / total, 0.99)
+    root = find_root(lambda s: jnp.where(interior, profile(s)[2], s - 0.5), 0, 1, start)
+    share = jnp.where(scatter > 0, jnp.where(interior, root, one), jnp.nan)
+    mean, variance, _ = profile(share)
+    between, within = variance * (1 - share), variance * share
+    return NormalFit(mean, between, within, _inverse_information(counts, share, variance))
+
+
+def _inverse_information(counts: Array, share: Array, variance: Array) -> Array:
+    inverse = jnp.where(counts > 0, 1 / (share + counts * (1 - share)), 0)
+    between, across = ((counts * inverse) ** 2).sum(), (counts * inverse**2).sum()
+    within = (inverse**2).sum() + jnp.maximum(counts - 1, 0).sum() / share**2
+    variances = jnp.array([[within, -across], [-across, between]]) / (between * within - across**2)
+    of_mean = variance / (counts * inverse).sum()
+    return jnp.pad(2 * variance**2 * variances, (1, 0)).at[0, 0].set(of_mean)
+
+
+def normal_quantile(
+    fit: NormalFit, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
+) -> Interval:
+    """The fitted normal law's quantiles, with delta-method standard errors: section 7."""
+    z, spread = ndtri(jnp.asarray(probability, fit.mean.dtype)), jnp.sqrt(fit.between + fit.within)
+    variance = fit.covariance[0, 0] + (z / (2 * spread)) ** 2 * fit.covariance[1:, 1:].sum()
+    return wald(fit.mean + z * spread, jnp.sqrt(variance), level)

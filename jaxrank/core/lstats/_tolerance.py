@@ -1,0 +1,205 @@
+"""Tolerance intervals: section 5 of Assaad and Choudhary (2013), Wilks's, and a calibrated one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.special import gammaln, logit, ndtri
+from jax.typing import ArrayLike
+from jaxtyping import Array
+
+from jaxrank.core._weighted import quantile
+from jaxrank.core.lstats._indicators import (
+    direct_inverse_size,
+    event_correlation,
+    pooled_inverse_size,
+    reorder,
+    running_correlations,
+)
+from jaxrank.core.lstats._intervals import tied_run
+from jaxrank.core.lstats._sample import Sample, weight_products
+from jaxrank.numerics.roots import find_root
+from jaxrank.numerics.selection import rounding, select
+from jaxrank.numerics.sorting import argsort
+
+SIDES = ("two-sided", "lower", "upper")
+METHODS = ("logit", "plain", "calibrated", "wilks")
+
+# A tail with fewer subjects than this says little about its own correlation.
+_SUBJECTS_IN_TAIL = 10
+
+
+class ToleranceLimits(NamedTuple):
+    """A tolerance interval. The first four are NaN where the sample cannot support it.
+
+    Attributes
+    ----------
+    low, high : array
+    low_probability, high_probability : array
+        The limits are the sample quantiles at these, p1 and p2; 0 and 1 for an open side.
+    effective_size : array
+        The number of independent measurements that would say as much about the tails.
+    subjects_needed : array
+        About the fewest subjects like these for which the method gives an interval.
+    """
+
+    low: Array
+    high: Array
+    low_probability: Array
+    high_probability: Array
+    effective_size: Array
+    subjects_needed: Array
+
+
+def tolerance_interval(
+    sample: Sample,
+    content: ArrayLike = 0.9,
+    level: ArrayLike = 0.95,
+    side: str = "two-sided",
+    method: str = "logit",
+) -> ToleranceLimits:
+    """Limits that hold the share ``content`` of the population, with confidence ``level`` >= 1/2.
+
+    "logit" solves (25), and "plain" (23) or (24). "wilks" is exact for one measurement a subject
+    with equal weights, and is only for such samples. "calibrated" is Wilks's rule at the sample's
+    effective size. None gives limits if, at that size, even the sample's range would fall short.
+    ``side`` is "two-sided", "lower" for (low, inf) or "upper" for (-inf, high).
+    """
+    if side not in SIDES or method not in METHODS:
+        raise ValueError(f"side is one of {SIDES} and method of {METHODS}: {side!r}, {method!r}.")
+    content, level = (jnp.asarray(given, sample.values.dtype) for given in (content, level))
+    fixed, content, level = lax.stop_gradient((sample, content, level))
+    sides = 2 if side == "two-sided" else 1
+    size, inflation = (fixed.size, 1.0) if method == "wilks" else _tail_size(fixed, content, side)
+    least = _wilks_size(content, level, sides)
+    supported = size >= least * (1 - rounding(size.dtype))
+    if method in ("logit", "plain"):
+        tail = _asymptotic_tail(fixed, content, level, side, method, inflation)
+    else:
+        rank = _wilks_rank(size, content, level, len(sample.values)) / sides
+        # A point stands for the mass from halfway to each neighbour, whatever the effective size.
+        calibrated = (rank - 0.5) / size - weight_products(fixed)[0] / 2
+        tail = jnp.floor(rank) / (size + 1) if method == "wilks" else jnp.maximum(calibrated, 0)
+    if method == "logit":
+        least = jnp.maximum(least, (ndtri(level) / _best_logit_margin(content)[1]) ** 2)
+    tail = jnp.where(supported & (fixed.size > 1), tail, jnp.nan)
+    low, high = quantile(sample.values, fixed.weights, jnp.stack([tail, 1 - tail]), size)
+    needed = jnp.ceil(least * fixed.size / size * (1 - rounding(size.dtype)))
+    needed = jnp.where(jnp.isnan(tail), jnp.maximum(needed, fixed.size + 1), needed)
+    closed = 0 * tail  # NaN if there is no interval
+    low, below = (closed - jnp.inf, closed) if side == "upper" else (low, tail)
+    high, above = (closed + jnp.inf, closed) if side == "lower" else (high, tail)
+    return ToleranceLimits(low, high, below, 1 - above, size, needed)
+
+
+def _tail_size(sample: Sample, content: Array, side: str) -> tuple[Array, Array]:
+    """The effective size for the share outside the limits, and what uneven weights cost it.
+
+    The correlation is the larger of that in the tails themselves, and that in tails wide enough to
+    estimate it. The second result exceeds 1 where pooling understates the variance.
+    """
+    tail = (1 - content) / (2 if side == "two-sided" else 1)
+    tails = jnp.stack([tail, jnp.maximum(tail, jnp.minimum(_SUBJECTS_IN_TAIL / sample.size, 0.5))])
+    signs = {"two-sided": (1, -1), "lower": (1,), "upper": (-1,)}[side]
+    # For each side, the rows in its own tail and in the wider one.
+    events = jnp.stack(
+        [
+            s * sample.values <= select(s * sample.values, sample.weights, tails)[:, None]
+            for s in signs
+        ]
+    )
+    outside = events[:, 0].any(axis=0)
+    found = lax.map(lambda e: event_correlation(sample, e, e), jnp.vstack([outside, events[:, 1]]))
+    pooled = pooled_inverse_size(sample, jnp.maximum(jnp.maximum(found[0], found[1:].mean()), 0))
+    direct = jnp.where(sample.pooled, 0, direct_inverse_size(sample, outside))
+    inflation = jnp.maximum(direct / pooled, 1)
+    return 1 / (pooled * inflation), inflation
+
+
+def _wilks_size(content: Array, level: Array, sides: int) -> Array:
+    """The real number of independent measurements whose extremes just make a tolerance interval."""
+    one_sided = jnp.log1p(-level) / jnp.log(content)
+    if sides == 1:
+        return one_sided
+
+    def excess(size: Array) -> Array:
+        missed = (size - 1) * jnp.log(content) + jnp.log1p((size - 1) * (1 - content))
+        return jnp.log1p(-level) - missed
+
+    return find_root(excess, 1, 4 * one_sided + 2, one_sided + 1)
+
+
+def _wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
+    """The m at which a Beta(size + 1 - m, m) content has this confidence (Wilks 1941).
+
+    It is interpolated between whole numbers, at which the Beta law is a binomial sum.
+    """
+    outside = jnp.arange(most + 1, dtype=size.dtype)
+    inside = jnp.maximum(size - outside, 0)
+    ways = gammaln(size + 1) - gammaln(outside + 1) - gammaln(inside + 1)
+    chances = jnp.exp(ways + outside * jnp.log1p(-content) + inside * jnp.log(content))
+    risks = jnp.where(outside < size, jnp.cumsum(chances), 1)
+    allowed = (1 - level) * (1 + rounding(size.dtype))
+    rank = jnp.argmax(risks > allowed)
+    safe, unsafe = jnp.log(risks[rank - 1]), jnp.log(risks[rank])
+    return rank + jnp.where(rank > 0, (jnp.log(allowed) - safe) / (unsafe - safe), 0)
+
+
+def _logit_margin(outside: Array, content: Array) -> Array:
+    return (-logit(outside) - logit(content)) * outside * (1 - outside)
+
+
+def _best_logit_margin(content: Array) -> tuple[Array, Array]:
+    """The outside share at which independent data come nearest to (25), and their margin there."""
+    outside = (1 - content) * jnp.geomspace(0.02, 1, 512, dtype=content.dtype)
+    margins = _logit_margin(outside, content) / jnp.sqrt(outside * (1 - outside))
+    return outside[margins.argmax()], margins.max()
+
+
+def _pieces(sample: Sample, side: str) -> tuple[Array, Array, Array]:
+    """The ranges of the tail probability on which the limits stay put, and (19) on each."""
+    sample = reorder(sample, argsort(sample.values))
+    before = jnp.append(0, jnp.cumsum(sample.weights))[tied_run(sample.values)[0]]
+    lower = before < 0.5 if side == "two-sided" else jnp.full(len(before), side == "lower")
+    joins = jnp.where(lower, before, 1 - before)
+    order = argsort(joins)
+    correlations = running_correlations(reorder(sample, order), lower[order])
+    edges = jnp.concatenate([jnp.zeros(1, joins.dtype), joins[order], jnp.ones(1, joins.dtype)])
+    return edges[:-1], edges[1:], jnp.pad(correlations, ((0, 0), (1, 0)))
+
+
+def _asymptotic_tail(
+    sample: Sample, content: Array, level: Array, side: str, method: str, inflation: ArrayLike
+) -> Array:
+    """The largest tail probability that satisfies (23), (24) or (25), or NaN.
+
+    The estimated correlations jump at every observation, so each piece is examined on its own.
+    """
+    sides = 2 if side == "two-sided" else 1
+    own, cross = weight_products(sample)
+    starts, ends, (low, high, across) = _pieces(sample, side)
+    correlation = low + high + 2 * across
+
+    def shortfall(correlation: Array) -> Callable[[Array], Array]:
+        def at(tail: Array) -> Array:
+            # Equation (22), with p1 = 1 - p2 = tail.
+            variance = tail * (1 - tail) * (sides * own + cross * correlation)
+            variance -= 2 * (sides - 1) * tail**2 * own
+            outside = sides * tail
+            margin = _logit_margin(outside, content) if method == "logit" else 1 - content - outside
+            return ndtri(level) * jnp.sqrt(inflation * variance) - margin
+
+        return at
+
+    # Stay clear of the edges, where rounding decides which observation is the quantile.
+    gap = 2 * rounding(own.dtype)
+    starts, ends = starts + gap, jnp.minimum(ends, (1 - content) / sides) - gap
+    best = _best_logit_margin(content)[0] / sides if method == "logit" else starts
+    easiest = jnp.clip(best, starts, ends)
+    whole = shortfall(correlation)(ends) <= 0
+    met = (starts <= ends) & (whole | (shortfall(correlation)(easiest) <= 0))
+    last = jnp.where(met, jnp.arange(len(met)), 0).max()
+    left, right = easiest[last], ends[last]
+    root = find_root(shortfall(correlation[last]), left, right, (left + right) / 2)
+    return jnp.where(met[last], jnp.where(whole[last], right, root), jnp.nan)
