@@ -1,0 +1,103 @@
+"""The raw and the monotone distribution function of scalar answers, and pointwise limits.
+
+``below`` always holds each source's share at or below a point: the G of Sen (1973), (3.13).
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core.rr._survey import Survey, normal_multiplier, standard_error
+from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.sorting import sort_by
+
+
+def raw(below: Float[ArrayLike, "... sources"], coefficients: ArrayLike) -> Float[Array, "..."]:
+    """The unbiased estimate of F, which can fall and can leave [0, 1]. Sen (1973), (4.1)."""
+    below, coefficients = as_floats(below, coefficients)
+    # Measured from one source, so that it is exactly 0 and 1 outside the data.
+    main = below[..., jnp.argmax(coefficients)]
+    return main + (below - main[..., None]) @ coefficients
+
+
+def monotone(curve: Float[Array, " points"]) -> Float[Array, " points"]:
+    """The running maximum of a `raw` curve at all its jumps, in [0, 1]. Sen (1973), (4.20)."""
+    return jnp.clip(lax.cummax(curve), 0, 1)
+
+
+def limits(
+    below: Float[ArrayLike, "... sources"],
+    coefficients: ArrayLike,
+    sizes: ArrayLike,
+    level: ArrayLike = 0.95,
+    *,
+    method: str = "wilson",
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """Pointwise limits for F, round the raw estimate once that is cut to [0, 1].
+
+    "wilson" adds in quadrature how far each sample's Wilson interval reaches in the direction
+    that matters. "wald" uses Sen (1973), (A.7), and gives way to it where that variance is 0.
+    """
+    if method not in ("wilson", "wald"):
+        raise ValueError(f"method must be 'wilson' or 'wald', not {method!r}")
+    below, coefficients, sizes = as_floats(below, coefficients, sizes)
+    prior = divide(normal_multiplier(level, below) ** 2, sizes)
+    wald = prior * below * (1 - below)
+    shift = jnp.sign(coefficients) * prior * (0.5 - below)
+    reach = standard_error(wald + prior**2 / 4)
+    down, up = (((reach + side * shift) / (1 + prior)) ** 2 @ coefficients**2 for side in (-1, 1))
+    if method == "wald":
+        both = wald @ coefficients**2
+        down, up = jnp.where(both > 0, both, down), jnp.where(both > 0, both, up)
+    centre = jnp.clip(raw(below, coefficients), 0, 1)
+    low, high = centre - standard_error(down), centre + standard_error(up)
+    return jnp.maximum(low, 0), jnp.minimum(high, 1)
+
+
+def tally(survey: Survey) -> tuple[Survey, Float[Array, "rows sources"]]:
+    """The survey in order of its values, and ``below`` at each of them."""
+    values, sources, shares = sort_by(survey.values, survey.sources, survey.shares)
+    ordered = survey._replace(values=values, sources=sources, shares=shares)
+    running = lax.cummax(jnp.cumsum(ordered.membership.T, axis=0))
+    rows = jnp.arange(len(values))
+    ends_tie = jnp.append(values[1:] > values[:-1], True)
+    tie_end = lax.cummin(jnp.where(ends_tie, rows, len(values)), reverse=True)
+    return ordered, divide(running, running[-1])[tie_end]
+
+
+def cdf(survey: Survey, x: ArrayLike) -> Float[Array, "..."]:
+    """The `monotone` estimate of F at any points."""
+    ordered, below = tally(survey)
+    return _at(ordered.values, monotone(raw(below, survey.coefficients)), x)
+
+
+def raw_cdf(survey: Survey, x: ArrayLike) -> Float[Array, "..."]:
+    """The `raw` estimate of F at any points. For vector answers, x ends in the columns."""
+    return raw(_below(survey, x), survey.coefficients)
+
+
+def pointwise(
+    survey: Survey, x: ArrayLike, level: ArrayLike = 0.95, *, method: str = "wilson"
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """The `limits` at any points."""
+    return limits(_below(survey, x), survey.coefficients, survey.sizes, level, method=method)
+
+
+def _below(survey: Survey, x: ArrayLike) -> Float[Array, "... sources"]:
+    x = jnp.asarray(x)
+    if survey.values.ndim == 1 and x.size > 32:  # where sorting beats comparing
+        ordered, below = tally(survey)
+        return _at(ordered.values, below, x)
+    if survey.values.ndim == 1:
+        reached = survey.values <= x[..., None]
+    else:
+        reached = jnp.all(survey.values <= x[..., None, :], axis=-1)
+    membership = survey.membership.T
+    under = reached @ membership
+    return divide(under, under + ~reached @ membership)
+
+
+def _at(jumps: Array, heights: Array, x: ArrayLike) -> Array:
+    heights = jnp.concatenate([jnp.zeros_like(heights[:1]), heights])
+    return heights[jnp.searchsorted(jumps, jnp.asarray(x), side="right")]

@@ -1,0 +1,89 @@
+"""An unbiased estimate of a U- or V-statistic from a random choice of its tuples."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxrank.core.rr._survey import Statistic, Survey, standard_error
+from jaxrank.core.rr._tuples import Kernel, correction, from_components, urn_sizes
+
+
+def incomplete_statistic(
+    kernel: Kernel,
+    survey: Survey,
+    key: PRNGKeyArray,
+    degree: int = 2,
+    *,
+    rounds: int = 100,
+    estimator: str = "u",
+) -> Statistic:
+    """Estimate Sen's (1973) (3.12), or (3.15) if ``estimator="v"``, from ``rounds`` tuples a row.
+
+    In each round, of at least two, every row is completed to a tuple at random. The standard
+    error covers the sampling of both respondents and tuples. With only a few thousand tuples in
+    all it is rough, and high on average, since the respondents' part is not let fall below 0.
+    """
+    urns = urn_sizes(survey, estimator)
+    sums = round_sums(kernel, survey, urns, key, degree, 0, rounds)
+    return from_round_sums(sums, rounds, survey, degree, urns)[0]
+
+
+def round_sums(
+    kernel: Kernel,
+    survey: Survey,
+    urns: Float[Array, " sources"],
+    key: PRNGKeyArray,
+    degree: int,
+    start: ArrayLike,
+    stop: ArrayLike,
+) -> Float[Array, "3 rows"]:
+    """Over some rounds, each row's sums of the centre, of its centred terms and of their squares."""
+    weights = survey.weights
+    length = len(weights)
+    cumulative = jnp.cumsum(jnp.abs(weights))
+    last = length - 1 - jnp.argmax(weights[::-1] != 0)
+
+    def draw(key: Array) -> tuple[Array, Array]:
+        """The kernel on one tuple for each row, and the tuples' importance weights."""
+        partner_key, place_key = jax.random.split(key)
+        targets = cumulative[-1] * jax.random.uniform(
+            partner_key, (degree - 1, length), weights.dtype
+        )
+        partners = jnp.minimum(jnp.searchsorted(cumulative, targets, side="right"), last)
+        rows = jnp.concatenate([jnp.arange(length, dtype=partners.dtype)[None], partners])
+        ratio = correction(list(rows), list(survey.sources[rows]), urns)
+        importance = ratio * (cumulative[-1] * jnp.sign(weights[partners])).prod(axis=0)
+        importance = jnp.where(weights != 0, importance, 0)
+        # The partners are exchangeable, so a random rotation symmetrises the kernel.
+        turns = jax.random.randint(place_key, (length,), 0, degree, jnp.int32)
+        rows = jnp.take_along_axis(rows, (jnp.arange(degree)[:, None] + turns) % degree, axis=0)
+        terms = jax.vmap(kernel)(*survey.values[rows]).astype(weights.dtype)
+        return jnp.where(importance != 0, terms, 0), importance
+
+    # The importance weights have mean 1 and mixed signs. Centring on an independent pilot round
+    # keeps the estimate unbiased, and keeps the kernel's level out of the noise.
+    pilot_key, rounds_key = jax.random.split(key)
+    pilot, importance = draw(pilot_key)
+    centre = pilot.sum() / jnp.maximum((importance != 0).sum(), 1).astype(pilot.dtype)
+
+    def add_round(index: Array, sums: Array) -> Array:
+        terms, importance = draw(jax.random.fold_in(rounds_key, index))
+        centred = importance * (terms - centre)
+        return sums + jnp.stack([jnp.full_like(centred, centre), centred, centred**2])
+
+    return lax.fori_loop(start, stop, add_round, jnp.zeros((3, length), weights.dtype))
+
+
+def from_round_sums(
+    sums: Float[Array, "3 rows"], rounds: ArrayLike, survey: Survey, degree: int, urns: Array
+) -> tuple[Statistic, Float[Array, ""]]:
+    """The statistic, and the part of its standard error that comes from sampling tuples."""
+    centre, centred, squares = sums / rounds
+    noise = survey.weights**2 * jnp.maximum(squares - centred**2, 0) / (rounds - 1)
+    estimate, inflated = from_components(centre + centred, survey, degree, urns)
+    # The components' spread holds their noise degree^2 times; the estimate holds it once.
+    counted = degree**2 * jnp.where(jnp.isfinite(survey.sizes)[survey.sources], noise, 0).sum()
+    variance = jnp.maximum(inflated**2 - counted, 0) + noise.sum()
+    return Statistic(estimate, standard_error(variance)), standard_error(noise.sum())

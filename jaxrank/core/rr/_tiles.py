@@ -1,0 +1,147 @@
+"""U- and V-statistics of any kernel, summed over tiles that fit the processor's cache."""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core.rr._survey import Statistic, Survey
+from jaxrank.core.rr._tuples import Kernel, correction, from_components, urn_sizes
+
+_TILE_BITS = 15
+
+
+def u_statistic(
+    kernel: Kernel, survey: Survey, degree: int = 2, *, symmetric: bool = False
+) -> Statistic:
+    """The unbiased estimate of E kernel(Z_1, ..., Z_degree). Sen (1973), (3.12) and (3.24).
+
+    The kernel takes ``degree`` single answers and returns one number. It is symmetrised, unless
+    ``symmetric`` promises that there is no need, which saves up to degree! of the work.
+    """
+    return _complete(kernel, survey, degree, symmetric, urn_sizes(survey, "u"))
+
+
+def v_statistic(
+    kernel: Kernel, survey: Survey, degree: int = 2, *, symmetric: bool = False
+) -> Statistic:
+    """The plug-in counterpart of `u_statistic`. Sen (1973), (3.15) and (3.24)."""
+    return _complete(kernel, survey, degree, symmetric, urn_sizes(survey, "v"))
+
+
+def _complete(
+    kernel: Kernel, survey: Survey, degree: int, symmetric: bool, urns: Array
+) -> Statistic:
+    rows = len(survey.values)
+    tiles = -(-rows // tile_width(rows, degree))
+    components = tile_components(kernel, survey, urns, degree, symmetric, tiles, 0, tiles**degree)
+    return from_components(components, survey, degree, urns)
+
+
+def tile_width(rows: int, degree: int) -> int:
+    """How many rows lie along each side of a tile."""
+    return min(rows, 2 ** max(_TILE_BITS // degree, 1))
+
+
+def tile_components(
+    kernel: Kernel,
+    survey: Survey,
+    urns: Float[Array, " sources"],
+    degree: int,
+    symmetric: bool,
+    tiles: ArrayLike,
+    start: ArrayLike,
+    stop: ArrayLike,
+) -> Float[Array, " rows"]:
+    """What the tiles from ``start`` to ``stop``, of ``tiles ** degree``, add to the components.
+
+    A row gets its sums from every place in the tuple, which is what symmetrises the kernel.
+    """
+    if degree == 2 and not symmetric:
+        # Both orders in one pass halve the sums, which cost more than most kernels.
+        kernel, symmetric = _both_orders(kernel, survey.values.dtype), True
+    length = len(survey.values)
+    width = tile_width(length, degree)
+    rows = jnp.arange(-(-length // width) * width, dtype=jnp.int32).reshape(-1, width)
+    inside = jnp.minimum(rows, length - 1)
+    values, sources = survey.values[inside], survey.sources[inside]
+    weights = jnp.where(rows < length, survey.weights[inside], 0)
+    uniform = jnp.all((sources == sources[:, :1]) & (weights != 0), axis=1)
+
+    def skipped(sides: Array) -> Array:
+        return jnp.zeros((degree, width), weights.dtype)
+
+    def plain(sides: Array) -> Array:
+        """Distinct sides, each within one source: all tuples have the same correction."""
+        terms = _table(kernel, [values[side] for side in sides]).astype(weights.dtype)
+        ratio = correction(list(rows[sides, 0]), list(sources[sides, 0]), urns)
+        return ratio * _margins(terms, weights[sides])
+
+    def general(sides: Array) -> Array:
+        ratio = correction(_axes(rows[sides]), _axes(sources[sides]), urns)
+        counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
+        terms = _masked_table(kernel, _axes(values[sides]), counted).astype(weights.dtype)
+        return _margins(ratio * terms, weights[sides])
+
+    def add_tile(position: Array, components: Array) -> Array:
+        sides = jnp.stack([position // tiles**place % tiles for place in range(degree)])
+        equal_before = jnp.tril(sides[:, None] == sides).sum(axis=1)
+        branch = jnp.where(jnp.all(uniform[sides] & (equal_before == 1)), 1, 2)
+        orders = jnp.ones((), weights.dtype)
+        if symmetric:
+            branch = jnp.where(jnp.all(sides[:-1] >= sides[1:]), branch, 0)
+            orders = float(math.factorial(degree)) / equal_before.astype(weights.dtype).prod()
+        margins = lax.switch(branch, [skipped, plain, general], sides) * orders / degree
+        for place in range(degree):
+            components = components.at[sides[place]].add(margins[place])
+        return components
+
+    # The checkpoint keeps a gradient from storing every tile.
+    step = jax.checkpoint(add_tile, prevent_cse=False)
+    return lax.fori_loop(start, stop, step, jnp.zeros_like(weights)).ravel()[:length]
+
+
+def _both_orders(kernel: Kernel, dtype: jnp.dtype) -> Kernel:
+    return lambda x, y: (jnp.asarray(kernel(x, y), dtype) + jnp.asarray(kernel(y, x), dtype)) / 2
+
+
+def _axes(sides: Array) -> list[Array]:
+    """Each side of a tile along an axis of its own."""
+    degree = len(sides)
+    return [
+        jnp.expand_dims(sides[place], [axis for axis in range(degree) if axis != place])
+        for place in range(degree)
+    ]
+
+
+def _table(kernel: Kernel, sides: Sequence[Array]) -> Array:
+    for place in reversed(range(len(sides))):
+        kernel = jax.vmap(kernel, [0 if other == place else None for other in range(len(sides))])
+    return kernel(*sides)
+
+
+def _masked_table(kernel: Kernel, sides: Sequence[Array], counted: Array) -> Array:
+    """The kernel where it counts. Elsewhere, as at (x, x), it may be NaN or have no derivative."""
+    mask = counted.reshape(*counted.shape, *[1] * (sides[0].ndim - counted.ndim))
+    for _ in sides:
+        kernel = jax.vmap(kernel)
+    terms = kernel(*(jnp.where(mask, side, lax.stop_gradient(side)) for side in sides))
+    return jnp.where(counted, terms, 0)
+
+
+def _margins(terms: Array, weights: Array) -> Float[Array, "degree width"]:
+    """For each axis, the weighted sum over all the others."""
+    # Without the barrier XLA evaluates the kernel again for each sum.
+    terms = lax.optimization_barrier(terms)
+    margins = []
+    for place in range(len(weights)):
+        margin = terms
+        for later in reversed(range(place + 1, len(weights))):
+            margin = margin @ weights[later]
+        margins.append(margin)
+        terms = jnp.tensordot(weights[place], terms, 1)
+    return jnp.stack(margins)
