@@ -1,0 +1,100 @@
+"""What the fits of individual and of grouped answers share: the design and the curve."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from numpy.typing import NDArray
+
+from jaxrank._eager import eager
+from jaxrank._results import Band, Result, Summary
+from jaxrank.rr._curve import Curve
+from jaxrank.rr._design import Design
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class CurveFit(Result):
+    """A design, aimed at one question, and the curve that a subclass tallies for it."""
+
+    _design: Design
+    _data_notes: tuple[str, ...] = ()
+    _band_type: ClassVar[type[Band]] = Band
+
+    @property
+    def _curve(self) -> Curve:
+        raise NotImplementedError
+
+    @property
+    def question(self) -> int:
+        """The question that is estimated, counted from 0."""
+        return self._design.question
+
+    @property
+    def probabilities(self) -> NDArray:
+        """The design, as a matrix of samples by questions."""
+        return self._design.probabilities.copy()
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The samples' labels, in the order of `probabilities`."""
+        return self._design.labels
+
+    @property
+    def sizes(self) -> NDArray:
+        """The number of answers in each sample."""
+        return self._design.sizes.copy()
+
+    @property
+    def coefficients(self) -> NDArray:
+        """The multiples of the samples' distributions, and a known one's, that give the question's."""
+        return self._design.coefficients.copy()
+
+    @property
+    def variance_inflation(self) -> float:
+        """The variance relative to asking everyone directly, if the questions had one law."""
+        return self._design.inflation
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Doubts about the data and the design."""
+        return self._data_notes + self._design.notes
+
+    @eager("jr.core.rr.pointwise")
+    def pointwise(self, *, level: float = 0.95, method: str = "wilson") -> Band:
+        """Confidence intervals for F(x), each of which holds on its own.
+
+        Parameters
+        ----------
+        level : float
+        method : {"wilson", "wald"}
+            "wilson" combines the samples' Wilson intervals, and keeps its level in the tails.
+            "wald" is the raw estimate plus or minus a multiple of its standard error.
+        """
+        return self._curve.pointwise(level, method, self._band_type)
+
+    @eager("jr.core.rr.half_width")
+    def band(self, *, level: float = 0.95, method: str = "finite") -> Band:
+        """A band round the monotone estimate that holds all of F at once.
+
+        Parameters
+        ----------
+        level : float
+        method : {"finite", "limit", "asymptotic"}
+            "finite" is Sen's (4.31), which holds at any sample size. "limit" is its large-sample
+            form (4.33). "asymptotic" is Theorem 4.2, which is narrower. All three are conservative
+            for discrete answers.
+        """
+        return self._curve.band(level, method, self._band_type)
+
+    @eager("jr.core.rr.cdf")
+    def to_frame(self) -> "pd.DataFrame":
+        """The raw and the monotone estimate, wherever they can jump."""
+        import pandas as pd
+
+        curve = self._curve
+        return pd.DataFrame({"x": curve.x, "raw": curve.raw, "monotone": curve.monotone}, copy=True)
+
+    def _summary(self) -> Summary:
+        return self._design.summary(self.notes)

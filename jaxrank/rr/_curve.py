@@ -1,0 +1,98 @@
+"""One question's distribution function at the points where it can jump, and its limits."""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import pad, padded_size
+from jaxrank._errors import warn
+from jaxrank._results import Band
+from jaxrank.core import rr as core
+from jaxrank.core.rr import _curves
+
+SMALLEST_PADDED = 256  # so that two samples of up to 128 answers each share their programs
+BAND_METHODS = ("finite", "limit", "asymptotic")
+
+_limits = jax.jit(_curves.limits, static_argnames="method")
+_half_width = jax.jit(core.half_width, static_argnames="method")
+
+
+@jax.jit
+def _heights(below: NDArray, coefficients: NDArray) -> tuple[jax.Array, jax.Array]:
+    raw = _curves.raw(below, coefficients)
+    return raw, _curves.monotone(raw)
+
+
+def padded(rows: NDArray, fill: float | None = None) -> NDArray:
+    """Rows lengthened to one of a few sizes, by default with copies of the last."""
+    return pad(rows, padded_size(len(rows), SMALLEST_PADDED), fill)
+
+
+class Curve(NamedTuple):
+    """``below`` has each source's share at or below each x. ``error`` is that of a known law."""
+
+    x: NDArray
+    below: NDArray
+    coefficients: NDArray
+    sizes: NDArray
+    raw: NDArray
+    monotone: NDArray
+    error: float
+
+    @classmethod
+    def of(
+        cls, x: NDArray, below: NDArray, coefficients: NDArray, sizes: NDArray, error: float = 0.0
+    ) -> "Curve":
+        raw, monotone = (np.asarray(h)[: len(x)] for h in _heights(padded(below), coefficients))
+        return cls(x, below, coefficients, sizes, raw, monotone, error)
+
+    def pointwise(self, level: Any, method: Any, kind: type[Band] = Band) -> Band:
+        level = _inputs.confidence_level(level)
+        method = _inputs.choice(method, "method", ("wilson", "wald"))
+        below = np.vstack([np.zeros_like(self.sizes), self.below])
+        limits = _limits(padded(below), self.coefficients, self.sizes, level, method=method)
+        low, high = (np.asarray(limit)[: len(below)] for limit in limits)
+        notes = ["The estimate is the raw curve, cut to [0, 1]."]
+        if method == "wald":
+            notes.append("Where the Wald variance is 0, the limits are Wilson's.")
+        return kind(
+            x=self.x,
+            estimate=np.clip(self.raw, 0, 1),
+            low=low[1:],
+            high=high[1:],
+            level=level,
+            method=method,
+            notes=tuple(notes),
+            _before=(0.0, float(high[0])),
+        )
+
+    def band(self, level: Any, method: Any, kind: type[Band] = Band) -> Band:
+        level = _inputs.confidence_level(level)
+        method = _inputs.choice(method, "method", BAND_METHODS)
+        width = float(_half_width(self.coefficients, self.sizes, level, method=method)) + self.error
+        notes = []
+        if width >= 1:
+            notes.append(f"A half-width of {width:.3g} rules out no distribution.")
+        fall = np.maximum.accumulate(self.raw) - self.raw
+        if max(fall.max() / 2, -self.raw.min(), self.raw.max() - 1) > width:
+            notes.append(
+                warn(
+                    f"No distribution function lies within {width:.3g} of the raw curve, so the "
+                    "answers contradict the design. Check the probabilities and any known "
+                    "distribution; respondents may not have followed the instructions."
+                )
+            )
+        return kind(
+            x=self.x,
+            estimate=self.monotone,
+            low=np.maximum(self.monotone - width, 0),
+            high=np.minimum(self.monotone + width, 1),
+            level=level,
+            method=method,
+            half_width=width,
+            notes=tuple(notes),
+            _before=(0.0, min(width, 1.0)),
+        )

@@ -1,0 +1,141 @@
+"""A checked design: who was asked what, and which question is to be recovered."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Summary
+from jaxrank.core import rr as core
+
+_MOST_QUESTIONS = 32
+_ROW_SUM_SLACK = 1e-6  # room for probabilities that were once float32
+_SINGULAR = 1e-9
+_DOUBTFUL_INFLATION = 100
+
+
+class Design(NamedTuple):
+    """``coefficients`` has an entry for each sample, and then one for a known distribution."""
+
+    probabilities: NDArray
+    sizes: NDArray
+    labels: tuple[Any, ...]
+    question: int
+    coefficients: NDArray
+    inflation: float
+    notes: tuple[str, ...]
+
+    @property
+    def used(self) -> NDArray:
+        """The sources that say anything about the question."""
+        return np.flatnonzero(self.coefficients)
+
+    @property
+    def source_sizes(self) -> NDArray:
+        return np.append(self.sizes, np.inf)[: len(self.coefficients)]
+
+    def require(self, size: int, purpose: str) -> None:
+        """Refuse a statistic that a sample is too small for."""
+        for source in self.used[self.source_sizes[self.used] < size]:
+            raise InputError(
+                f"Sample {self.labels[source]!r} has {self.sizes[source]} answer(s), fewer than "
+                f"the degree: an unbiased {purpose} needs {size} in each sample. Collect more, or "
+                "use the V-statistic, which is biased."
+            )
+
+    def summary(self, notes: Sequence[str]) -> Summary:
+        samples, questions = self.probabilities.shape
+        header = ["sample", "answers", *(f"P(question {q})" for q in range(questions))]
+        rows = [
+            [self.labels[i], self.sizes[i], *self.probabilities[i], self.coefficients[i]]
+            for i in range(samples)
+        ]
+        title = f"Randomized response, question {self.question}"
+        if samples < questions:
+            title += f" (question {samples} is known)"
+        title += f", variance inflation {self.inflation:.3g}"
+        return Summary(title, [*header, "coefficient"], rows, notes)
+
+
+def checked_probabilities(probabilities: Any, has_known: bool) -> NDArray:
+    """The matrix of samples by questions, once it is sure to separate the questions."""
+    given = _inputs.fractions(probabilities, "probabilities", closed=True)
+    if given.ndim > 2 or not given.size:
+        raise InputError(
+            "probabilities must be each sample's chance of the sensitive question, or a matrix of "
+            f"samples by questions, but has shape {given.shape}."
+        )
+    matrix = given if given.ndim == 2 else np.column_stack([given.ravel(), 1 - given.ravel()])
+    samples, questions = matrix.shape
+    if questions > _MOST_QUESTIONS:
+        raise InputError(f"probabilities has {questions} questions; at most {_MOST_QUESTIONS} fit.")
+    totals = matrix.sum(axis=1)
+    for row in np.flatnonzero(np.abs(totals - 1) > _ROW_SUM_SLACK):
+        raise InputError(
+            f"Row {row} of probabilities sums to {totals[row]:.7g}. Each row holds one sample's "
+            "chances of all the questions, and must sum to 1."
+        )
+    if samples + has_known != questions:
+        raise InputError(
+            f"probabilities describes {samples} sample(s) and {questions} questions"
+            f"{', the last of them known' * has_known}. There must be one sample for each unknown "
+            "question: give known= the last question's distribution if, and only if, there is one "
+            "sample fewer than questions."
+        )
+    if np.linalg.svd(matrix[:, :samples], compute_uv=False)[-1] < _SINGULAR:
+        raise InputError(_why_singular(matrix))
+    return matrix / totals[:, None]
+
+
+def _why_singular(matrix: NDArray) -> str:
+    if matrix.shape == (1, 2):
+        return "probabilities is 0: nobody was asked the sensitive question."
+    if matrix.shape == (2, 2):
+        return (
+            f"probabilities are equal ({matrix[0, 0]:g} and {matrix[1, 0]:g}), so the design is "
+            "singular: both samples have one distribution, and the questions cannot be separated. "
+            "Use different probabilities, such as 0.8 and 0.2."
+        )
+    return (
+        "probabilities is a singular matrix: one sample's row is a combination of the others', so "
+        "the questions cannot be separated. Give each sample a mix of questions of its own."
+    )
+
+
+@jax.jit
+def solve(probabilities: NDArray, sizes: NDArray, question: int) -> tuple[jax.Array, jax.Array]:
+    """A question's coefficients and variance inflation."""
+    return (
+        core.coefficients(probabilities, question),
+        core.variance_inflation(probabilities, sizes, question),
+    )
+
+
+def checked_design(
+    probabilities: NDArray, sizes: NDArray, labels: Sequence[Any], question: Any
+) -> Design:
+    """Aim a checked matrix at one question, and warn if that costs most of the precision."""
+    samples, questions = probabilities.shape
+    question = _inputs.whole(question, "question", 0, questions - 1)
+    if question == samples:
+        raise InputError(
+            f"question={question} is the known question: there is nothing to estimate."
+        )
+    solved, inflation = map(np.asarray, solve(probabilities, sizes.astype(float), question))
+    coefficients = np.where(np.abs(solved) > 1e-14 * np.abs(solved).max(), solved, 0)
+    notes = []
+    if inflation > _DOUBTFUL_INFLATION:
+        notes.append(
+            warn(
+                f"The design is nearly singular, or a sample that it leans on is tiny: its "
+                f"variance inflation is {inflation:,.0f}, so the {sizes.sum():,} answers are worth "
+                f"about {sizes.sum() / inflation:.2g} direct ones."
+            )
+        )
+    return Design(
+        probabilities, sizes, tuple(labels), question, coefficients, float(inflation), tuple(notes)
+    )

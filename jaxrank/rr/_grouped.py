@@ -1,0 +1,139 @@
+"""Answers that were recorded in classes, whose distribution is known only at the boundaries."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError
+from jaxrank._results import Band, drawing, step_values
+from jaxrank.rr._base import CurveFit
+from jaxrank.rr._curve import Curve
+from jaxrank.rr._design import checked_design, checked_probabilities
+from jaxrank.rr._known import checked_shares
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _GroupedBand(Band):
+    """Inside a class, F is bounded by the lower limit on its left and the upper on its right."""
+
+    def evaluate(self, x: ArrayLike) -> tuple[NDArray, NDArray]:
+        following = np.searchsorted(self.x, _inputs.points(x))
+        return step_values(self.x, self.low, x), np.append(self.high, 1.0)[following]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from jaxrank.plot._rr import boundaries
+
+        return boundaries(self, None, ax)
+
+    def _shade(self, ax: "Axes", color: str = drawing.BLUE, alpha: float = 0.2) -> None:
+        edges, low = drawing.staircase(self.x, self.low)
+        high = np.append(self.evaluate(edges[1:])[1], 1.0)
+        ax.fill_between(
+            edges, low, high, step="post", color=color, alpha=alpha, lw=0, label=self._title()
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class GroupedFit(CurveFit):
+    """One question's distribution function at the class boundaries. `fit_grouped` makes it."""
+
+    _tallied: Curve
+    _band_type = _GroupedBand
+
+    @property
+    def _curve(self) -> Curve:
+        return self._tallied
+
+    def cdf(self, x: ArrayLike, *, monotone: bool = True) -> NDArray:
+        """The estimate of F at class boundaries: monotone by Sen's (4.20), or raw by (4.1)."""
+        curve, x = self._curve, _inputs.points(x)
+        inside = ~np.isin(x, curve.x)
+        if inside.any():
+            raise InputError(
+                f"x={x[inside][0]:g} is not a class boundary, and grouped answers do not show F "
+                "inside a class. band().evaluate(x) bounds it there."
+            )
+        heights = curve.monotone if _inputs.flag(monotone, "monotone") else curve.raw
+        return step_values(curve.x, heights, x)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, level: float = 0.95, method: str = "finite"
+    ) -> "Axes":
+        """Draw both estimates at the boundaries, with the `band`."""
+        from jaxrank.plot._rr import boundaries
+
+        return boundaries(self.band(level=level, method=method), self._curve.raw, ax)
+
+
+@eager("jr.core.rr.pool")
+def fit_grouped(
+    counts: ArrayLike,
+    *,
+    boundaries: ArrayLike,
+    probabilities: Any,
+    question: int = 0,
+    known: ArrayLike | None = None,
+) -> GroupedFit:
+    """Recover one question's distribution from a table of answers in classes.
+
+    Parameters
+    ----------
+    counts : array_like
+        A row for each sample and a column for each class, from the lowest class to the highest.
+    boundaries : array_like
+        The rising values between the classes, one fewer than those. Each belongs to the class
+        below it.
+    probabilities, question
+        As in `fit`.
+    known : array_like, optional
+        The probability of each class under the last question, where that is known.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> counts = [[50, 30, 20], [20, 30, 50]]
+    >>> fit = jr.rr.fit_grouped(counts, boundaries=[10, 20], probabilities=[0.8, 0.2])
+    >>> fit.cdf([10, 20]).round(4).tolist()
+    [0.6, 0.9]
+    """
+    matrix = checked_probabilities(probabilities, known is not None)
+    table = _checked_counts(counts, len(matrix))
+    classes, sizes = table.shape[1], table.sum(axis=1).astype(int)
+    cuts = _inputs.numbers(boundaries, "boundaries").copy()
+    if len(cuts) != classes - 1:
+        raise InputError(
+            f"boundaries has {len(cuts)} values, but {classes} classes have {classes - 1} between "
+            "them. Leave out the outer ends."
+        )
+    if not np.isfinite(cuts).all() or (cuts[1:] <= cuts[:-1]).any():
+        raise InputError(f"boundaries must be finite and rising, not {cuts.tolist()!r:.80}.")
+    if known is not None:
+        shares = checked_shares(known)
+        if len(shares) != classes:
+            raise InputError(f"known has {len(shares)} probabilities for {classes} classes.")
+        table = np.vstack([table, shares])
+    design = checked_design(matrix, sizes, range(len(sizes)), question)
+    running = table.cumsum(axis=1).T
+    curve = Curve.of(cuts, running[:-1] / running[-1], design.coefficients, design.source_sizes)
+    return GroupedFit(_design=design, _tallied=curve)
+
+
+def _checked_counts(counts: ArrayLike, samples: int) -> NDArray:
+    table = np.atleast_2d(_inputs.numbers(counts, "counts", (1, 2)))
+    if len(table) != samples or table.shape[1] < 2:
+        raise InputError(
+            f"counts must have a row for each of the {samples} sample(s) and at least two classes, "
+            f"but has shape {table.shape}."
+        )
+    bad = ~((table >= 0) & (table <= 1e12) & (table == table.round()))
+    if bad.any():
+        raise InputError(f"counts must be whole numbers from 0 to 1e12, not {table[bad][0]:g}.")
+    for row in np.flatnonzero(~table.any(axis=1)):
+        raise InputError(f"Row {row} of counts is all 0: every sample needs an answer.")
+    return table

@@ -1,0 +1,191 @@
+"""A user's kernel: checking it, bounding the work, and running it in batches on every core."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._eager import power_of_two_scale
+from jaxrank._errors import InputError
+from jaxrank.core.rr import Survey
+from jaxrank.core.rr._incomplete import from_round_sums, round_sums
+from jaxrank.core.rr._tiles import tile_components, tile_width
+from jaxrank.core.rr._tuples import Kernel, from_components, urn_sizes
+
+MOST_DEGREE = 16
+MOST_EVALUATIONS = 2 * 10**10
+# Batches of about a twentieth of a second keep the progress bar and Ctrl-C responsive.
+_EVALUATIONS_A_BATCH = 10**8
+_TUPLES_A_BATCH = 2 * 10**5
+_ROUNDING = 2e-14
+
+drawn_from = jax.jit(urn_sizes, static_argnums=1)
+_tiles = jax.jit(tile_components, static_argnums=(0, 3, 4))
+_rounds = jax.jit(round_sums, static_argnums=(0, 4))
+_from_components = jax.jit(from_components)
+_from_round_sums = jax.jit(from_round_sums)
+
+
+@dataclass(frozen=True)
+class CheckedKernel:
+    """Equal to any kernel that computes the same, and unequal to itself once a global changes."""
+
+    digest: bytes
+    function: Kernel = field(compare=False)
+
+    def __call__(self, *answers: jax.Array) -> jax.Array:
+        return jnp.asarray(self.function(*answers), float).reshape(())
+
+
+def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> CheckedKernel:
+    """Refuse what JAX cannot trace on ``degree`` answers, or what does not give one number."""
+    if not callable(kernel):
+        raise InputError(
+            f"kernel must be a function of {degree} answer(s), such as lambda x, y: abs(x - y), "
+            f"not {kernel!r:.60}."
+        )
+    answers = [jax.ShapeDtypeStruct(shape, float)] * degree
+    try:
+        # A new lambda each time, or JAX would answer from its own cache of traces.
+        lowered = jax.jit(lambda *given: jnp.asarray(kernel(*given))).lower(*answers)
+    except Exception as error:
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        raise InputError(
+            f"kernel failed on degree={degree} answers of shape {shape} with "
+            f"{type(error).__name__}: {reason}. It takes one argument for each answer. Write it "
+            "with jax.numpy, not numpy or math, and with jnp.where in place of `if`."
+        ) from None
+    returned = lowered.out_info
+    if math.prod(returned.shape) != 1 or jnp.issubdtype(returned.dtype, jnp.complexfloating):
+        raise InputError(
+            f"kernel must return one real number, not {returned.dtype} of shape {returned.shape}. "
+            "Pick a column of each answer, or sum over them."
+        )
+    return CheckedKernel(hashlib.sha256(lowered.as_text().encode()).digest(), kernel)
+
+
+def complete(
+    kernel: CheckedKernel,
+    survey: Survey,
+    urns: NDArray,
+    degree: int,
+    *,
+    symmetric: bool,
+    most: float,
+    progress: bool,
+) -> tuple[float, float]:
+    """The statistic over all tuples, and its standard error."""
+    rows, width = int(np.count_nonzero(survey.shares)), tile_width(len(survey.shares), degree)
+    tiles = -(-rows // width)
+    evaluations = (math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree) * (
+        width**degree
+    )
+    if evaluations > most:
+        raise InputError(
+            f"A kernel of degree {degree} on {rows:,} values takes {evaluations:.2g} evaluations, "
+            f"past the limit of {most:.2g}. Pass tuples=1_000_000 and a seed for an incomplete "
+            "statistic, whose standard error includes the sampling of tuples, or raise "
+            "max_evaluations."
+        )
+    if symmetric:
+        _check_symmetry(kernel, np.asarray(survey.values)[:rows], degree)
+    work = partial(_tiles, kernel, jax.device_put(survey), urns, degree, symmetric, tiles)
+    step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
+    components = _finite(_in_batches(work, tiles**degree, step, progress))
+    unit = power_of_two_scale(components)
+    estimate, std_error = map(float, _from_components(components / unit, survey, degree, urns))
+    return unit * estimate, unit * without_rounding(std_error, survey)
+
+
+def incomplete(
+    kernel: CheckedKernel,
+    survey: Survey,
+    urns: NDArray,
+    degree: int,
+    tuples: int,
+    seed: int,
+    *,
+    progress: bool,
+) -> tuple[float, float, str]:
+    """The statistic over random tuples, its standard error, and a note on what sampling cost."""
+    rows = int(np.count_nonzero(survey.shares))
+    rounds = max(-(-tuples // rows), 2)
+    work = partial(_rounds, kernel, jax.device_put(survey), urns, jax.random.key(seed), degree)
+    sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
+    (estimate, std_error), noise = _from_round_sums(sums, rounds, survey, degree, urns)
+    note = (
+        f"From {rounds * rows:,} random tuples (seed {seed}). Their sampling alone has standard "
+        f"error {float(noise):.3g}, which is included."
+    )
+    return float(estimate), float(std_error), note
+
+
+def without_rounding(std_error: float, survey: Survey) -> float:
+    """0 for a standard error that rounding alone gives to components of about 1."""
+    spread = np.sqrt((np.square(survey.coefficients) / np.asarray(survey.sizes)).sum())
+    return 0.0 if std_error < _ROUNDING * spread else std_error
+
+
+def _in_batches(
+    work: Callable[[int, int], jax.Array], total: int, step: int, progress: bool
+) -> NDArray:
+    """The sum of ``work(start, stop)``, added in order so that threads cannot change it."""
+    if total <= step:
+        return np.asarray(work(0, total))
+
+    def batch(start: int) -> NDArray:
+        with jax.enable_x64(True):  # the setting is each thread's own
+            return np.asarray(work(start, min(start + step, total)))
+
+    zeros, starts = np.asarray(work(0, 0)), range(0, total, step)  # compiles once, here
+    # XLA gives a tile to one thread, so the batches are what runs in parallel.
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 16))
+    try:
+        parts: Iterable[NDArray] = pool.map(batch, starts)
+        if progress:
+            from tqdm import tqdm
+
+            parts = tqdm(parts, "Kernel", len(starts), leave=False, unit="batch", delay=1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return sum(parts, zeros)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _finite(sums: NDArray) -> NDArray:
+    if not np.isfinite(sums).all():
+        raise InputError(
+            "kernel is NaN, infinite or too large to add up on some tuple of these answers. Look "
+            "for a logarithm, root, division or overflow in it, and mind tied answers: a "
+            "V-statistic also pairs each answer with itself."
+        )
+    return sums
+
+
+@partial(jax.jit, static_argnums=0)
+def _on_tuples(kernel: CheckedKernel, tuples: NDArray) -> jax.Array:
+    return jax.vmap(kernel)(*tuples)
+
+
+def _check_symmetry(kernel: CheckedKernel, values: NDArray, degree: int) -> None:
+    """A swap and a rotation generate every order of the arguments."""
+    tuples = values[np.random.default_rng(0).integers(len(values), size=(degree, 1024))]
+    swapped = np.concatenate([tuples[1::-1], tuples[2:]])
+    given, *others = (
+        np.nan_to_num(_on_tuples(kernel, order), posinf=0, neginf=0)
+        for order in (tuples, swapped, np.roll(tuples, 1, axis=0))
+    )
+    if not np.allclose(others, given, rtol=1e-6, atol=1e-9 * np.abs(given).max()):
+        raise InputError(
+            "symmetric=True, but kernel changes with the order of its arguments. Leave the option "
+            "out, and the kernel is symmetrised."
+        )

@@ -1,0 +1,75 @@
+"""The known distribution of the last question, as values with probabilities."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError
+
+_CELLS = 2000
+_DEEPEST_TAIL = 45  # in halvings
+_MOST_INTEGERS = 10**6
+
+
+class Known(NamedTuple):
+    """``error`` bounds the gap between these points' distribution function and the user's."""
+
+    values: NDArray
+    probabilities: NDArray
+    error: float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def checked_known(known: Any) -> Known:
+    """Read equally likely values, a dict of values to probabilities, or a SciPy distribution."""
+    if hasattr(known, "ppf") or hasattr(known, "icdf"):
+        return _from_distribution(known)
+    is_table = isinstance(known, Mapping)
+    values = _inputs.numbers(list(known) if is_table else known, "known", (1, 2))
+    if not values.size or not np.isfinite(values).all():
+        raise InputError("known must hold at least one value, and none missing or infinite.")
+    if not is_table:
+        values, counts = np.unique(values, axis=0, return_counts=True)
+        return Known(values, counts / counts.sum())
+    probabilities = checked_shares(list(known.values()))
+    return Known(values[probabilities > 0], probabilities[probabilities > 0])
+
+
+def checked_shares(given: Any) -> NDArray:
+    """The probabilities of a known distribution."""
+    name = "The probabilities in known"
+    shares = _inputs.fractions(_inputs.numbers(given, name), name, closed=True)
+    if abs(shares.sum() - 1) > 1e-6:
+        raise InputError(f"{name} sum to {shares.sum():.7g}: they must sum to 1.")
+    return shares / shares.sum()
+
+
+def _from_distribution(law: Any) -> Known:
+    """Cut the law into cells of known probability, finer in the tails, each put at its mean."""
+    tail = 0.5 ** np.arange(_DEEPEST_TAIL, np.log2(_CELLS), -1)
+    edges = np.unique(np.r_[np.linspace(0, 1, _CELLS + 1), tail, 1 - tail])
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    levels = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
+    try:
+        quantiles = np.asarray((law.ppf if hasattr(law, "ppf") else law.icdf)(levels), float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"known must be a distribution with its parameters set, such as "
+            f"scipy.stats.norm(8, 3), but its quantile function failed: {error}."
+        ) from None
+    if quantiles.shape != levels.shape or not np.isfinite(quantiles).all():
+        raise InputError("known has quantiles that are not finite numbers: check its parameters.")
+    values = np.unique(quantiles)
+    if len(values) < quantiles.size / 2:  # a discrete law
+        if (values % 1 == 0).all() and np.ptp(values) < _MOST_INTEGERS:
+            values = np.arange(values[0], values[-1] + 1)
+        shares = np.diff(law.cdf(values), prepend=0)
+        return Known(values[shares > 0], shares[shares > 0] / shares.sum())
+    note = (
+        f"The known distribution is represented by {len(levels):,} points, whose distribution "
+        f"function is within {1 / _CELLS:g} of its own."
+    )
+    return Known(quantiles @ weights / 2, np.diff(edges), 1 / _CELLS, (note,))

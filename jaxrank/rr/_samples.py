@@ -1,0 +1,178 @@
+"""The entry point: the answers as users hold them, split into checked samples."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError
+from jaxrank.rr._design import checked_design, checked_probabilities
+from jaxrank.rr._fit import ResponseFit
+from jaxrank.rr._known import checked_known
+
+_MOST_COLUMNS = 100
+
+
+@eager("jr.core.rr.pool")
+def fit(
+    samples: Any,
+    *,
+    probabilities: Any,
+    question: int = 0,
+    known: Any = None,
+    sample: Any = None,
+    data: Any = None,
+    nan_policy: str = "raise",
+) -> ResponseFit:
+    """Recover one question's distribution from answers given under randomization.
+
+    Parameters
+    ----------
+    samples : sequence or dict of array_like
+        Each sample's answers, of shape (n,), or (n, columns) for vector answers. A design with one
+        sample may pass it bare. With ``sample``, all the answers together.
+    probabilities : float, array_like or dict
+        Each sample's chance of the sensitive question (question 0 of two), or a matrix of samples
+        by questions whose rows sum to 1. A dict gives each sample's entry under its label.
+    question : int
+        The question to estimate, counted from 0.
+    known : array_like, dict or SciPy distribution, optional
+        The last question's distribution, where it is known: equally likely values, values with
+        their probabilities, or a distribution. The design then has one sample fewer.
+    sample : array_like, optional
+        Each answer's sample label. Labels pair with ``probabilities`` in sorted order, unless that
+        is a dict. Printing the fit shows the pairing.
+    data : DataFrame or dict, optional
+        The table in which column names are looked up.
+    nan_policy : {"raise", "omit"}
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> fit = jr.rr.fit([[1, 2, 2, 3, 7], [2, 5, 6, 8, 9]], probabilities=[0.8, 0.2])
+    >>> round(fit.mean().estimate, 4)
+    2.0
+
+    One sample, in which half of the respondents report a card drawn from a known pack:
+
+    >>> fit = jr.rr.fit([0, 0, 1, 3, 3, 8], probabilities=0.5, known=[0, 1, 3, 5, 8])
+    >>> round(fit.mean().estimate, 4)
+    1.6
+    """
+    wanted = list(probabilities) if isinstance(probabilities, Mapping) else None
+    matrix = checked_probabilities(
+        probabilities if wanted is None else list(probabilities.values()), known is not None
+    )
+    if sample is None:
+        found, notes = _separate(samples, len(matrix), wanted, data, nan_policy)
+    else:
+        found, notes = _split(samples, sample, data, nan_policy)
+    if len(found) != len(matrix):
+        raise InputError(
+            f"There are {len(found)} sample(s) ({_listed(list(found))}), but probabilities "
+            f"describes {len(matrix)}. Give one entry for each sample."
+        )
+    labels = list(found) if wanted is None else wanted
+    if set(labels) != set(found):
+        raise InputError(
+            f"probabilities names the samples {_listed(labels)}, but the data's samples are "
+            f"{_listed(list(found))}. Use the same labels."
+        )
+    law = None if known is None else checked_known(known)
+    answers = [found[label] for label in labels]
+    shape = _common_shape(answers + ([] if law is None else [law.values]))
+    if law is not None:
+        law, notes = law._replace(values=law.values.reshape(-1, *shape)), notes + law.notes
+    sizes = np.array([len(part) for part in answers])
+    return ResponseFit(
+        _design=checked_design(matrix, sizes, labels, question),
+        _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),
+        _known=law,
+        _data_notes=notes,
+    )
+
+
+def _separate(
+    samples: Any, count: int, labels: list[Any] | None, data: Any, nan_policy: str
+) -> tuple[dict[Any, NDArray], tuple[str, ...]]:
+    """Samples that are given one by one."""
+    if not isinstance(samples, Mapping):
+        listed = isinstance(samples, list | tuple) or (
+            np.ndim(samples) > 1 and not hasattr(samples, "columns")
+        )
+        if count == 1 and not (listed and len(samples) == 1 and not _is_number(samples[0])):
+            samples = [samples]
+        elif not listed or any(map(_is_number, samples)):
+            raise InputError(
+                "samples must be a list with one array of answers for each sample, such as "
+                "[first, second]. For answers in one column, pass each row's label as sample=."
+            )
+        fitting = labels is not None and len(labels) == len(samples)
+        samples = dict(
+            zip(labels, samples, strict=True) if labels and fitting else enumerate(samples)
+        )
+    found, notes = {}, ()
+    for label, source in samples.items():
+        name = f"samples[{label!r}]"
+        answers = _inputs.numbers(_inputs.column(source, name, data), name, (1, 2))
+        kept, omitted = _inputs.complete_rows(nan_policy, **{name: answers})
+        found[label], notes = answers[kept], notes + omitted
+    return found, notes
+
+
+def _split(
+    samples: Any, sample: Any, data: Any, nan_policy: str
+) -> tuple[dict[Any, NDArray], tuple[str, ...]]:
+    """Samples that share a column, in the order of their labels."""
+    samples, sample = (
+        _inputs.column(samples, "samples", data),
+        _inputs.column(sample, "sample", data),
+    )
+    _inputs.same_length(samples=samples, sample=sample)
+    answers = _inputs.numbers(samples, "samples", (1, 2))
+    codes, distinct = _inputs.labels(sample, "sample")
+    kept, notes = _inputs.complete_rows(
+        nan_policy, samples=answers, sample=np.where(codes < 0, np.nan, 0)
+    )
+    answers, codes, labels = answers[kept], codes[kept], distinct.tolist()
+    order = np.argsort(codes, kind="stable")
+    present, starts = np.unique(codes[order], return_index=True)
+    parts = zip(
+        [labels[code] for code in present], np.split(answers[order], starts[1:]), strict=True
+    )
+    return dict(sorted(parts, key=lambda part: _sort_key(part[0]))), notes
+
+
+def _sort_key(label: Any) -> tuple[float, str]:
+    """Numbers by value, even if written as text, and then words whatever their case."""
+    try:
+        return float(np.fmin(float(label), np.inf)), ""
+    except (TypeError, ValueError):
+        return np.inf, str(label).casefold()
+
+
+def _is_number(entry: Any) -> bool:
+    return not isinstance(entry, str | list | tuple) and np.ndim(entry) == 0
+
+
+def _common_shape(parts: Sequence[NDArray]) -> tuple[int, ...]:
+    """The shape of one answer. A single column is a scalar."""
+    widths = [part[0].size for part in parts]
+    if len(set(widths)) > 1:
+        raise InputError(
+            "Every sample, and known if given, must have the same number of columns, but they "
+            f"have {_listed(widths)}."
+        )
+    if not 1 <= widths[0] <= _MOST_COLUMNS:
+        raise InputError(
+            f"The answers have {widths[0]:,} columns, where 1 to {_MOST_COLUMNS} are allowed. "
+            "Each row is one respondent."
+        )
+    return () if widths[0] == 1 else (widths[0],)
+
+
+def _listed(labels: Sequence[Any]) -> str:
+    return ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)
