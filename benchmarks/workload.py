@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-BASELINES = Path(
-    os.environ.get("JAXRANK_BASELINES", Path(__file__).parents[2] / "shared" / "baselines.py")
-)
+SHARED = Path(__file__).parents[2] / "shared"
+BASELINES = Path(os.environ.get("JAXRANK_BASELINES", SHARED / "baselines.py"))
+DATA = Path(os.environ.get("JAXRANK_DATA", SHARED / "data"))
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,7 @@ def _log_lower_tail(
     rare = (rare * factor / norm)[:, None]
 
     angle = against(jnp.arange(1, _FREQUENCIES + 1, dtype=total.dtype), total) * 2 * jnp.pi / period
-    sine, versine = lax.optimization_barrier((jnp.sin(angle), 2 * jnp.sin(angle / 2) ** 2))
+    sine, versine = jnp.sin(angle), 2 * jnp.sin(angle / 2) ** 2
     log_modulus = sum_rows(weights[:, None] * jnp.log1p(-2 * rare * (1 - rare) * versine)) / 2
     turns = (weights * sign)[:, None] * jnp.arctan(rare * sine / (1 - rare * versine))
     phase = sum_rows(turns) - angle * offset

@@ -73,12 +73,12 @@ def _search(residual: Residual, low: Array, high: Array, start: Array, tolerance
         value, slope = jax.jvp(residual, (x,), (jnp.ones_like(x),))
         # A useless slope gives an infinite step, which keeps the sign and forces a bisection.
         useful = (slope > 0) & jnp.isfinite(slope + value)
-        return jnp.where(value == 0, 0, value / jnp.where(useful, slope, 0))
+        # Ending on a division keeps XLA from computing the residual again for each use of the step.
+        return value / jnp.where(useful, slope, value == 0)
 
     def advance(state: _Search) -> _Search:
         x = state.x
-        # The barrier keeps XLA from computing the residual again for each use of the step.
-        step = lax.optimization_barrier(newton_step(x))
+        step = newton_step(x)
         left, right = jnp.where(step < 0, x, state.low), jnp.where(step > 0, x, state.high)
         newton = x - step
         rounding = 2 * eps * (jnp.abs(x) + eps * (high - low))

@@ -15,7 +15,7 @@ from jaxrank.rss._strata import Strata, check_estimator, converged, strata_of
 
 METHODS = ("auto", "exact", "simulate")
 
-_QUICK_WORK = 2.5e9  # about a second on two cores
+_QUICK_WORK = 1.2e9  # about a second on two cores
 _MOST_WORK = 200 * _QUICK_WORK
 _MOST_AXES = 24
 _USUAL_REPLICATES, _MOST_REPLICATES = 100_000, 100_000_000

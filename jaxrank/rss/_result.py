@@ -228,11 +228,7 @@ class RankedSetFit(Result):
     ) -> "Axes":
         """Draw the estimate with its pointwise intervals and its band."""
         method = "robust" if _inputs.flag(robust, "robust") else None
-        band, ax = self.band(level, method=method), drawing.axes(ax)
-        band._shade(ax, alpha=0.15)
-        self.pointwise(level, method=method)._shade(ax, alpha=0.35)
-        drawing.steps(ax, self.x, band.estimate, label="Estimate")
-        return drawing.finish_distribution(ax, self._variable)
+        return self._draw(ax, self.band(level, method=method), self.pointwise(level, method=method))
 
     @eager("jr.core.rss.Curves")
     def plot_strata(self, ax: "Axes | None" = None) -> "Axes":
@@ -249,6 +245,13 @@ class RankedSetFit(Result):
     @eager("jr.core.rss")
     def _summary(self) -> Summary:
         return _describe.summary(self._study, self.notes)
+
+    def _draw(self, ax: "Axes | None", band: Band, pointwise: Band) -> "Axes":
+        ax = drawing.axes(ax)
+        band._shade(ax, alpha=0.15)
+        pointwise._shade(ax, alpha=0.35)
+        drawing.steps(ax, self.x, band.estimate, label="Estimate")
+        return drawing.finish_distribution(ax, self._variable)
 
     def _method(self, method: Any, *others: str, side: str = "two-sided") -> str:
         if method is None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from jaxrank._eager import map_blocks, pad, padded_size
 from jaxrank._errors import InputError
 from jaxrank.core import rss as core
-from jaxrank.core.rss._draws import draw_uniform_scale, inverse_table
+from jaxrank.core.rss._draws import inverse_table, uniform_scale
 from jaxrank.rss._strata import Strata, converged
 
 _DRAWS_IN_CHUNK = 2**17
@@ -32,10 +32,11 @@ def simulate(
     length = max(_DRAWS_IN_CHUNK, padded_size(size))
     rows = length // size
     layout = jax.device_put(pad(np.tile(stratum, rows), length))
-    key = jax.random.key(seed, impl="philox4x32")
 
     def chunk(index: int) -> NDArray:
-        draws = np.asarray(draw_uniform_scale(key, index, layout, table))
+        # On a CPU, NumPy's generator is several times faster than any of JAX's.
+        words = np.random.SFC64([seed, index]).random_raw(length // 2).view(np.uint32)
+        draws = np.asarray(uniform_scale(words, layout, table))
         wanted = min(rows, replicates - index * rows)
         return statistic(draws[: wanted * size].reshape(wanted, size), stratum)
 
@@ -80,7 +81,9 @@ def distances(strata: Strata, estimator: str, replicates: int, seed: int) -> NDA
         steps = heights(strata, estimator).astype(np.float32)
 
         def distance(draws: NDArray, stratum: NDArray) -> NDArray:
-            return core.kolmogorov_distance(np.sort(draws), steps[:-1], steps[1:])
+            # Positive floats sort like their bits, and integers sort faster.
+            ordered = np.sort(draws.view(np.int32)).view(np.float32)
+            return core.kolmogorov_distance(ordered, steps[:-1], steps[1:])
     else:
 
         def distance(draws: NDArray, stratum: NDArray) -> NDArray:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._eager import pad, power_of_two_scale
-from jaxrank._errors import warn
+from jaxrank._errors import InputError, warn
 from jaxrank._functional import Linearized, linearize
 from jaxrank._results import Estimate, wald_estimate
 from jaxrank.core import _weighted
@@ -59,12 +59,13 @@ def variance(study: Study, level: float) -> Estimate:
     """The plug-in variance falls short by the variance of the mean, which is added back."""
     linear = _ready_made(study, _variance, power=2)
     centre = _ready_made(study, _mean)
-    with np.errstate(over="ignore"):
-        shortfall = _covariance(study, centre.gradient)[0].item() * centre.unit[0] ** 2
+    if len(study.x) > 1 and not 1e-150 < centre.unit[0] < 1e150:
+        raise InputError(
+            f"The values spread over about {centre.unit[0]:.0e}, whose square float64 cannot hold: "
+            "rescale them to get a variance."
+        )
+    shortfall = _covariance(study, centre.gradient)[0].item() * centre.unit[0] * centre.unit[0]
     wald = _delta_method(study, linear._replace(value=linear.value + shortfall), level, "variance")
-    if np.isinf(wald.estimate):
-        overflow = warn("The variance is too large for float64: rescale the values.")
-        return replace(wald, notes=(*wald.notes, overflow))
     if not wald.high > wald.estimate:
         return wald
     # A variance is skewed and positive, so the interval is symmetric in its logarithm.

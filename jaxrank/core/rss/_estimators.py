@@ -140,8 +140,9 @@ def _inner(total: Array, size: Array) -> Array:
 def _root_or_end(residual: Residual, total: Array, size: Array) -> Array:
     """0 where nothing is below, 1 where all is, and the root between. NaN beyond those."""
     inner = _inner(total, size)
-    root = find_root(residual, 0, 1, jnp.where(inner, total / size, 0.5))
-    slack = 1000 * jnp.finfo(total.dtype).eps * size
+    eps = float(jnp.finfo(total.dtype).eps)
+    root = find_root(residual, 0, 1, jnp.where(inner, total / size, 0.5), tolerance=2 * eps**0.5)
+    slack = 1000 * eps * size
     possible = (total >= -slack) & (total <= size + slack) & (size > 0)
     return jnp.where(inner, root, jnp.where(possible, (total > 0).astype(total.dtype), jnp.nan))
 

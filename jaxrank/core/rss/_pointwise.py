@@ -15,6 +15,8 @@ from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
 
+_PRIOR_UNITS = 3
+
 
 @partial(jax.jit, static_argnames=("estimator", "stages", "variance"))
 def pointwise_variance(
@@ -72,14 +74,15 @@ def effective_size(
 ) -> Float[Array, "*batch"]:
     """The size of a simple random sample as precise as the stratified estimate.
 
-    A small stratum often shows no spread by luck. So the variance counts as at least that under
-    perfect ranking, and a lone unit counts as ranked at random.
+    A small stratum often shows no spread by luck. So each one's variance is pooled with a few
+    units' worth of that under random ranking, and their sum is at least that under perfect ranking.
     """
     centre = stratified(below, counts, curves=curves)
     binomial = centre * (1 - centre)
     squares = divide(stratum_shares(counts, curves) ** 2, counts)
     implied = _implied_spread(centre, curves)
-    seen = jnp.where(counts > 1, _own_spread(below, counts), binomial[..., None])
+    own = (counts - 1) / (counts - 1 + _PRIOR_UNITS)
+    seen = own * _own_spread(below, counts) + (1 - own) * binomial[..., None]
     variance = jnp.maximum((squares * seen).sum(axis=-1), (squares * implied).sum(axis=-1))
     heaviest = divide(stratum_shares(counts, curves), counts).max()
     return jnp.where((centre > 0) & (centre < 1), divide(binomial, variance), 1 / heaviest)

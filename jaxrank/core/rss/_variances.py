@@ -80,7 +80,8 @@ def jackknife_variance(
     effect = jax.vmap(lambda ranker: _deletion_effects(gradient, *ranker, point))(rankers).mean(0)
     size = present.sum()
     spread = (present * (effect - present @ effect / size) ** 2).sum()
-    return spread * (size - 1) / size, jnp.maximum(size - 1, 1)
+    # The jackknife overstates this variance, so (n - 1) / n enters twice, as in R's InPlotSampling.
+    return spread * ((size - 1) / size) ** 2, jnp.maximum(size - 1, 1)
 
 
 def _deletion_effects(
