@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._results import Band, drawing
@@ -10,12 +11,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def curves(band: Band, raw: NDArray, ax: "Axes | None") -> "Axes":
+def curves(band: Band, raw: NDArray, span: tuple[float, float], ax: "Axes | None") -> "Axes":
     """Both estimates as steps. The thin raw one lies on top, so it shows where they agree."""
     ax = drawing.axes(ax)
     band._shade(ax)
     drawing.steps(ax, band.x, band.estimate, lw=2.2, label="Monotone estimate")
     drawing.steps(ax, band.x, raw, color=drawing.ORANGE, lw=0.9, label="Raw estimate (unbiased)")
+    # A known distribution's tails can reach far beyond the answers.
+    edges, _ = drawing.staircase(np.array(span), np.zeros(2))
+    ax.set_xlim(edges[0], edges[-1])
     return drawing.finish_distribution(ax, "Answer")
 
 

@@ -48,7 +48,7 @@ class CurveFit(Result):
 
     @property
     def coefficients(self) -> NDArray:
-        """The multiples of the samples' distributions, and a known one's, that give the question's."""
+        """The c of F = sum(c G), for each sample and then for a known distribution."""
         return self._design.coefficients.copy()
 
     @property

@@ -220,7 +220,9 @@ class ResponseFit(CurveFit):
         """Draw the raw and the monotone curve, with the `band`."""
         from jaxrank.plot._rr import curves
 
-        return curves(self.band(level=level, method=method), self._curve.raw, ax)
+        band = self.band(level=level, method=method)
+        answers = np.concatenate(self._samples)
+        return curves(band, self._curve.raw, (answers.min(), answers.max()), ax)
 
     @cached_property
     def _survey(self) -> Survey:

@@ -54,6 +54,6 @@ def _swept(survey: core.Survey, points: NDArray) -> NDArray:
             f"{len(values) + len(points):,} answers and points, past the limits of {_MOST_CELLS:,} "
             f"cells and {_MOST_STEPS:.0e} steps. Round the answers, or pass monotone=False."
         )
-    arranged = survey._replace(values=values[:, order])
+    arranged = survey._replace(values=survey.values[:, order])
     heights = np.asarray(_monotone(arranged, pad(points[:, order]), grids))[: len(points)]
     return np.where((points >= values.max(axis=0)).all(axis=1), 1.0, heights)

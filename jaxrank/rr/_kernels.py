@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -29,7 +29,6 @@ _TUPLES_A_BATCH = 2 * 10**5
 _ROUNDING = 2e-14
 
 drawn_from = jax.jit(urn_sizes, static_argnums=1)
-_tiles = jax.jit(tile_components, static_argnums=(0, 3, 4))
 _rounds = jax.jit(round_sums, static_argnums=(0, 4))
 _from_components = jax.jit(from_components)
 _from_round_sums = jax.jit(from_round_sums)
@@ -98,7 +97,7 @@ def complete(
         )
     if symmetric:
         _check_symmetry(kernel, np.asarray(survey.values)[:rows], degree)
-    work = partial(_tiles, kernel, jax.device_put(survey), urns, degree, symmetric, tiles)
+    work = partial(_tile_program(), kernel, jax.device_put(survey), urns, degree, symmetric, tiles)
     step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
     components = _finite(_in_batches(work, tiles**degree, step, progress))
     unit = power_of_two_scale(components)
@@ -133,6 +132,17 @@ def without_rounding(std_error: float, survey: Survey) -> float:
     """0 for a standard error that rounding alone gives to components of about 1."""
     spread = np.sqrt((np.square(survey.coefficients) / np.asarray(survey.sizes)).sum())
     return 0.0 if std_error < _ROUNDING * spread else std_error
+
+
+@cache
+def _tile_program() -> Callable[..., jax.Array]:
+    # XLA hands a kernel's sum over columns to a library, which makes a distance ten times slower.
+    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
+    try:
+        jax.jit(lambda: 0, compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:  # the option is experimental, and a later XLA may lack it
+        options = {}
+    return jax.jit(tile_components, static_argnums=(0, 3, 4), compiler_options=options)
 
 
 def _in_batches(

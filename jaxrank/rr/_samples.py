@@ -114,7 +114,8 @@ def _separate(
         samples = dict(
             zip(labels, samples, strict=True) if labels and fitting else enumerate(samples)
         )
-    found, notes = {}, ()
+    found = {}
+    notes: tuple[str, ...] = ()
     for label, source in samples.items():
         name = f"samples[{label!r}]"
         answers = _inputs.numbers(_inputs.column(source, name, data), name, (1, 2))

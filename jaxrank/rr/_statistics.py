@@ -51,7 +51,8 @@ def finish(
 def mean(survey: core.Survey, level: float) -> Estimate:
     scaled, unit = _near_one(survey)
     estimate, std_error = _times(_mean(scaled), unit)
-    values, notes = np.asarray(survey.values), ()
+    values = np.asarray(survey.values)
+    notes: tuple[str, ...] = ()
     outside = (estimate < values.min(axis=0)) | (estimate > values.max(axis=0))
     if outside.any():
         shown = estimate[outside].flat[0]
@@ -73,7 +74,7 @@ def covariance(survey: core.Survey, estimator: str, level: float) -> Estimate:
 
 def kendall_tau(survey: core.Survey, estimator: str, level: float) -> Estimate:
     estimate, std_error = map(float, _kendall_tau(survey, estimator=estimator))
-    notes = ()
+    notes: tuple[str, ...] = ()
     if abs(estimate) > 1 + 1e-12:
         notes = (warn(f"Kendall's tau, {estimate:.6g}, is outside [-1, 1]. {_AS_IT_IS}"),)
     std_error = without_rounding(std_error, survey)

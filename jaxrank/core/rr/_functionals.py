@@ -4,6 +4,8 @@ Quantiles and trimming need true weights, and take them from the monotone estima
 Theorem 4.1, that leaves the large-sample variance as it is.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
@@ -34,12 +36,12 @@ def monotone_functional(function: Functional, survey: Survey) -> Statistic:
 
 def trimmed_mean(survey: Survey, trim: ArrayLike) -> Statistic:
     """The mean of the monotone estimate without the share ``trim`` on each side."""
-    return monotone_functional(lambda *points: _weighted.trimmed_mean(*points, trim), survey)
+    return monotone_functional(partial(_weighted.trimmed_mean, trim=trim), survey)
 
 
 def quantile(survey: Survey, probability: ArrayLike) -> Statistic:
     """Quantiles of the monotone estimate. `quantile_interval` is safer than their Wald interval."""
-    return monotone_functional(lambda *points: _weighted.quantile(*points, probability), survey)
+    return monotone_functional(partial(_weighted.quantile, probability=probability), survey)
 
 
 def quantile_interval(

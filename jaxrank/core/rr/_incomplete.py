@@ -39,7 +39,7 @@ def round_sums(
     start: ArrayLike,
     stop: ArrayLike,
 ) -> Float[Array, "3 rows"]:
-    """Over some rounds, each row's sums of the centre, of its centred terms and of their squares."""
+    """Each row's sums, over some rounds, of the centre, the centred terms and their squares."""
     weights = survey.weights
     length = len(weights)
     cumulative = jnp.cumsum(jnp.abs(weights))

@@ -1,6 +1,6 @@
 """The distribution function of vector answers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 from jax import lax
@@ -30,7 +30,7 @@ def joint_cdf(
     ends_tie = jnp.append((events[1:, 0] > events[:-1, 0]) | asked[1:], True)
     mesh = jnp.meshgrid(*grids, indexing="ij", sparse=True)
 
-    def on_grid(compare: jnp.ufunc, event: Array) -> Array:
+    def on_grid(compare: Callable[..., Array], event: Array) -> Array:
         inside = jnp.array(True)
         for column, grid in enumerate(mesh, 1):
             inside &= compare(grid, event[column])
