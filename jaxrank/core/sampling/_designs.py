@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
-from jaxrank.core.sampling._uniform import uniform
+from jaxrank.core.sampling._uniform import stored, uniform
 
 
 def subjects_of(sizes: Sequence[int]) -> Int[np.ndarray, " measurements"]:
@@ -45,8 +45,8 @@ def repeated_measurements(
     """
     subjects = subjects_of(sizes)
     effect_key, error_key = jax.random.split(key)
-    shared = between * draw(effect_key, effects, len(sizes))
-    return shared[subjects] + within * draw(error_key, errors, len(subjects))
+    shared = stored(between * draw(effect_key, effects, len(sizes)))
+    return stored(shared[subjects] + within * draw(error_key, errors, len(subjects)))
 
 
 def randomized_response(

@@ -1,16 +1,16 @@
 """Independent draws: from a population, and from the laws of the papers' simulations."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
+from jaxrank.core.sampling._normal import normal_quantile
 from jaxrank.core.sampling._uniform import uniform
 
 Shape: TypeAlias = int | tuple[int, ...]
@@ -44,7 +44,7 @@ def simple_random(
 
 def normal(key: PRNGKeyArray, shape: Shape) -> Float[Array, "*shape"]:
     """Standard normal draws."""
-    return math.sqrt(2) * lax.erf_inv(2 * uniform(key, _as_shape(shape)) - 1)
+    return normal_quantile(uniform(key, _as_shape(shape)))
 
 
 def student_t(
@@ -92,7 +92,7 @@ def refuse_without_replacement(replace: bool) -> None:
         raise ValueError("replace=False needs a finite population: pass it as an array")
 
 
-def static_sizes(sizes: ArrayLike, name: str) -> np.ndarray:
+def static_sizes(sizes: Sequence[int], name: str) -> np.ndarray:
     """Numbers that fix a shape."""
     try:
         array = np.asarray(sizes)

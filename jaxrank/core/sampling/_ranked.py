@@ -162,9 +162,9 @@ def at_ranks(
     probability = uniform_scale(rank_key, ranks, set_size, stages)
     if correlation is not None:
         probability = inside_unit_interval(ndtr(_blurred(noise_key, probability, correlation)))
-    if isinstance(population, Array) and concomitant is not None:
-        return population[_unit_at(tie_key, probability, jnp.asarray(concomitant))]
-    return population(probability) if callable(population) else probability
+    if concomitant is not None:
+        return jnp.asarray(population)[_unit_at(tie_key, probability, jnp.asarray(concomitant))]
+    return jnp.asarray(population(probability) if callable(population) else probability)
 
 
 def _blurred(key: PRNGKeyArray, probability: Array, correlation: ArrayLike) -> Array:

@@ -5,15 +5,17 @@ compile inside ``shard_map`` before 0.12, and gives unrelated draws in float32 a
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray, UInt32
+from jaxtyping import Array, Float, PRNGKeyArray
 
 _ROUNDS = 10
+_LOW_WORD = 2**32 - 1
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
 _KEY_STEPS = np.uint32(0x9E3779B9), np.uint32(0xBB67AE85)
 
@@ -31,16 +33,29 @@ def uniform(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "*shape"]
     index = lax.iota(jnp.uint32, size).reshape(shape)
     high, low, _, _ = philox((words[0], words[1]), (index, jnp.uint32(0), words[2], words[3]))
     # The bits become the fraction of a number in [1, 2).
-    if jax.config.jax_enable_x64:
-        bits = (high.astype(jnp.uint64) << 20) | (low.astype(jnp.uint64) >> 12) | (1023 << 52)
-        return lax.bitcast_convert_type(bits, jnp.float64) - (1 - 2.0**-53)
-    return lax.bitcast_convert_type((high >> 9) | (127 << 23), jnp.float32) - (1 - 2.0**-24)
+    if _has_wide_words():
+        bits = ((high << 32) >> 12) | ((low & _LOW_WORD) >> 12) | (1023 << 52)
+        return stored(lax.bitcast_convert_type(bits, jnp.float64) - (1 - 2.0**-53))
+    bits = (high >> 9) | (127 << 23)
+    return stored(lax.bitcast_convert_type(bits, jnp.float32) - (1 - 2.0**-24))
 
 
-def philox(key: tuple[Array, Array], counter: tuple[Array, ...]) -> tuple[Array, ...]:
-    """Four random words from two words of key and four of counter."""
-    first, second = key
-    a, b, c, d = counter
+def stored(draws: Array) -> Array:
+    """The same numbers, which XLA now computes once and not again for each use.
+
+    It fuses cheap operations into every consumer, even through an optimization barrier, but never
+    repeats a division. Comparing a sample with 19 points ran eight times slower without this.
+    """
+    return draws / jnp.where(jnp.isnan(draws), 2, 1)
+
+
+def philox(key: Sequence[Array], counter: Sequence[Array]) -> tuple[Array, ...]:
+    """Four random words from two words of key and four of counter.
+
+    Where there are 64-bit integers, each word is the low half of one, which saves repacking.
+    """
+    word = jnp.uint64 if _has_wide_words() else jnp.uint32
+    first, second, a, b, c, d = (part.astype(word) for part in (*key, *counter))
     for _ in range(_ROUNDS):
         (a_high, a_low), (c_high, c_low) = map(_multiply, (a, c), _MULTIPLIERS)
         a, b, c, d = c_high ^ b ^ first, c_low, a_high ^ d ^ second, a_low
@@ -48,12 +63,16 @@ def philox(key: tuple[Array, Array], counter: tuple[Array, ...]) -> tuple[Array,
     return a, b, c, d
 
 
-def _multiply(word: UInt32[Array, "*shape"], factor: int) -> tuple[Array, Array]:
+def _multiply(word: Array, factor: int) -> tuple[Array, Array]:
     """The high and low words of a product."""
-    if jax.config.jax_enable_x64:
-        product = word.astype(jnp.uint64) * np.uint64(factor)
-        return (product >> 32).astype(jnp.uint32), product.astype(jnp.uint32)
+    if _has_wide_words():
+        product = (word & _LOW_WORD) * factor
+        return product >> 32, product
     upper, lower = word >> 16, word & 0xFFFF
     middle = upper * (factor & 0xFFFF) + ((lower * (factor & 0xFFFF)) >> 16)
     carry = (lower * (factor >> 16) + (middle & 0xFFFF)) >> 16
     return upper * (factor >> 16) + (middle >> 16) + carry, word * np.uint32(factor)
+
+
+def _has_wide_words() -> bool:
+    return jnp.result_type(float) == jnp.float64

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from jaxrank.core import sampling
+from jaxrank.core.sampling._normal import normal_quantile
 from jaxrank.core.sampling._uniform import philox
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -32,7 +33,13 @@ def test_the_generator_is_jaxs_philox_bit_for_bit(wide):
     with jax.enable_x64(wide):
         zero, index = jnp.zeros(99, jnp.uint32), jnp.arange(99, dtype=jnp.uint32)
         a, b, c, d = jax.jit(philox)(tuple(words), (zero, index, zero, zero))
-        np.testing.assert_array_equal(a ^ b ^ c ^ d, expected)
+        np.testing.assert_array_equal((a ^ b ^ c ^ d).astype(jnp.uint32), expected)
+
+
+def test_the_normal_quantile_is_scipys_to_the_last_draw():
+    tails = np.geomspace(2.0**-53, 0.5, 5000)
+    draws = np.r_[tails, 1 - tails, np.linspace(0, 1, 5001)[1:-1]]
+    np.testing.assert_allclose(normal_quantile(draws), stats.norm.ppf(draws), rtol=4e-15)
 
 
 def test_a_key_gives_the_same_sample_in_both_precisions():

@@ -1,0 +1,239 @@
+"""The result of a study: its replicates, and summaries that carry their Monte Carlo errors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Estimate, Result, Summary, critical_multiplier
+from jaxrank.montecarlo import _summaries
+from jaxrank.montecarlo._collectors import Kept, Streamed, failed
+from jaxrank.montecarlo._moments import Moments
+from jaxrank.montecarlo._records import Name, Records
+from jaxrank.montecarlo._trial import Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_METHOD = "Monte Carlo"
+
+
+def covers(low: Any, high: Any, truth: Any) -> Any:
+    """1 where an interval holds ``truth``, 0 where it misses, and NaN where it failed.
+
+    A plain comparison would count a failed interval as a miss. This works inside a trial.
+    """
+    arrays = jnp if any(isinstance(x, jax.Array) for x in (low, high, truth)) else np
+    unknown = arrays.isnan(low) | arrays.isnan(high) | arrays.isnan(truth)
+    return arrays.where(unknown, np.nan, (low <= truth) & (truth <= high))
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Study(Result):
+    """What `run` returns.
+
+    Each summary is an `Estimate` whose standard error and interval are Monte Carlo errors, entry
+    by entry for an array. It names an output by its key, by its position in a tuple, or by a path
+    such as ``"fit.low"``; a trial's only output needs no name. ``truth`` is a number, an array,
+    or the name of an output.
+
+    Attributes
+    ----------
+    replicates, seed : int
+    failures : int
+        The replicates in which the trial returned a NaN.
+    dtype : str
+    arguments : dict
+        The keywords that the trial was given.
+    seconds : float
+        The time that this call took, compilation included.
+    notes : tuple of str
+    """
+
+    replicates: int
+    failures: int
+    seed: int
+    dtype: str
+    arguments: Mapping[str, Any]
+    seconds: float
+    notes: tuple[str, ...]
+    _records: Records = field(repr=False)
+
+    @classmethod
+    def _of(cls, trial: Trial, collector: Kept | Streamed, **facts: Any) -> "Study":
+        records = Records(trial, collector)
+        return cls(
+            replicates=collector.done, failures=collector.failures, _records=records, **facts
+        )
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the trial's outputs."""
+        return tuple(output.name for output in self._records.outputs)
+
+    @property
+    def values(self) -> Any:
+        """The trial's pytree, as NumPy arrays with the replicates on a new first axis."""
+        return jax.tree.unflatten(self._records.structure, self._records.kept("values"))
+
+    @property
+    def failed(self) -> NDArray:
+        """The indices of the replicates that failed."""
+        return np.flatnonzero(failed(self._records.kept("failed")))
+
+    def mean(self, output: Name = None, *, level: float = 0.95) -> Estimate:
+        """The mean of an output."""
+        moments, _ = self._records.moments([output])
+        return self._estimate("mean", output, moments.used, _summaries.mean(moments), level)
+
+    def std(self, output: Name = None, *, level: float = 0.95) -> Estimate:
+        """The standard deviation of an output: an estimator's true standard error."""
+        moments, _ = self._records.moments([output])
+        found = _summaries.standard_deviation(moments)
+        return self._estimate("standard deviation", output, moments.used, found, level, least=0)
+
+    def bias(self, output: Name = None, *, truth: Any, level: float = 0.95) -> Estimate:
+        """The mean of an output less ``truth``."""
+        moments, truth = self._records.moments([output], truth)
+        mean, error = _summaries.mean(moments)
+        return self._estimate("bias", output, moments.used, (mean - truth, error), level)
+
+    def mse(self, output: Name = None, *, truth: Any, level: float = 0.95) -> Estimate:
+        """The mean squared error."""
+        moments, truth = self._records.moments([output], truth)
+        found = _summaries.mean_squared_error(moments, truth)
+        return self._estimate("MSE", output, moments.used, found, level, least=0)
+
+    def rmse(self, output: Name = None, *, truth: Any, level: float = 0.95) -> Estimate:
+        """The root mean squared error."""
+        moments, truth = self._records.moments([output], truth)
+        found = _summaries.root_mean_squared_error(moments, truth)
+        return self._estimate("RMSE", output, moments.used, found, level, least=0)
+
+    def relative_efficiency(
+        self, output: Name, reference: Name, *, truth: Any, level: float = 0.95
+    ) -> Estimate:
+        """The MSE of ``reference`` over that of ``output``: above 1, ``output`` is the better.
+
+        The error allows for both coming from the same samples.
+        """
+        moments, truth = self._records.moments([output, reference], truth)
+        found = _summaries.relative_efficiency(moments, truth)
+        return self._estimate("relative efficiency", output, moments.used, found, level, least=0)
+
+    def coverage(
+        self, output: Name = None, high: Name = None, *, truth: Any = None, level: float = 0.95
+    ) -> Estimate:
+        """How often an interval holds the truth, with Wilson's interval for that share.
+
+        ``coverage("low", "high", truth=...)`` takes the two ends. ``coverage("covered")`` takes an
+        output that is true or false, or made by `covers`, and works on a streamed study too.
+        """
+        if (high is None) != (truth is None):
+            raise InputError("coverage needs both ends and truth=, or one true-or-false output.")
+        if high is None:
+            moments, _ = self._records.moments([output])
+        else:
+            moments = Moments.of([covers(*self._records.interval(output, high, truth))])
+        share, error = _summaries.mean(moments)
+        # Only zeros and ones have a mean square of 1/4 about 1/2 with their mean within [0, 1].
+        spread, _ = _summaries.mean_squared_error(moments, np.full_like(share, 0.5))
+        if (np.abs(spread - 0.25) > 1e-9).any() or (np.abs(share - 0.5) > 0.5 + 1e-9).any():
+            raise InputError(
+                f"{self._records.find(output).name!r} is not true or false. For an interval, call "
+                "coverage(low, high, truth=...)."
+            )
+        share, z = np.clip(share, 0, 1), critical_multiplier(_inputs.confidence_level(level))
+        ends = _summaries.wilson_interval(share, moments.used, z)
+        return self._estimate("coverage", output, moments.used, (share, error, *ends), level)
+
+    def quantile(self, output: Name = None, *, probability: float, level: float = 0.95) -> Estimate:
+        """A quantile of an output, such as a critical value, between two order statistics."""
+        probability = _inputs.fraction(probability, "probability")
+        z = critical_multiplier(_inputs.confidence_level(level))
+        values = self._records.column(output, "quantile")
+        value, low, high, count = _summaries.quantile(values, probability, z)
+        with np.errstate(invalid="ignore"):
+            found = value, (high - low) / (2 * z), low, high
+        return self._estimate(f"{probability:g} quantile", output, count, found, level)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each replicate and a column for each entry of each output."""
+        import pandas as pd
+
+        arrays = [values.reshape(len(values), -1) for values in self._records.kept("to_frame")]
+        columns = (column for values in arrays for column in values.T)
+        labels = (label for name in self.outputs for label in self._records.labels(name))
+        return pd.DataFrame(dict(zip(labels, columns, strict=True))).rename_axis("replicate")
+
+    def plot(self, ax: "Axes | None" = None, *, outputs: Any = None, truth: Any = None) -> "Axes":
+        """Histograms of some outputs, by default of all the scalar floats, with a line at truth."""
+        from jaxrank.plot._montecarlo import histograms
+
+        if outputs is None:
+            scalars = [out for out in self._records.outputs if out.size == 1]
+            outputs = [out.name for out in scalars if out.dtype.kind == "f"] or self.outputs[:1]
+        series: dict[str, NDArray] = {}
+        for name in [outputs] if isinstance(outputs, str | int) else outputs:
+            columns = self._records.column(name, "plot").reshape(self.replicates, -1).T
+            series.update(zip(self._records.labels(name), columns, strict=True))
+        return histograms(series, None if truth is None else _inputs.real(truth, "truth"), ax)
+
+    def _estimate(
+        self,
+        summary: str,
+        output: Name,
+        count: NDArray,
+        found: tuple[NDArray, ...],
+        level: float,
+        least: float = -np.inf,
+    ) -> Estimate:
+        level, known = _inputs.confidence_level(level), self._records.find(output)
+        name, value, error = f"{summary} of {known.name}", found[0], found[1]
+        with np.errstate(invalid="ignore", over="ignore"):
+            reach = critical_multiplier(level) * error
+            low, high = found[2:] or (np.maximum(value - reach, least), value + reach)
+        doubts = []
+        if left_out := self.replicates - int(count.min()):
+            doubts.append(
+                f"The {name} leaves out {'up to ' * (known.size > 1)}{left_out:,} of "
+                f"{self.replicates:,} replicates, which failed or were not finite."
+            )
+        if (~np.isfinite(error) & (count > 0)).any():
+            doubts.append(
+                f"The {name} has no Monte Carlo error: the replicates are too few, or it overflows "
+                "or divides by zero."
+            )
+        value, error, low, high = (x.reshape(known.shape) for x in (value, error, low, high))
+        return Estimate(
+            estimate=value,
+            std_error=error,
+            low=low,
+            high=high,
+            level=level,
+            method=_METHOD,
+            name=name,
+            notes=tuple(map(warn, doubts)),
+        )
+
+    def _summary(self) -> Summary:
+        rows: list[tuple] = []
+        for name in self.outputs:
+            moments, _ = self._records.moments([name])
+            spread, _ = _summaries.standard_deviation(moments)
+            missing = self.replicates - moments.used.astype(int)
+            columns = self._records.labels(name), *_summaries.mean(moments), spread, missing
+            rows.extend(zip(*columns, strict=True))
+        return Summary(
+            f"Monte Carlo study: {self.replicates:,} replicates, seed {self.seed}, {self.dtype}",
+            ("output", "mean", "its error", "std", "not finite"),
+            rows,
+            self.notes,
+        )

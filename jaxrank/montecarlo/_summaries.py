@@ -1,0 +1,91 @@
+"""Each summary as a function of moments, with its Monte Carlo error by the delta method."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank.montecarlo._moments import Moments
+
+Pair = tuple[NDArray, NDArray]  # a summary and its standard error, for each entry
+
+
+def mean(moments: Moments) -> Pair:
+    value, error = moments.delta_method(lambda first, _: (first[:, 0], 1 + 0 * first, 0 * first))
+    scale = moments.scale[:, 0]
+    return (moments.origin[:, 0] / scale + value) * scale, error * scale
+
+
+def standard_deviation(moments: Moments) -> Pair:
+    def variance(first: NDArray, second: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        return np.maximum(second - first**2, 0)[:, 0], -2 * first, np.ones_like(first)
+
+    with np.errstate(all="ignore"):
+        unbiased = moments.used / (moments.used - 1)
+        value, error = moments.delta_method(variance)
+        return _root(value * unbiased, error * unbiased, moments.scale[:, 0])
+
+
+def mean_squared_error(moments: Moments, truth: NDArray) -> Pair:
+    with np.errstate(over="ignore", under="ignore"):
+        value, error = _scaled_mean_square(moments, truth)
+        return value * moments.scale[:, 0] ** 2, error * moments.scale[:, 0] ** 2
+
+
+def root_mean_squared_error(moments: Moments, truth: NDArray) -> Pair:
+    return _root(*_scaled_mean_square(moments, truth), moments.scale[:, 0])
+
+
+def relative_efficiency(moments: Moments, truth: NDArray) -> Pair:
+    """The second output's mean squared error over the first's, from the same replicates."""
+    offset = _offset(moments, truth)
+
+    def ratio(first: NDArray, second: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        own, reference = _mean_square(first, second, offset).T
+        slope = np.column_stack([-reference / own**2, 1 / own])
+        return reference / own, 2 * offset * slope, slope
+
+    value, error = moments.delta_method(ratio)
+    units = (moments.scale[:, 1] / moments.scale[:, 0]) ** 2
+    return value * units, error * units
+
+
+def quantile(values: NDArray, probability: float, z: float) -> tuple[NDArray, ...]:
+    """A quantile of replicates in rows, the order statistics that bound it, and the count."""
+    ordered = np.sort(values.reshape(len(values), -1).astype(float), axis=0)
+    count = (~np.isnan(ordered)).sum(axis=0)
+    centre, reach = count * probability, z * np.sqrt(count * probability * (1 - probability))
+
+    def at(position: NDArray) -> NDArray:
+        found = np.take_along_axis(
+            ordered, np.clip(position, 1, len(values)).astype(int)[None] - 1, 0
+        )
+        return np.where(position < 1, -np.inf, np.where(position > count, np.inf, found[0]))
+
+    value = np.where(count > 0, at(np.ceil(centre * (1 - 1e-12))), np.nan)
+    return value, at(np.floor(centre - reach + 0.5)), at(np.ceil(centre + reach + 0.5)), count
+
+
+def wilson_interval(share: NDArray, count: NDArray, z: float) -> Pair:
+    with np.errstate(all="ignore"):
+        centre = (share + z**2 / (2 * count)) / (1 + z**2 / count)
+        reach = z * np.sqrt(share * (1 - share) * count + z**2 / 4) / (count + z**2)
+    return np.clip(centre - reach, 0, share), np.clip(centre + reach, share, 1)
+
+
+def _offset(moments: Moments, truth: NDArray) -> NDArray:
+    return moments.origin / moments.scale - truth[:, None] / moments.scale
+
+
+def _mean_square(first: NDArray, second: NDArray, offset: NDArray) -> NDArray:
+    return np.maximum(second + 2 * offset * first + offset**2, 0)
+
+
+def _scaled_mean_square(moments: Moments, truth: NDArray) -> Pair:
+    offset = _offset(moments, truth)
+    return moments.delta_method(
+        lambda first, second: (_mean_square(first, second, offset)[:, 0], 2 * offset, 1 + 0 * first)
+    )
+
+
+def _root(value: NDArray, error: NDArray, scale: NDArray) -> Pair:
+    root = np.sqrt(value)
+    return root * scale, error / (2 * np.where(root > 0, root, 1)) * scale

@@ -1,0 +1,114 @@
+"""A user's trial, traced afresh for each run so that a changed global variable is never missed."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.tree_util import PyTreeDef
+
+from jaxrank._errors import InputError
+from jaxrank.montecarlo._jaxprs import digest_arrays, identify, is_random_key
+
+_ADVICE = (
+    "Write the trial with jax.numpy and jr.core, not numpy, scipy or math, and with jnp.where in "
+    "place of `if` and of boolean indexing."
+)
+
+
+class Output(NamedTuple):
+    """One array that a replicate returns."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return self.size * self.dtype.itemsize
+
+
+@dataclass(frozen=True)
+class Trial:
+    """``function(key, operands)`` gives one replicate's outputs as a flat list."""
+
+    function: Callable[..., list[jax.Array]]
+    operands: dict[str, Any]
+    outputs: tuple[Output, ...]
+    structure: PyTreeDef
+    digest: str
+    callbacks: tuple[object, ...]
+
+    @property
+    def operand_digests(self) -> dict[str, str]:
+        return {name: digest_arrays([value]) for name, value in self.operands.items()}
+
+    @property
+    def output_bytes(self) -> int:
+        return sum(output.nbytes for output in self.outputs)
+
+
+def replicate_key(seed: Any, index: Any) -> jax.Array:
+    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), index)
+
+
+def trace(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> Trial:
+    """Floats and arrays among the arguments stay variable, so their settings share one program."""
+    if not callable(trial):
+        raise InputError(f"trial must be a function of a random key, not {trial!r:.60}.")
+    variable = {name: value for name, value in arguments.items() if _can_vary(value)}
+    if variable:
+        try:
+            return _trace(trial, arguments, variable)
+        except Exception:  # The trial needs their values. Any other error comes again below.
+            pass
+    try:
+        return _trace(trial, arguments, {})
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        raise InputError(f"trial cannot be compiled: {reason}. {_ADVICE}") from error
+
+
+def _can_vary(value: Any) -> bool:
+    return isinstance(value, float | np.floating | np.ndarray | jax.Array)
+
+
+def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: dict) -> Trial:
+    returned: list[Any] = []
+
+    @jax.jit
+    def function(key: jax.Array, operands: dict[str, Any]) -> list[jax.Array]:
+        leaves, structure = jax.tree.flatten_with_path(trial(key, **{**arguments, **operands}))
+        names = [jax.tree_util.keystr(path, simple=True, separator=".") for path, _ in leaves]
+        returned[:] = [name or "value" for name in names], structure
+        return [_as_output(leaf, name) for (_, leaf), name in zip(leaves, returned[0], strict=True)]
+
+    computation = function.trace(jax.eval_shape(replicate_key, 0, 0), operands).jaxpr
+    names, structure = returned
+    if not names:
+        raise InputError("trial returned nothing: return a number, an array or a dict of them.")
+    if len(set(names)) < len(names):
+        raise InputError(f"trial's outputs must have distinct names, not {', '.join(names)}.")
+    outputs = tuple(
+        Output(name, found.shape, np.dtype(found.dtype))
+        for name, found in zip(names, computation.out_avals, strict=True)
+    )
+    return Trial(function, operands, outputs, structure, *identify(computation))
+
+
+def _as_output(leaf: Any, name: str) -> jax.Array:
+    numeric = isinstance(leaf, bool | int | float | np.generic | np.ndarray | jax.Array)
+    dtype = getattr(leaf, "dtype", np.dtype(float))
+    if not numeric or is_random_key(dtype) or dtype.kind not in "biuf":
+        found = dtype if numeric else type(leaf).__name__
+        raise InputError(f"trial's output {name!r} must hold real numbers, not {found}.")
+    if not np.size(leaf):
+        raise InputError(f"trial's output {name!r} is an empty array: leave it out.")
+    return jnp.asarray(leaf)

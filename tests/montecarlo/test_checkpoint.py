@@ -1,0 +1,163 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+import jaxrank as jr
+from jaxrank.montecarlo import run
+
+STORED = Path(__file__).parent / "checkpoints" / "format-1"
+
+
+def trial(key, cut=0.5):
+    """The stored checkpoints are of this trial, so it must never change."""
+    pair = jax.random.uniform(key, (2,))
+    return {"pair": pair, "small": pair[0] < cut}
+
+
+def facts(study):
+    summaries = study.std("pair"), study.coverage("small")
+    return np.concatenate([np.ravel([s.estimate, s.std_error]) for s in summaries]).tolist()
+
+
+def edit(folder, **changes):
+    manifest = json.loads((folder / "study.json").read_text())
+    (folder / "study.json").write_text(json.dumps(manifest | changes))
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_killed_run_resumes_with_the_same_result(tmp_path, stream):
+    script = (
+        f"import runpy; run, trial = map(runpy.run_path({__file__!r}).get, ['run', 'trial']);"
+        f"run(trial, replicates=10**7, stream={stream}, checkpoint={str(tmp_path)!r},"
+        " checkpoint_seconds=0, chunk_size=3)"
+    )
+    saved = "sums.npz" if stream else "values-0000000[1-9]*"
+    with subprocess.Popen([sys.executable, "-c", script]) as process:
+        while not list(tmp_path.glob(saved)) and process.poll() is None:
+            time.sleep(0.01)
+        assert process.poll() is None
+        process.kill()
+    resumed = run(trial, replicates=10**6, stream=stream, checkpoint=tmp_path)
+    assert facts(resumed) == facts(run(trial, replicates=10**6, stream=stream))
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_saved_replicates_are_not_run_again(tmp_path, stream):
+    calls = []
+
+    def counted(key):
+        jax.debug.callback(lambda _: calls.append(1), jax.random.bits(key))
+        return trial(key)
+
+    for replicates, expected in (20, 20), (20, 20), (32, 32):
+        study = run(
+            counted, replicates=replicates, stream=stream, checkpoint=tmp_path, chunk_size=4
+        )
+        jax.effects_barrier()
+        assert len(calls) == expected
+    assert facts(study) == facts(run(trial, replicates=32, stream=stream))
+
+
+def test_fewer_replicates(tmp_path):
+    whole = run(trial, checkpoint=tmp_path / "kept").values["pair"]
+    part = run(trial, replicates=10, checkpoint=tmp_path / "kept").values["pair"]
+    np.testing.assert_array_equal(part, whole[:10])
+    run(trial, stream=True, checkpoint=tmp_path / "streamed")
+    with pytest.raises(jr.InputError, match="already streamed 10,000"):
+        run(trial, replicates=10, stream=True, checkpoint=tmp_path / "streamed")
+
+
+def test_a_write_that_fails_leaves_the_last_one_whole(tmp_path, monkeypatch):
+    run(trial, stream=True, checkpoint=tmp_path)
+    before = {path.name: path.read_bytes() for path in tmp_path.iterdir()}
+
+    def full_disk(descriptor):
+        raise OSError("No space left on device")
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(os, "fsync", full_disk)
+        run(trial, replicates=20_000, stream=True, checkpoint=tmp_path)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("function", "options", "message"),
+    [
+        (trial, {"seed": 1}, r"different seed \(0, not 1\)"),
+        (trial, {"dtype": "float32"}, "different dtype"),
+        (trial, {"stream": True}, "different stream"),
+        (trial, {"arguments": {"cut": 0.4}}, "different arguments"),
+        (lambda key: trial(key)["pair"], {}, "different outputs"),
+        (lambda key: trial(key, 0.5 + 1e-12), {}, "different trial"),
+    ],
+)
+def test_another_study_is_refused(tmp_path, function, options, message):
+    run(trial, checkpoint=tmp_path)
+    with pytest.raises(jr.InputError, match=message):
+        run(function, checkpoint=tmp_path, **options)
+
+
+def test_other_data_are_another_study(tmp_path):
+    def drawing_from(population):
+        return lambda key: jr.core.sampling.simple_random(key, (), population=population)
+
+    population = np.arange(5000.0)
+    run(drawing_from(population), replicates=3, checkpoint=tmp_path)
+    population = np.where(population == 2500, 0, population)
+    with pytest.raises(jr.InputError, match="different trial"):
+        run(drawing_from(population), replicates=3, checkpoint=tmp_path)
+
+
+def test_after_an_upgrade_the_trial_is_known_by_its_first_replicates(tmp_path):
+    run(trial, checkpoint=tmp_path)
+    edit(tmp_path, versions={"jax": "0.0.1", "jaxrank": "0.0.1"}, computation="another digest")
+    with pytest.raises(jr.InputError, match="different trial"):
+        run(lambda key: trial(key, 0.4), checkpoint=tmp_path)
+    with pytest.warns(jr.InferenceWarning, match="first 256 replicates"):
+        resumed = run(trial, replicates=20_000, checkpoint=tmp_path)
+    assert facts(resumed) == facts(run(trial, replicates=20_000))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda folder: edit(folder, format=2), "Upgrade jaxrank"),
+        (lambda folder: (folder / "study.json").write_text("{"), "damaged"),
+        (lambda folder: (folder / "study.json").unlink(), "no study.json"),
+        (lambda folder: os.truncate(folder / "sums.npz", 500), "damaged"),
+        (lambda folder: np.savez(folder / "sums.npz", done=np.array({}, object)), "damaged"),
+    ],
+)
+def test_a_spoilt_folder_is_refused(tmp_path, spoil, message):
+    run(trial, stream=True, checkpoint=tmp_path)
+    spoil(tmp_path)
+    with pytest.raises(jr.InputError, match=message):
+        run(trial, stream=True, checkpoint=tmp_path)
+
+
+def test_a_file_is_no_folder(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(jr.InputError, match="cannot be used"):
+        run(trial, checkpoint=tmp_path / "file")
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint was written by:jaxrank.InferenceWarning")
+@pytest.mark.parametrize(("name", "saved"), [("kept", 40), ("streamed", 8200)])
+def test_format_1_still_opens(tmp_path, name, saved):
+    folder, stream = shutil.copytree(STORED / name, tmp_path / name), name == "streamed"
+    files = {path.name: path.stat().st_mtime_ns for path in folder.iterdir()}
+    assert (
+        run(trial, replicates=saved, seed=7, stream=stream, checkpoint=folder).replicates == saved
+    )
+    assert {path.name: path.stat().st_mtime_ns for path in folder.iterdir()} == files
+    resumed = run(trial, replicates=20_000, seed=7, stream=stream, checkpoint=folder)
+    fresh = run(trial, replicates=20_000, seed=7, stream=stream)
+    assert facts(resumed) == pytest.approx(facts(fresh), rel=1e-12)
