@@ -51,18 +51,25 @@ def influence(
     >>> jr.influence(lambda values, weights: weights @ values, [1, 2, 4, 9])
     array([-3., -2.,  0.,  5.])
     """
+    points, shares, kept, rows = read_points(values, weights, data, nan_policy, (1, 2))
+    linear = linearize(functional, points, shares, size=1 / (shares @ shares))
+    curve = np.full((rows, len(linear.unit)), np.nan)
+    curve[kept] = linear.curve
+    return curve.reshape(rows, *linear.value.shape)
+
+
+def read_points(
+    values: Any, weights: Any, data: Any, nan_policy: str, dimensions: tuple[int, ...]
+) -> tuple[NDArray, NDArray, NDArray | slice, int]:
+    """The complete rows and their weights, which rows those are, and how many there were."""
     values, weights = (
         _inputs.column(values, "values", data),
         _inputs.column(weights, "weights", data),
     )
     _inputs.same_length(values=values, weights=weights)
-    values = _inputs.numbers(values, "values", (1, 2))
+    values = _inputs.numbers(values, "values", dimensions)
     if len(values) and not values.size:
         raise InputError(f"values has shape {values.shape}: give it at least one column.")
     weights = np.ones(len(values)) if weights is None else _inputs.numbers(weights, "weights")
     kept, _ = _inputs.complete_rows(nan_policy, values=values, weights=weights)
-    shares = checked_weights(weights[kept])
-    linear = linearize(functional, values[kept], shares, size=1 / (shares @ shares))
-    curve = np.full((len(values), len(linear.unit)), np.nan)
-    curve[kept] = linear.curve
-    return curve.reshape(len(values), *linear.value.shape)
+    return values[kept], checked_weights(weights[kept]), kept, len(values)

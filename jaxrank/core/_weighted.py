@@ -102,17 +102,26 @@ def trimmed_mean(values: Points, weights: Points, trim: ArrayLike) -> Float[Arra
     A point that straddles a cut keeps the part of its weight that lies inside. Where a cut falls
     exactly between two points, the derivative takes the left one.
     """
-    values, weights = weighted_points(values, weights)
+    values, weights = as_floats(values, weights)
     trim = jnp.asarray(trim, values.dtype)
-    low, high = _cut(values, weights, jnp.stack([trim, 1 - trim]))
+    return quantile_average(values, weights, trim, 1 - trim)
+
+
+def quantile_average(
+    values: Points, weights: Points, start: ArrayLike, stop: ArrayLike
+) -> Float[Array, ""]:
+    """The mean of the quantile function between two probabilities: equation (15)."""
+    values, weights = weighted_points(values, weights)
+    start, stop = jnp.asarray(start, values.dtype), jnp.asarray(stop, values.dtype)
+    low, high = _cut(values, weights, jnp.stack([start, stop]))
     # Measured from the upper cut, so that (15) holds even when both cuts fall on one point.
-    cut_below = (values <= low) & (trim > 0)
-    inside = ~cut_below & ((values <= high) | (trim == 0))
-    kept = jnp.where(cut_below, weights, 0).sum() - trim
+    cut_below = (values <= low) & (start > 0)
+    inside = ~cut_below & ((values <= high) | (stop == 1))
+    kept = jnp.where(cut_below, weights, 0).sum() - start
     # An outlier that is trimmed but for rounding must not leak in.
-    kept -= lax.stop_gradient(jnp.where(kept <= rounding(values.dtype) * trim, kept, 0))
+    kept -= lax.stop_gradient(jnp.where(kept <= rounding(values.dtype) * start, kept, 0))
     total = jnp.where(inside, weights * (values - high), 0).sum()
-    return high + (total + kept * (low - high)) / (1 - 2 * trim)
+    return high + (total + kept * (low - high)) / (stop - start)
 
 
 def winsorized_mean(

@@ -54,7 +54,8 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         mask = (1 << len(keys).bit_length()) - 1
         wide = keys.astype(jnp.int64) << (64 - 8 * keys.dtype.itemsize)
         order = (lax.sort((wide & ~mask) | positions, is_stable=False) & mask).astype(jnp.int32)
-        return unless(in_order(keys[order]), order, by_pairs)
+        exact = keys.dtype.itemsize < 8
+        return order if exact else unless(in_order(keys[order]), order, by_pairs)
 
     def by_platform() -> Array:
         return lax.platform_dependent(cpu=by_packed_keys, default=by_pairs)

@@ -146,14 +146,13 @@ def running_correlations(sample: Sample, lower: Bool[Array, " rows"]) -> Float[A
     every, single, pair = (share[sample.subjects] for share in pooling_shares(sample))
     joins = jnp.stack([lower, ~lower], axis=1) & (sample.weights != 0)[:, None]
     earlier = _earlier_in_subject(sample, joins.astype(jnp.int32)).T.astype(pair.dtype)
-    down, up = joins.T
-    low, high = (_Frequency(jnp.cumsum(every * j), jnp.cumsum(single * j)) for j in (down, up))
-    found = [
-        _correlation(low, low, jnp.cumsum(2 * pair * down * earlier[0])),
-        _correlation(high, high, jnp.cumsum(2 * pair * up * earlier[1])),
-        _correlation(low, high, jnp.cumsum(pair * (down * earlier[1] + up * earlier[0]))),
-    ]
-    return jnp.where((sample.counts > 1).any(), jnp.stack(found), 0)
+    joins = joins.T
+    # The three results pair these tails, and one cumulative sum serves them all.
+    first, second = jnp.array([0, 1, 0]), jnp.array([0, 1, 1])
+    pairs = joins[first] * earlier[second] + joins[second] * earlier[first]
+    totals = jnp.cumsum(jnp.concatenate([every * joins, single * joins, pair * pairs]), axis=1)
+    one, other = (_Frequency(totals[tail], totals[tail + 2]) for tail in (first, second))
+    return jnp.where((sample.counts > 1).any(), _correlation(one, other, totals[4:]), 0)
 
 
 def running_inverse_size(sample: Sample) -> Float[Array, " rows"]:

@@ -9,7 +9,7 @@ from jax.scipy.special import gammaln, logit, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxrank.core._weighted import quantile
+from jaxrank.core._weighted import quantile, quantile_average
 from jaxrank.core.lstats._indicators import (
     direct_inverse_size,
     event_correlation,
@@ -63,7 +63,8 @@ def tolerance_interval(
 
     "logit" solves (25), and "plain" (23) or (24). "wilks" is exact for one measurement a subject
     with equal weights, and is only for such samples. "calibrated" is Wilks's rule at the sample's
-    effective size. None gives limits if, at that size, even the sample's range would fall short.
+    effective size, interpolated between observations. None gives limits if, at that size, even
+    the sample's range would fall short.
     ``side`` is "two-sided", "lower" for (low, inf) or "upper" for (-inf, high).
     """
     if side not in SIDES or method not in METHODS:
@@ -74,17 +75,19 @@ def tolerance_interval(
     size, inflation = (fixed.size, 1.0) if method == "wilks" else _tail_size(fixed, content, side)
     least = _wilks_size(content, level, sides)
     supported = size >= least * (1 - rounding(size.dtype))
-    if method in ("logit", "plain"):
-        tail = _asymptotic_tail(fixed, content, level, side, method, inflation)
+    if method == "calibrated":
+        tail = _calibrated_tail(fixed, size, content, level, sides)
+    elif method == "wilks":
+        tail = (_wilks_rank(size, content, level, len(sample.values)) // sides) / (size + 1)
     else:
-        rank = _wilks_rank(size, content, level, len(sample.values)) / sides
-        # A point stands for the mass from halfway to each neighbour, whatever the effective size.
-        calibrated = (rank - 0.5) / size - weight_products(fixed)[0] / 2
-        tail = jnp.floor(rank) / (size + 1) if method == "wilks" else jnp.maximum(calibrated, 0)
+        tail = _asymptotic_tail(fixed, content, level, side, method, inflation)
     if method == "logit":
         least = jnp.maximum(least, (ndtri(level) / _best_logit_margin(content)[1]) ** 2)
     tail = jnp.where(supported & (fixed.size > 1), tail, jnp.nan)
-    low, high = quantile(sample.values, fixed.weights, jnp.stack([tail, 1 - tail]), size)
+    if method == "calibrated":
+        low, high = _interpolated_limits(sample.values, fixed.weights, tail)
+    else:
+        low, high = quantile(sample.values, fixed.weights, jnp.stack([tail, 1 - tail]), size)
     needed = jnp.ceil(least * fixed.size / size * (1 - rounding(size.dtype)))
     needed = jnp.where(jnp.isnan(tail), jnp.maximum(needed, fixed.size + 1), needed)
     closed = 0 * tail  # NaN if there is no interval
@@ -103,12 +106,8 @@ def _tail_size(sample: Sample, content: Array, side: str) -> tuple[Array, Array]
     tails = jnp.stack([tail, jnp.maximum(tail, jnp.minimum(_SUBJECTS_IN_TAIL / sample.size, 0.5))])
     signs = {"two-sided": (1, -1), "lower": (1,), "upper": (-1,)}[side]
     # For each side, the rows in its own tail and in the wider one.
-    events = jnp.stack(
-        [
-            s * sample.values <= select(s * sample.values, sample.weights, tails)[:, None]
-            for s in signs
-        ]
-    )
+    facing = [sign * sample.values for sign in signs]
+    events = jnp.stack([x <= select(x, sample.weights, tails)[:, None] for x in facing])
     outside = events[:, 0].any(axis=0)
     found = lax.map(lambda e: event_correlation(sample, e, e), jnp.vstack([outside, events[:, 1]]))
     pooled = pooled_inverse_size(sample, jnp.maximum(jnp.maximum(found[0], found[1:].mean()), 0))
@@ -144,6 +143,26 @@ def _wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
     rank = jnp.argmax(risks > allowed)
     safe, unsafe = jnp.log(risks[rank - 1]), jnp.log(risks[rank])
     return rank + jnp.where(rank > 0, (jnp.log(allowed) - safe) / (unsafe - safe), 0)
+
+
+def _calibrated_tail(
+    sample: Sample, size: Array, content: Array, level: Array, sides: int
+) -> Array:
+    """Where Wilks's limit, of fractional rank, would lie among ``size`` independent points."""
+    # The effective size is itself an estimate: shrink it by (z / t)^2, to first order.
+    discount = 1 + (ndtri(level) ** 2 + 1) / (2 * (sample.size - 1))
+    rank = _wilks_rank(size / discount, content, level, len(sample.values)) / sides
+    return jnp.maximum((rank - 0.5) * discount, 0.5) / size
+
+
+def _interpolated_limits(values: Array, weights: Array, tail: Array) -> tuple[Array, Array]:
+    """Each tail's quantile, averaged over one point's weight: for equal weights, interpolated."""
+    signs, step = jnp.array([1, -1], values.dtype), (weights**2).sum()
+    start = jnp.maximum(tail - step / 2, 0)
+    low, high = lax.map(
+        lambda s: s * quantile_average(s * values, weights, start, start + step), signs
+    )
+    return low, high
 
 
 def _logit_margin(outside: Array, content: Array) -> Array:

@@ -1,0 +1,100 @@
+"""Long or wide data, checked and turned into one row for each measurement."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError
+from jaxrank._functional import checked_weights
+
+WEIGHTINGS = ("subject", "observation")
+
+
+class Measurements(NamedTuple):
+    """The rows that count, in the order given. Subjects are positions in ``labels``."""
+
+    values: NDArray
+    subjects: NDArray
+    labels: NDArray
+    weights: NDArray | str
+    notes: tuple[str, ...]
+
+
+def read(values: Any, subjects: Any, weights: Any, data: Any, nan_policy: str) -> Measurements:
+    """Check a user's columns, and drop the rows that are missing (if allowed) or weightless."""
+    weighting = None
+    if isinstance(weights, str) and (weights in WEIGHTINGS or data is None):
+        weighting = _inputs.choice(weights, "weights", WEIGHTINGS)
+    elif weights is None:
+        raise InputError("weights must be 'subject', 'observation' or an array, not None.")
+    values, subjects = (
+        _inputs.column(values, "values", data),
+        _inputs.column(subjects, "subjects", data),
+    )
+    weights = None if weighting else _inputs.column(weights, "weights", data)
+    _inputs.same_length(values=values, subjects=subjects, weights=weights)
+    values, repeats = _flatten(values, "values")
+    codes, labels = _subjects(subjects, repeats)
+    columns = {"values": values}
+    if len(codes) and codes.min() < 0:
+        columns["subjects"] = np.where(codes < 0, np.nan, 0)
+    if weights is not None:
+        columns["weights"] = _row_weights(weights, repeats)
+    kept, notes = _inputs.complete_rows(nan_policy, **columns)
+    values, codes = values[kept], codes[kept]
+    if weighting is None:
+        weights = checked_weights(columns["weights"][kept])
+        values, codes, weights = (column[weights > 0] for column in (values, codes, weights))
+    if len(values) < len(columns["values"]) or repeats is not None:
+        present, codes = np.unique(codes, return_inverse=True)
+        labels = labels[present]
+    if len(labels) < 2:
+        raise InputError(
+            f"subjects has only one subject with data ({labels.tolist()[0]!r:.40}). Standard "
+            "errors come from differences between subjects, so at least 2 are needed."
+        )
+    return Measurements(values.copy(), codes, labels, weighting or weights, notes)
+
+
+def depends_on_count_alone(weights: NDArray, subjects: NDArray) -> bool:
+    """Whether all rows of subjects with the same number of measurements weigh the same."""
+    counts = np.bincount(subjects)[subjects]
+    typical = np.zeros(counts.max() + 1)
+    typical[counts] = weights
+    return bool(np.allclose(weights, typical[counts], rtol=1e-9, atol=0))
+
+
+def _flatten(source: Any, name: str) -> tuple[NDArray, NDArray | None]:
+    """The numbers row by row and, for wide data, how many each row held."""
+    first = source[0] if isinstance(source, list | tuple) and source else None
+    if np.iterable(first) and not isinstance(first, str | bytes):
+        rows = [_inputs.numbers(row, f"{name}[{index}]") for index, row in enumerate(source)]
+        return np.concatenate(rows), np.array([len(row) for row in rows])
+    array = _inputs.numbers(source, name, (1, 2))
+    return array.ravel(), np.full(len(array), array.shape[1]) if array.ndim == 2 else None
+
+
+def _subjects(subjects: Any, repeats: NDArray | None) -> tuple[NDArray, NDArray]:
+    if subjects is not None:
+        codes, labels = _inputs.labels(subjects, "subjects")
+    elif repeats is not None:
+        codes = labels = np.arange(len(repeats))
+    else:
+        raise InputError(
+            "subjects is missing. Give each value its subject's label, or give values one row for "
+            "each subject. If every value is from a different subject, pass range(len(values))."
+        )
+    return codes if repeats is None else np.repeat(codes, repeats), labels
+
+
+def _row_weights(source: Any, repeats: NDArray | None) -> NDArray:
+    weights, lengths = _flatten(source, "weights")
+    if lengths is None:
+        return weights if repeats is None else np.repeat(weights, repeats)
+    if repeats is None or not np.array_equal(lengths, repeats):
+        raise InputError(
+            "weights must have one entry for each row of values, or values' own shape."
+        )
+    return weights

@@ -1,0 +1,181 @@
+"""The part of a fit that concerns its distribution function."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Band, Estimate, Result, Summary, step_values
+from jaxrank.core import lstats as core
+from jaxrank.core.lstats._intervals import CDF_METHODS
+from jaxrank.lstats import _kernels
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEWEST_SUBJECTS = 10
+_MOST_COMPARISONS = 10**10
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Distribution(Result):
+    """The weighted distribution function (1). `RepeatedFit` adds its statistics."""
+
+    values: NDArray
+    subjects: NDArray
+    weights: NDArray
+    labels: NDArray
+    counts: NDArray
+    weighting: str
+    notes: tuple[str, ...]
+    _variable: str
+    _sample: core.Sample
+    _unit: float  # of the sample's values
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of subjects."""
+        return len(self.labels)
+
+    @property
+    def n_measurements(self) -> int:
+        """The number of measurements."""
+        return len(self.values)
+
+    @eager("jr.core.lstats.cdf")
+    def cdf(self, x: ArrayLike) -> NDArray:
+        """The estimated share of the population at or below each x."""
+        return step_values(*self._steps, x)
+
+    @eager("jr.core.lstats.pointwise")
+    def pointwise(self, level: float = 0.95, *, method: str = "wilson") -> Band:
+        """Confidence intervals for the distribution function, each valid at its own point.
+
+        ``method`` is "wilson", the score interval at the effective sample size, or "wald", which
+        covers too seldom in the tails and has no width outside the data.
+        """
+        level, method = (
+            _inputs.confidence_level(level),
+            _inputs.choice(method, "method", CDF_METHODS),
+        )
+        ordered, found = _kernels.pointwise(self._sample, level, method=method)
+        x, estimate = self._steps
+        rows = np.searchsorted(np.asarray(ordered), x / self._unit)
+        low, high = np.asarray(found.low)[rows], np.asarray(found.high)[rows]
+        notes = self._doubts()
+        if method == "wald":
+            notes += (
+                "Wald intervals have no width outside the data; method='wilson' covers there.",
+            )
+        return Band(
+            x=x,
+            estimate=estimate,
+            low=np.minimum(low, estimate),
+            high=np.maximum(high, estimate),
+            level=level,
+            method=method,
+            notes=notes,
+            _before=(0.0, 1 - float(low[-1])),
+        )
+
+    @eager("jr.core.lstats.cdf_interval")
+    def proportion(self, x: float, *, optimal: bool = False, level: float = 0.95) -> Estimate:
+        """The share of the population at or below one x, with Wilson's interval.
+
+        With ``optimal``, the fit's weights give way to the `optimal_weights` for this x.
+        """
+        x, level = _inputs.real(x, "x"), _inputs.confidence_level(level)
+        sample = self._sample
+        if _inputs.flag(optimal, "optimal"):
+            weights = _kernels.optimal_weights(sample, x / self._unit)
+            sample = sample._replace(weights=weights, pooled=np.True_)  # type: ignore[arg-type]
+        return Estimate(
+            **_kernels.cdf_interval(sample, x / self._unit, level)._asdict(),
+            level=level,
+            method="wilson, optimal weights" if optimal else "wilson",
+            name=f"share at or below {x:g}",
+            notes=self._doubts(),
+        )
+
+    @eager("jr.core.lstats.optimal_weights")
+    def optimal_weights(self, x: float) -> NDArray:
+        """The weights (3) of the fit's ``values`` that estimate F(x) with the least variance."""
+        weights = _kernels.optimal_weights(self._sample, _inputs.real(x, "x") / self._unit)
+        return np.array(weights)[: self.n_measurements]
+
+    @eager("jr.core.lstats.indicator_correlation")
+    def indicator_correlation(self, x: ArrayLike, y: ArrayLike | None = None) -> NDArray:
+        """The correlation (19) of "at most x" and "at most y" on two measurements of a subject.
+
+        ``y`` is ``x`` by default. The correlation is 0 where either event is certain.
+        """
+        if self.n_measurements == self.n_subjects:
+            raise InputError(
+                "No subject has two measurements, so there is no correlation to estimate."
+            )
+        first = _inputs.points(x)
+        second = first if y is None else _inputs.points(y, "y")
+        try:
+            first, second = np.broadcast_arrays(first, second)
+        except ValueError:
+            raise InputError(
+                f"x has shape {first.shape} and y has {second.shape}: give one y for each x."
+            ) from None
+        if first.size * self.n_measurements > _MOST_COMPARISONS:
+            raise InputError(
+                f"x has {first.size:,} points, and each takes a pass over the data. Give at most "
+                f"{_MOST_COMPARISONS // self.n_measurements:,}."
+            )
+        kernel = functools.partial(_kernels.indicator_correlation, self._sample)
+        with np.errstate(over="ignore"):
+            return _kernels.at_points(kernel, first / self._unit, second / self._unit)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each measurement: its subject, value and weight."""
+        import pandas as pd
+
+        subjects = self.labels[self.subjects]
+        return pd.DataFrame({"subject": subjects, "value": self.values, "weight": self.weights})
+
+    @functools.cached_property
+    def _order(self) -> NDArray:
+        return np.argsort(self.values)
+
+    @functools.cached_property
+    def _steps(self) -> tuple[NDArray, NDArray]:
+        """The distinct values, and the distribution function at each."""
+        ordered = self.values[self._order]
+        # Extended precision, where there is any, keeps 8 of 10 equal weights at 0.8 exactly.
+        totals = np.cumsum(self.weights[self._order], dtype=np.longdouble)
+        last = np.append(ordered[1:] != ordered[:-1], True)
+        return ordered[last], (totals[last] / totals[-1]).astype(float)
+
+    def _doubts(self) -> tuple[str, ...]:
+        """The fit's notes, and a warning if its intervals rest on too few subjects."""
+        worth = float(self.n_subjects)
+        if self.weighting != "subject":
+            worth = 1 / np.square(np.bincount(self.subjects, self.weights)).sum()
+        if round(worth) >= _FEWEST_SUBJECTS:
+            return self.notes
+        weighed = f", worth {worth:.1f} as weighted" if round(worth) < self.n_subjects else ""
+        doubt = (
+            f"There are only {self.n_subjects} subjects{weighed}. The intervals are large-sample "
+            "ones, and will be too narrow."
+        )
+        return (*self.notes, warn(doubt))
+
+    def _summary(self) -> Summary:
+        fewest, most = self.counts.min(), self.counts.max()
+        facts = [
+            ["subjects", self.n_subjects],
+            ["measurements", self.n_measurements],
+            ["on each subject", fewest if fewest == most else f"{fewest} to {most}"],
+            ["range", f"{self.values.min():.6g} to {self.values.max():.6g}"],
+            ["weights", self.weighting],
+        ]
+        return Summary("Repeated measurements", (), facts, self.notes)
