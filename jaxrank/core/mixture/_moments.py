@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_factor, cho_solve
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import as_floats, divide
 
@@ -49,14 +49,36 @@ def as_samples(
     return (samples[0], samples[1], samples[2]), (counts[0], counts[1], counts[2])
 
 
+def sizes_of(counts: Triple) -> Float[Array, "3"]:
+    """How many units each sample has."""
+    return jnp.stack([count.sum() for count in counts])
+
+
+def split(pooled: Float[Array, "units ..."], counts: Triple) -> Triple:
+    """Cut the rows of the pooled samples back into three."""
+    start, stop = len(counts[0]), len(counts[0]) + len(counts[1])
+    return pooled[:start], pooled[start:stop], pooled[stop:]
+
+
+def standardize(
+    pooled: Float[Array, "units scores"], weights: Float[Array, "units"]
+) -> tuple[Float[Array, "units scores"], Bool[Array, "scores"]]:
+    """Columns with mean 0 and variance 1, or all 0 if constant. Also which ones vary."""
+    shares = weights / weights.sum()
+    shifted = pooled - pooled[jnp.argmax(weights)]
+    centred = shifted - shares @ shifted
+    spread = shares @ centred**2
+    return centred / jnp.sqrt(jnp.where(spread > 0, spread, 1)), spread > 0
+
+
 def mean_and_covariance(
     sample: Float[Array, "units scores"], weights: Float[Array, "units"]
 ) -> tuple[Float[Array, "scores"], Float[Array, "scores scores"]]:
     """Chatterjee (1972), equations (1.6) and (2.30)."""
     shares = weights / weights.sum()
     # Measured from one unit, a constant column has a variance of exactly zero.
-    origin = sample[jnp.argmax(weights)]
-    shift = shares @ (sample - origin)
+    origin: Array = sample[jnp.argmax(weights)]
+    shift = jnp.matmul(shares, sample - origin)
     centred = sample - origin - shift
     return origin + shift, (shares[:, None] * centred).T @ centred
 
@@ -74,8 +96,7 @@ def moments(
     """
     samples, counts = as_samples(mixed, first, second, weights)
     means, covariances = zip(*map(mean_and_covariance, samples, counts), strict=True)
-    sizes = jnp.stack([count.sum() for count in counts])
-    return Moments(sizes, means[2] - means[1], means[2] - means[0], *covariances[1:])
+    return Moments(sizes_of(counts), means[2] - means[1], means[2] - means[0], *covariances[1:])
 
 
 def covariance_factors(

@@ -1,0 +1,119 @@
+"""A rate with its standard error and intervals, as one pytree."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from jaxrank.core.mixture._crossfit import left_out_discriminant
+from jaxrank.core.mixture._interval import Fitting, inverted_interval, normal_multiplier
+from jaxrank.core.mixture._learned import LANDMARKS, learned_scores, tilted_scores
+from jaxrank.core.mixture._moments import Moments, Triple, Weights, as_samples, moments, variance
+from jaxrank.core.mixture._rate import solve
+
+
+class Fit(NamedTuple):
+    """What `fit` and `fit_learned` return.
+
+    Attributes
+    ----------
+    estimate, unclipped
+        The rate within [0, 1], and before it was moved there.
+    std_error
+        By Chatterjee's (1972) equation (3.7), which is (4.27) for the optimised estimate.
+    low, high
+        The interval that allows for the fitting. It holds the estimate, and may be all of [0, 1].
+    wald_low, wald_high
+        The estimate plus or minus a multiple of the standard error, cut to [0, 1].
+    direction
+        The coefficients of the scores, of any length and sign.
+    root_count
+        How many solutions lie in [0, 1].
+    separated
+        Whether the reference samples can be told apart at this level.
+    """
+
+    estimate: Float[Array, ""]
+    unclipped: Float[Array, ""]
+    std_error: Float[Array, ""]
+    low: Float[Array, ""]
+    high: Float[Array, ""]
+    wald_low: Float[Array, ""]
+    wald_high: Float[Array, ""]
+    direction: Float[Array, "scores"]
+    root_count: Int[Array, ""]
+    separated: Bool[Array, ""]
+
+
+def fit(
+    mixed: Float[ArrayLike, "mixed *scores"],
+    first: Float[ArrayLike, "first *scores"],
+    second: Float[ArrayLike, "second *scores"],
+    *,
+    weights: Weights = None,
+    direction: Float[ArrayLike, "scores"] | None = None,
+    matrix: Float[ArrayLike, "scores scores"] | None = None,
+    level: Float[ArrayLike, ""] = 0.95,
+) -> Fit:
+    """The estimate of `rate`, from the same arguments, with its standard error and intervals."""
+    samples, counts = as_samples(mixed, first, second, weights)
+    summary = moments(*samples, weights=counts)
+    unclipped, along, root_count = solve(summary, direction, matrix)
+    if direction is not None or len(along) == 1:
+        tested = moments(*(sample @ along for sample in samples), weights=counts)
+        return _complete(summary, (unclipped, along, root_count), tested, Fitting(0, 0), level)
+    pilot = jnp.nan_to_num(unclipped, nan=0.5)
+    places, parameters = left_out_discriminant(samples, counts, pilot)
+    tested = moments(*places, weights=counts)
+    return _complete(summary, (unclipped, along, root_count), tested, Fitting(parameters, 1), level)
+
+
+def fit_learned(
+    key: PRNGKeyArray,
+    mixed: Float[ArrayLike, "mixed *variables"],
+    first: Float[ArrayLike, "first *variables"],
+    second: Float[ArrayLike, "second *variables"],
+    *,
+    weights: Weights = None,
+    level: Float[ArrayLike, ""] = 0.95,
+) -> Fit:
+    """The rate along `learned_scores`, from ``rank_scores(..., scores="normal")``."""
+    chances = learned_scores(key, mixed, first, second, weights=weights)
+    return fit_to_chances(chances, weights, level)[0]
+
+
+def fit_to_chances(
+    chances: Triple, weights: Weights, level: Float[ArrayLike, ""]
+) -> tuple[Fit, Triple]:
+    """The fit from `learned_scores`, and the tilted scores on which its estimate rests."""
+    scores = tilted_scores(chances, weights)
+    summary = moments(*scores, weights=weights)
+    # Tilted scores are too skewed for a test near 0 and 1, so the interval takes the plain ones.
+    tested = moments(*chances, weights=weights)
+    # The blend is a second stage. Simulation, not theory, shows that the same allowance covers it.
+    fitting = Fitting(LANDMARKS, 2)
+    return _complete(summary, solve(summary, jnp.ones(1), None), tested, fitting, level), scores
+
+
+def _complete(
+    summary: Moments, solution: Triple, tested: Moments, fitting: Fitting, level: ArrayLike
+) -> Fit:
+    unclipped, direction, root_count = solution
+    sizes, difference, _, first, second = summary
+    estimate, level = jnp.clip(unclipped, 0, 1), jnp.asarray(level, unclipped.dtype)
+    std_error = jnp.sqrt(variance(estimate, sizes, difference, first, second, direction=direction))
+    reach = normal_multiplier(level) * std_error
+    low, high, separated = inverted_interval(tested, fitting, level)
+    return Fit(
+        estimate=estimate,
+        unclipped=unclipped,
+        std_error=std_error,
+        low=jnp.where(estimate < low, estimate, low),
+        high=jnp.where(estimate > high, estimate, high),
+        wald_low=jnp.maximum(estimate - reach, 0),
+        wald_high=jnp.minimum(estimate + reach, 1),
+        direction=direction,
+        root_count=root_count,
+        separated=separated,
+    )

@@ -1,0 +1,79 @@
+"""An interval for the rate that holds near 0 and 1, and when the populations barely differ."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax.scipy.special import ndtri
+from jaxtyping import Array, Bool, Float
+
+from jaxrank.core.mixture._moments import Moments, covariance_factors
+from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.roots import find_root
+
+
+class Fitting(NamedTuple):
+    """How many parameters were fitted to make a score, and in how many stages."""
+
+    parameters: Array | int
+    stages: int
+
+
+def normal_multiplier(level: Float[Array, ""]) -> Float[Array, ""]:
+    """How many standard errors a two-sided interval reaches to each side."""
+    return -ndtri((1 - level) / 2)
+
+
+def inverted_interval(
+    summary: Moments, fitting: Fitting, level: Float[Array, ""]
+) -> tuple[Float[Array, ""], Float[Array, ""], Bool[Array, ""]]:
+    """The rates that one score does not reject, and whether it separates the populations at all.
+
+    Fieller's method on Chatterjee's (1972) Theorem 2.3, with the variance taken at the rate under
+    test. A score with fitted parameters must be cross-fitted, and high for the first population.
+    """
+    mixed_size, sizes = summary.sizes[0], summary.sizes[1:]
+    gap, offset = summary.difference[0], summary.offset[0]
+    multiplier = normal_multiplier(level)
+    # All is in units of the gap. Each reference sample gains a unit that looks like the other's:
+    # such units may be too rare to have been seen.
+    spreads = jnp.stack([summary.first_covariance[0, 0], summary.second_covariance[0, 0]])
+    spreads = divide(spreads, gap**2)
+    spreads = (sizes * spreads + 1 + spreads[::-1]) / (sizes - 1)
+    spreads *= _student_ratio(multiplier, sizes - 1)
+    gap_variance = (spreads / sizes).sum()
+    # Cross-fitted scores still covary, since each unit helps to score the others. That adds the
+    # gap's variance again, times the share of the direction that is noise, which is at most this.
+    noise = fitting.parameters * gap_variance
+    allowance = fitting.stages * noise / (noise + 1)
+    oriented = jnp.where(fitting.parameters > 0, gap < 0, gap != 0)
+    separated = oriented & (multiplier**2 * gap_variance * (1 + allowance) < 1)
+    # A sample beyond a reference sample is tested as if level with it, so the set is never empty.
+    centre = jnp.clip(divide(offset, gap), 0, 1)
+
+    def excess(rate: Array) -> Array:
+        of_first, of_second = covariance_factors(rate, summary.sizes)
+        with_gap = rate * spreads[0] / sizes[0] - (1 - rate) * spreads[1] / sizes[1]
+        # The half allows for the steps of a binomial count near 0 and 1.
+        binomial = (rate * (1 - rate) + 0.5 / mixed_size) / mixed_size
+        scores = of_first * spreads[0] + of_second * spreads[1]
+        covarying = allowance * with_gap**2 / gap_variance
+        return (rate - centre) ** 2 - multiplier**2 * (binomial + scores + covarying)
+
+    ends = jnp.array([0, 1], gap.dtype)
+    rejected = separated & (excess(ends) > 0)
+    low, high = find_root(
+        lambda rate: jnp.where(rejected, (2 * ends - 1) * excess(rate), rate - ends),
+        jnp.stack([ends[0], centre]),
+        jnp.stack([centre, ends[1]]),
+        ends,
+    )
+    return low, high, separated
+
+
+def _student_ratio(multiplier: Array, freedom: Array) -> Array:
+    """The squared ratio of Student's quantile to the normal one, by Wallace's approximation.
+
+    Widening each sample's variance by its own ratio is Banerjee's cautious Behrens-Fisher rule.
+    """
+    exponent = (multiplier * (8 * freedom + 3) / (8 * freedom + 1)) ** 2 / freedom
+    return freedom * jnp.expm1(jnp.minimum(exponent, 30)) / multiplier**2

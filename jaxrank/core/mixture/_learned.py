@@ -1,0 +1,130 @@
+"""A score learned from the ranks: the cross-fitted chance that a unit is of the first population.
+
+Of all functions of a unit, that chance minimises Chatterjee's (1972) variance (3.7), when the prior
+odds are the ratio of the two multiples in (4.1). Three ridge regressions estimate it, each leaving
+out the unit that it scores, and a logistic regression with slopes kept positive blends them.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import solve_triangular
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxrank.core.mixture._crossfit import by_sample, left_out_regression, reference_weights
+from jaxrank.core.mixture._moments import (
+    Triple,
+    Weights,
+    as_samples,
+    covariance_factors,
+    moments,
+    split,
+    standardize,
+)
+from jaxrank.core.mixture._rate import rate_along
+from jaxrank.numerics.sorting import argsort
+
+LANDMARKS = 128
+_LOCATION_RIDGE = 3.0  # for each variable
+_SPREAD_RIDGE = 30.0  # for each variable
+_KERNEL_RIDGE = 0.2
+_KERNEL_JITTER = 1e-3
+_BLEND_RIDGE = 0.1
+_LEAST_SLOPE = 0.01
+_NEWTON_STEPS = 8
+_SWEEPS = 16
+_LEAST_PILOT_RATE = 0.05
+
+
+def learned_scores(
+    key: PRNGKeyArray,
+    mixed: Float[ArrayLike, "mixed *variables"],
+    first: Float[ArrayLike, "first *variables"],
+    second: Float[ArrayLike, "second *variables"],
+    *,
+    weights: Weights = None,
+) -> Triple:
+    """Each unit's chance of being of the first population at even odds, from normal rank scores.
+
+    ``key`` picks the units on which a Gaussian kernel is centred, whatever the order of the rows.
+    """
+    samples, counts = as_samples(mixed, first, second, weights)
+    pooled, pooled_counts = jnp.concatenate(samples), jnp.concatenate(counts)
+    _, varying = standardize(pooled, pooled_counts)
+    # Not rescaled: ties shrink the scores of a variable that is seldom off one value, and should.
+    centred = jnp.where(varying, pooled - pooled_counts @ pooled / pooled_counts.sum(), 0)
+    variables = jnp.maximum(varying.sum(), 1).astype(pooled.dtype)
+    importance = reference_weights(counts, 0.5)
+    learners = (
+        (centred, _LOCATION_RIDGE * variables),
+        (centred**2, _SPREAD_RIDGE * variables),
+        (_kernel_features(key, centred, pooled_counts, varying), _KERNEL_RIDGE),
+    )
+    opinions = [left_out_regression(part, counts, importance, ridge) for part, ridge in learners]
+    log_odds = _blend(jnp.stack(opinions), by_sample(counts, 1, 0), importance * pooled_counts)
+    return split(jax.nn.sigmoid(log_odds), counts)
+
+
+def tilted_scores(chances: Triple, weights: Weights) -> Triple:
+    """Move the chances from even prior odds to the odds that are best at a first estimate."""
+    summary = moments(*chances, weights=weights)
+    pilot = jnp.nan_to_num(rate_along(summary, summary.difference), nan=0.5)
+    pilot = jnp.clip(pilot, _LEAST_PILOT_RATE, 1 - _LEAST_PILOT_RATE)
+    of_first, of_second = covariance_factors(pilot, summary.sizes)
+    return jax.tree.map(lambda p: of_first * p / (of_first * p + of_second * (1 - p)), chances)
+
+
+def _kernel_features(
+    key: PRNGKeyArray,
+    centred: Float[Array, "units variables"],
+    counts: Float[Array, "units"],
+    varying: Bool[Array, "variables"],
+) -> Float[Array, "units landmarks"]:
+    """Nyström's features of a Gaussian kernel, whose squared width is the mean squared distance."""
+    dtype = centred.dtype
+    # Drawn for each varying column in turn, so that constant columns and the dtype change nothing.
+    keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.cumsum(varying))
+    line = jax.vmap(lambda key: jax.random.uniform(key, (), jnp.float32, -1, 1))(keys)
+    # The landmarks are evenly spaced in the order of the units along a random line.
+    order = argsort(centred @ line.astype(dtype))
+    places = (jnp.arange(LANDMARKS, dtype=dtype) + 0.5) / LANDMARKS * counts.sum()
+    chosen = order[jnp.searchsorted(jnp.cumsum(counts[order]), places)]
+
+    lengths = (centred**2).sum(axis=1)
+    width = 2 * counts @ lengths / counts.sum()
+    distances = lengths[:, None] + lengths[chosen] - 2 * centred @ centred[chosen].T
+    kernel = jnp.exp(-distances / jnp.where(width > 0, width, 1))
+    identity = jnp.eye(LANDMARKS, dtype=dtype)
+    root = jnp.linalg.cholesky(kernel[chosen] + _KERNEL_JITTER * identity)
+    return kernel @ solve_triangular(root, identity, lower=True).T
+
+
+def _blend(
+    opinions: Float[Array, "learners units"],
+    labels: Float[Array, "units"],
+    weights: Float[Array, "units"],
+) -> Float[Array, "units"]:
+    """Log odds by logistic regression, each Newton step being solved by coordinate descent.
+
+    Left-out predictions of noise oppose their own labels, and a negative slope would read the
+    labels back from them.
+    """
+    design = jnp.concatenate([jnp.ones_like(opinions[:1]), opinions])
+    size, dtype = len(design), design.dtype
+    least = jnp.full(size, _LEAST_SLOPE, dtype).at[0].set(-jnp.inf)
+
+    def newton_step(_: int, start: Array) -> Array:
+        chance = jax.nn.sigmoid(start @ design)
+        gradient = design @ (weights * (labels - chance)) - _BLEND_RIDGE * start
+        curvature = (design * weights * chance * (1 - chance)) @ design.T
+        curvature += _BLEND_RIDGE * jnp.eye(size, dtype=dtype)
+
+        def descend(turn: int, slopes: Array) -> Array:
+            index = turn % size
+            step = (gradient[index] - curvature[index] @ (slopes - start)) / curvature[index, index]
+            return slopes.at[index].set(jnp.maximum(slopes[index] + step, least[index]))
+
+        return lax.fori_loop(0, _SWEEPS * size, descend, start)
+
+    return lax.fori_loop(0, _NEWTON_STEPS, newton_step, jnp.zeros(size, dtype)) @ design

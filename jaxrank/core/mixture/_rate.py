@@ -1,0 +1,130 @@
+"""Chatterjee's (1972) three estimates: along a fixed direction, by a quadratic form, optimised."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import solve_triangular
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
+
+from jaxrank.core.mixture._moments import (
+    Moments,
+    Weights,
+    covariance_factors,
+    definite_covariances,
+    moments,
+    optimal_direction,
+)
+from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.roots import find_root, scan_for_roots
+
+_CELLS = 128
+
+
+def rate(
+    mixed: Float[ArrayLike, "mixed *scores"],
+    first: Float[ArrayLike, "first *scores"],
+    second: Float[ArrayLike, "second *scores"],
+    *,
+    weights: Weights = None,
+    direction: Float[ArrayLike, "scores"] | None = None,
+    matrix: Float[ArrayLike, "scores scores"] | None = None,
+    clip: bool = True,
+) -> Float[Array, ""]:
+    """The share of the first population in the mixed sample, from three matrices of scores.
+
+    Chatterjee (1972): the root of (4.13), or (1.9) along a given ``direction``, or the minimiser of
+    section 5's quadratic form in a given ``matrix``. ``weights`` holds a vector for each sample.
+
+    Of several roots in [0, 1], the one taken leaves the smallest standardised residual. If there is
+    none, G is held at the nearer end of [0, 1], which puts the root outside; ``clip`` moves it to
+    that end. The result is NaN if the reference samples have the same mean scores.
+    """
+    unclipped, _, _ = solve(moments(mixed, first, second, weights=weights), direction, matrix)
+    return jnp.clip(unclipped, 0, 1) if clip else unclipped
+
+
+def solve(
+    summary: Moments, direction: ArrayLike | None, matrix: ArrayLike | None
+) -> tuple[Float[Array, ""], Float[Array, "scores"], Int[Array, ""]]:
+    """The unclipped estimate, its direction, and how many solutions lie in [0, 1]."""
+    dtype = summary.difference.dtype
+    if direction is not None:
+        along = jnp.asarray(direction, dtype).reshape(summary.difference.shape)
+    elif matrix is not None:
+        along = jnp.asarray(matrix, dtype) @ summary.difference
+    elif len(summary.difference) == 1:
+        along = summary.difference
+    else:
+        root, count = _optimised(summary)
+        return root, best_direction(summary, root), count
+    ratio = rate_along(summary, along)
+    return ratio, along, ((ratio >= 0) & (ratio <= 1)).astype(jnp.int32)
+
+
+def rate_along(summary: Moments, direction: Float[Array, "scores"]) -> Float[Array, ""]:
+    """Chatterjee (1972), equation (1.9)."""
+    return divide(direction @ summary.offset, direction @ summary.difference, jnp.nan)
+
+
+def best_direction(summary: Moments, rate: Float[Array, ""]) -> Float[Array, "scores"]:
+    """Equation (4.12), at the nearest rate for which G is positive definite."""
+    sizes, difference, _, first, second = summary
+    return optimal_direction(jnp.clip(rate, 0, 1), sizes, difference, first, second)
+
+
+def _optimised(summary: Moments) -> tuple[Float[Array, ""], Int[Array, ""]]:
+    # The search needs eigenvectors, whose derivatives fail at repeated eigenvalues. So it only
+    # brackets the root, and the residual that is differentiated is a linear solve.
+    start, width, sign, count = _locate(jax.tree.map(lax.stop_gradient, summary))
+
+    def residual(rate: Array) -> Array:
+        return sign * (rate - rate_along(summary, best_direction(summary, rate)))
+
+    return find_root(residual, start - width[0], start + width[1], start), count
+
+
+def _locate(summary: Moments) -> tuple[Array, Array, Array, Array]:
+    """A start near the chosen root, its bracket's reach each way, the slope's sign, the count."""
+    difference, offset, first_share = _diagonalise(summary)
+    dtype = difference.dtype
+
+    def precision(rate: Array) -> Array:
+        of_first, of_second = covariance_factors(rate, summary.sizes)
+        return 1 / (of_first * first_share + of_second * (1 - first_share))
+
+    def residual(rate: Array) -> Array:  # (4.25) and (4.26)
+        along = precision(rate) * difference
+        return rate - (along * offset).sum() / (along * difference).sum()
+
+    def misfit(rate: Array) -> Array:
+        return (precision(rate) * (offset - rate * difference) ** 2).sum()
+
+    # G changes fastest near the ends, so the cells are narrowest there.
+    grid = (1 - jnp.cos(jnp.linspace(0, jnp.pi, _CELLS + 1, dtype=dtype))) / 2
+    rises, falls = scan_for_roots(residual, grid)
+    values = jax.vmap(residual)(grid)
+    secants = grid[:-1] - jnp.diff(grid) * divide(values[:-1], jnp.diff(values))
+    crossed = rises | falls
+    cell = jnp.argmin(jnp.where(crossed, jax.vmap(misfit)(secants), jnp.inf))
+    inside = crossed.any()
+    outside = jnp.where(values[0] > 0, -values[0], 1 - values[-1])
+    start = jnp.where(inside, secants[cell], outside)
+    reach = jnp.where(inside, jnp.stack([start - grid[cell], grid[cell + 1] - start]), abs(start))
+    # The margin keeps a root on a cell's edge within the bracket, whatever the rounding.
+    margin = 0.05 * reach.sum() + jnp.finfo(dtype).eps ** 0.4
+    sign = jnp.where(inside & falls[cell], -1, 1).astype(dtype)
+    return start, reach + margin, sign, crossed.sum(dtype=jnp.int32)
+
+
+def _diagonalise(summary: Moments) -> tuple[Array, Array, Array]:
+    """Equation (4.24), whitening the two matrices' sum, since either alone may be singular."""
+    first, second = definite_covariances(
+        summary.difference, summary.first_covariance, summary.second_covariance
+    )
+    identity = jnp.eye(len(first), dtype=first.dtype)
+    whiten = solve_triangular(jnp.linalg.cholesky(first + second), identity, lower=True)
+    first_share, axes = jnp.linalg.eigh(whiten @ first @ whiten.T)
+    eps = jnp.finfo(first.dtype).eps
+    difference, offset = jnp.stack([summary.difference, summary.offset]) @ whiten.T @ axes
+    return difference, offset, jnp.clip(first_share, eps, 1 - eps)
