@@ -1,0 +1,199 @@
+"""`fit`: check the samples, score them, call the core and wrap what it finds."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._results import HypothesisTest
+from jaxrank.core import mixture as core
+from jaxrank.core.mixture._fit import fit_to_chances
+from jaxrank.mixture._doubts import doubts, too_many_scores
+from jaxrank.mixture._options import check_direction, check_matrix, check_size, choose_estimator
+from jaxrank.mixture._redundancy import note_linear_relations, screen
+from jaxrank.mixture._result import MixtureFit
+from jaxrank.mixture._samples import Samples, read_samples
+from jaxrank.mixture._scoring import Pool, Score, choose_scores, score_names
+
+
+@eager("jr.core.mixture.fit")
+def fit(
+    mixed: Any,
+    first: Any,
+    second: Any,
+    *,
+    scores: Any = "wilcoxon",
+    expected: bool = False,
+    direction: Any = None,
+    matrix: Any = None,
+    level: float = 0.95,
+    seed: int = 0,
+    data: Any = None,
+    group: str | None = None,
+    variables: Any = None,
+    nan_policy: str = "raise",
+) -> MixtureFit:
+    """Estimate the share of the first population in a mixed sample (Chatterjee, 1972).
+
+    Parameters
+    ----------
+    mixed, first, second : array_like or data frame
+        The mixed sample and a reference sample of each population. Rows are units and columns are
+        variables; data frames are matched by column name. With ``data``, column names; with
+        ``group`` too, labels in that column.
+    scores : str, callable, list or dict
+        "wilcoxon", "normal", the scale scores "mood" and "klotz", "raw" for the values themselves,
+        or a function on (0, 1). "wilcoxon+mood" gives every variable both. A list or a dict has an
+        entry for each variable, which may itself list several. "learned" fits one score to all the
+        ranks: choose it for many variables, or when it is unknown how the populations differ.
+    expected : bool
+        Score rank r of N by the function's mean at the r-th uniform order statistic (2.10), in
+        place of its value at r / (N + 1) (2.9).
+    direction : array_like or dict, optional
+        A coefficient for each score, chosen without these data: the estimate (1.9).
+    matrix : array_like, optional
+        A positive definite matrix: the quadratic-form estimate of the paper's section 5.
+    level : float
+        The confidence of the intervals.
+    seed : int
+        For the learned score.
+    data : data frame or dict, optional
+    group : str, optional
+        The column of ``data`` that says which sample each row is in. Other labels are ignored.
+    variables : list of str, optional
+        The columns to use; by default all but ``group``.
+    nan_policy : {"raise", "omit"}
+
+    Returns
+    -------
+    MixtureFit
+
+    Notes
+    -----
+    By default the estimate is the root of (4.13). Of several roots in [0, 1], the one taken leaves
+    the smallest standardised residual. If there is none, the best direction at the nearer end gives
+    ``unclipped``, and ``estimate`` is that end.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import jaxrank as jr
+    >>> rng = np.random.default_rng(0)
+    >>> first, second = rng.normal(2, 1, (100, 3)), rng.normal(0, 1, (100, 3))
+    >>> mixed = np.vstack([rng.normal(2, 1, (60, 3)), rng.normal(0, 1, (140, 3))])
+    >>> fit = jr.mixture.fit(mixed, first, second)
+    >>> fit.low < 0.3 < fit.high
+    True
+    """
+    level, seed = _inputs.confidence_level(level), _inputs.seed(seed)
+    expected = _inputs.flag(expected, "expected")
+    estimator = choose_estimator(scores, direction, matrix)
+    learned = estimator == "learned"
+    samples = read_samples((mixed, first, second), data, group, variables, nan_policy)
+    sizes = tuple(map(len, samples.matrices))
+    chosen = choose_scores("normal" if learned else scores, samples.columns)
+    check_size(sum(sizes), len(chosen), learned)
+    names = score_names(chosen, samples.columns)
+    direction = None if direction is None else check_direction(direction, names)
+    matrix = None if matrix is None else check_matrix(matrix, names)
+
+    pool = Pool(samples.matrices)
+    scored, divisors = pool.scores(chosen, expected)
+    drop = direction is None and matrix is None
+    redundant, notes = _screen(scored[pool.present], chosen, names, samples, drop)
+    if drop:
+        scored[:, redundant] = 0  # the core passes over a constant, and the shapes stay the same
+    if estimator == "optimised":
+        notes += too_many_scores(len(names) - len(redundant), sizes[1:])
+
+    if learned:
+        names, divisors = ("learned",), np.ones(1)
+        outcome = _fit_learned(seed, pool.split(scored), pool.weights, level)
+        found, summary, parts = jax.device_get(outcome)
+        scored = np.concatenate(parts)[:, None]
+    else:
+        relative = divisors / divisors.max()
+        direction = None if direction is None else direction * relative
+        matrix = None if matrix is None else matrix * relative * relative[:, None]
+        outcome = _fit_scores(pool.split(scored), pool.weights, direction, matrix, level)
+        found, summary = jax.device_get(outcome)
+
+    goodness = _goodness_of_fit(pool)
+    along = np.nan_to_num(found.direction)  # NaN where there is no estimate
+    along = -along if along @ summary.difference > 0 else along
+    coefficients, places = _in_given_units(along, scored, divisors)
+    no_wald, one_score = found.std_error == 0, len(chosen) == 1 and not learned
+    return MixtureFit(
+        estimate=found.estimate,
+        std_error=found.std_error,
+        low=found.low,
+        high=found.high,
+        level=level,
+        method="fieller" if estimator == "fixed" or one_score else "cross-fitted",
+        name="mixture rate",
+        notes=samples.notes + notes + doubts(found, goodness.p_value, learned),
+        unclipped=float(found.unclipped),
+        wald_low=np.nan if no_wald else float(found.wald_low),
+        wald_high=np.nan if no_wald else float(found.wald_high),
+        estimator=estimator,
+        root_count=int(found.root_count),
+        separated=bool(found.separated),
+        goodness_of_fit=goodness,
+        score_names=names,
+        direction=coefficients,
+        projections=tuple(p[:size] for p, size in zip(pool.split(places), sizes, strict=True)),
+        sizes=sizes,
+        labels=samples.labels,
+        difference=summary.difference,
+        first_covariance=summary.first_covariance,
+        second_covariance=summary.second_covariance,
+    )
+
+
+@jax.jit
+def _fit_scores(scores: Any, weights: Any, direction: Any, matrix: Any, level: float) -> Any:
+    found = core.fit(*scores, weights=weights, direction=direction, matrix=matrix, level=level)
+    return found, core.moments(*scores, weights=weights)
+
+
+@jax.jit
+def _fit_learned(seed: int, scores: Any, weights: Any, level: float) -> Any:
+    key = jax.random.key(seed, impl="threefry2x32")
+    chances = core.learned_scores(key, *scores, weights=weights)
+    found, tilted = fit_to_chances(chances, weights, level)
+    return found, core.moments(*tilted, weights=weights), tilted
+
+
+_test_mixture = jax.jit(core.goodness_of_fit)
+
+
+def _goodness_of_fit(pool: Pool) -> HypothesisTest:
+    ranks, _ = pool.scores([Score(i, "wilcoxon") for i in range(len(pool.values))], False)
+    statistic, p_value = _test_mixture(*pool.split(ranks), weights=pool.weights)
+    return HypothesisTest(
+        statistic=float(statistic),
+        p_value=float(p_value),
+        null="the sample is a mixture of the two populations",
+        alternative="greater",
+        method="hotelling",
+    )
+
+
+def _screen(
+    scored: NDArray, chosen: list[Score], names: tuple[str, ...], samples: Samples, drop: bool
+) -> tuple[list[int], tuple[str, ...]]:
+    redundant, notes = screen(scored, names, drop)
+    variables = score_names([Score(i, "raw") for i in range(len(samples.columns))], samples.columns)
+    named = {chosen[column].variable for column in redundant}
+    notes += note_linear_relations(np.concatenate(samples.matrices), variables, named)
+    return redundant, notes
+
+
+def _in_given_units(along: NDArray, scored: NDArray, divisors: NDArray) -> tuple[NDArray, NDArray]:
+    """The direction with unit length for the scores as they were given, and the units along it."""
+    coefficients = along * (divisors.min() / divisors)
+    length = np.hypot.reduce(np.abs(coefficients)) or 1.0
+    return coefficients / length + 0.0, scored @ (along / length) * divisors.min()

@@ -1,0 +1,97 @@
+"""The result of a mixture fit."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxrank._results import Estimate, HypothesisTest, Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class MixtureFit(Estimate):
+    """The share of the first population in the mixed sample.
+
+    Attributes
+    ----------
+    estimate, unclipped : float
+        The rate within [0, 1], and before it was moved there.
+    std_error : float
+        By Chatterjee's (1972) equation (4.27), or (3.7) along another direction.
+    low, high : float
+        The interval to report. It allows for the direction having been fitted, holds near 0 and 1,
+        and is all of [0, 1] if the populations cannot be told apart.
+    wald_low, wald_high : float
+        The estimate plus or minus a multiple of the standard error, cut to [0, 1].
+    estimator : str
+        "optimised", "fixed", "quadratic" or "learned".
+    root_count : int
+        How many solutions of the estimating equation lie in [0, 1].
+    separated : bool
+        Whether the reference samples can be told apart at this level.
+    goodness_of_fit : HypothesisTest
+        That the mixed sample is a mixture of these two populations at all.
+    score_names : tuple of str
+    direction : ndarray
+        The coefficient of each score, with unit length and the first population lying higher.
+    projections : tuple of ndarray
+        The units of the mixed, first and second samples along the direction.
+    sizes, labels : tuple
+        Of the mixed, first and second samples.
+    difference, first_covariance, second_covariance : ndarray
+        The second sample's mean scores less the first's, and each one's covariance matrix, as
+        ``jr.core.mixture.variance`` takes them. A score beyond 1e30 or below 1e-30 in size is
+        rescaled here, and one that was left out is zero.
+    """
+
+    unclipped: float
+    wald_low: float
+    wald_high: float
+    estimator: str
+    root_count: int
+    separated: bool
+    goodness_of_fit: HypothesisTest
+    score_names: tuple[str, ...]
+    direction: np.ndarray
+    projections: tuple[np.ndarray, ...]
+    sizes: tuple[int, ...]
+    labels: tuple[str, ...]
+    difference: np.ndarray
+    first_covariance: np.ndarray
+    second_covariance: np.ndarray
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for projection in self.projections:
+            projection.flags.writeable = False
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rate, both intervals and the p-value of the goodness of fit, as one row."""
+        names = ("unclipped", "wald_low", "wald_high", "estimator")
+        frame = super().to_frame().assign(**{name: getattr(self, name) for name in names})
+        return frame.assign(goodness_of_fit=self.goodness_of_fit.p_value)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the three samples along the direction, and the mixture that was fitted."""
+        from jaxrank.plot._mixture import draw_samples
+
+        return draw_samples(self, ax)
+
+    def _summary(self) -> Summary:
+        level = f"{self.level * 100:g}%"
+        sizes = ", ".join(f"{n} {label}" for n, label in zip(self.sizes, self.labels, strict=True))
+        rows = [
+            ("estimate", self.estimate),
+            *[("unclipped", self.unclipped)] * (self.unclipped < 0 or self.unclipped > 1),
+            ("std_error", self.std_error),
+            (f"{level} interval", f"{self.low:.6g} to {self.high:.6g} ({self.method})"),
+            (f"{level} Wald interval", f"{self.wald_low:.6g} to {self.wald_high:.6g}"),
+            ("goodness of fit", f"p = {self.goodness_of_fit.p_value:.3g}"),
+            ("units", sizes),
+        ]
+        title = f"Share of {self.labels[1]} in {self.labels[0]} ({self.estimator})"
+        return Summary(title, (), rows, self.notes)

@@ -1,0 +1,143 @@
+"""Which scores a user asked for, and their values on the pooled, padded samples."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import pad, padded_size, power_of_two_scale
+from jaxrank._errors import InputError
+from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
+from jaxrank.mixture._samples import listed
+
+_RANKS_AT_ONCE = 8192
+_SAFE_MAGNITUDE = 2.0**100
+
+_points = jax.jit(score_points, static_argnames="expected")
+_assign = jax.jit(jax.vmap(assign_scores))
+_NAMED = {name: jax.jit(function) for name, function in SCORE_FUNCTIONS.items()}
+
+
+class Score(NamedTuple):
+    """One column of the score matrix."""
+
+    variable: int
+    function: str | Callable[[NDArray], Any]
+
+
+def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
+    """Expand the ``scores`` argument into one entry for each score of each variable."""
+    if isinstance(scores, Mapping):
+        if set(scores) != set(columns):
+            raise InputError(
+                f"scores has the keys {listed(list(scores))}, but needs one for each variable: "
+                f"{listed(columns)}."
+            )
+        entries = [scores[column] for column in columns]
+    elif isinstance(scores, list | tuple) and (len(columns) > 1 or len(scores) == 1):
+        if len(scores) != len(columns):
+            raise InputError(
+                f"scores lists {len(scores)} entries for {len(columns)} variables. Give one for "
+                "each, or join several for all with a plus, as in 'wilcoxon+mood'."
+            )
+        entries = list(scores)
+    else:
+        entries = [scores] * len(columns)
+    return [Score(i, function) for i, entry in enumerate(entries) for function in _functions(entry)]
+
+
+def _functions(entry: Any) -> list[Any]:
+    if callable(entry):
+        return [entry]
+    if isinstance(entry, list | tuple) and entry:
+        return [function for part in entry for function in _functions(part)]
+    words = [word.strip() for word in entry.split("+")] if isinstance(entry, str) else [entry]
+    if isinstance(entry, str) and "learned" in words:
+        raise InputError("scores='learned' uses all the variables together: give it on its own.")
+    for word in words:
+        _inputs.choice(word, "scores", [*_NAMED, "raw", "learned"])
+    return words
+
+
+def score_names(chosen: list[Score], columns: list[Any]) -> tuple[str, ...]:
+    """Each variable's name, followed by the score's where the variable has several."""
+    uses = np.bincount([score.variable for score in chosen])
+    names = []
+    for variable, function in chosen:
+        column = columns[variable]
+        name = column if isinstance(column, str) else f"column {column}"
+        kind = getattr(function, "__name__", function if isinstance(function, str) else "function")
+        names.append(name if uses[variable] == 1 else f"{name} ({kind})")
+    return tuple(names)
+
+
+class Pool:
+    """The three samples end to end, each padded with NaN, and every variable's order."""
+
+    def __init__(self, matrices: list[NDArray]) -> None:
+        self.weights = tuple(pad(np.ones(len(matrix))) for matrix in matrices)
+        self.present = np.concatenate(self.weights) > 0
+        self.size = int(self.present.sum())
+        self.values = np.concatenate([pad(matrix, fill=np.nan) for matrix in matrices]).T.copy()
+        # NumPy's quickest sort does not take NaN.
+        self.order = np.argsort(np.where(self.present, self.values, np.inf), axis=1)
+
+    def split(self, pooled: NDArray) -> tuple[NDArray, ...]:
+        """The three padded samples of an array with one row for each unit."""
+        return tuple(np.split(pooled, np.cumsum([len(part) for part in self.weights[:2]])))
+
+    def scores(self, chosen: list[Score], expected: bool) -> tuple[NDArray, NDArray]:
+        """The score matrix, and the divisor of each column, which is 1 unless it would overflow."""
+        variables = [score.variable for score in chosen]
+        functions = {id(function): function for _, function in chosen}
+        tables = {key: self._table(function, expected) for key, function in functions.items()}
+        stacked = np.stack([tables[id(function)] for _, function in chosen])
+        scored = np.where(
+            self.present, _assign(self.values[variables], self.order[variables], stacked), 0
+        )
+        for row, (variable, function) in enumerate(chosen):
+            if isinstance(function, str) and function == "raw":
+                scored[row] = np.where(self.present, self.values[variable], 0)
+        largest = np.abs(scored).max(axis=1)
+        divisors = np.ones(len(chosen))
+        extreme = (largest > _SAFE_MAGNITUDE) | (largest < 1 / _SAFE_MAGNITUDE)
+        for row in np.flatnonzero(extreme).tolist():
+            divisors[row] = power_of_two_scale(scored[row])
+        return scored.T / divisors, divisors
+
+    def _table(self, function: Any, expected: bool) -> NDArray:
+        """The score of each rank."""
+        table = np.zeros(len(self.present))
+        if isinstance(function, str) and function == "raw":
+            return table
+        step = padded_size(min(len(table), _RANKS_AT_ONCE))
+        for start in range(0, self.size, step):
+            ranks = np.arange(start + 1.0, start + step + 1)
+            points, shares = map(np.asarray, _points(ranks, float(self.size), expected=expected))
+            values = (
+                _NAMED[function](points) if isinstance(function, str) else _call(function, points)
+            )
+            stop = min(start + step, self.size)
+            table[start:stop] = (shares * np.asarray(values)).sum(axis=1)[: stop - start]
+        return table
+
+
+def _call(function: Callable[[NDArray], Any], points: NDArray) -> NDArray:
+    """A user's score function, which may be written with NumPy, SciPy or JAX."""
+    advice = "It must map an array of points in (0, 1) to one finite number each"
+    try:
+        returned = function(points.flatten())
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The function in scores failed: {error}. {advice}; np.vectorize can help."
+        ) from error
+    values = _inputs.numbers(returned, "What the function in scores returns", None)
+    if values.shape != (points.size,):
+        raise InputError(f"The function in scores returned shape {values.shape}. {advice}.")
+    if not np.isfinite(values).all():
+        bad = points.ravel()[np.argmin(np.isfinite(values))]
+        raise InputError(f"The function in scores is not finite at {bad:g}. {advice}.")
+    return values.reshape(points.shape)
