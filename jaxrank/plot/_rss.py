@@ -22,7 +22,7 @@ def strata(
     grid: NDArray,
     curves: NDArray,
 ) -> "Axes":
-    """``observed`` has a row for each stratum along ``estimate``, as ``curves`` has along ``grid``."""
+    """Each stratum has a row of ``observed``, along ``estimate``, and of ``curves``, on ``grid``."""
     from matplotlib import colormaps
 
     ax = drawing.axes(ax)

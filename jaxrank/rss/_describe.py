@@ -46,9 +46,9 @@ def assumption(study: Study) -> str:
     premise = (
         "that the rank probabilities are right" if study.strata.imprecise else "perfect ranking"
     )
-    if study.estimator in ("moment", "npmle") and study.design == "rss":
-        if not (study.estimator == "moment" and study.strata.balanced):
-            premise += ", and so does the estimate itself"
+    reweighted = study.estimator == "moment" and not study.strata.balanced
+    if study.design == "rss" and (reweighted or study.estimator == "npmle"):
+        premise += ", and so does the estimate itself"
     return f"Exact intervals and bands assume {premise}. The robust method does not."
 
 

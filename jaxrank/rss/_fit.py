@@ -94,8 +94,8 @@ def fit(
     if estimator == "stratified" and gaps:
         notes += (
             warn(
-                f"The stratum of rank {gaps[0].empty_ranks()} is empty, so the stratified estimator "
-                "averages the rest. The moment estimator allows for empty strata."
+                f"The stratum of rank {gaps[0].empty_ranks()} is empty, so the stratified "
+                "estimator averages the rest. The moment estimator allows for empty strata."
             ),
         )
     counts = np.array([np.concatenate(sample.strata.by_set_size) for sample in study.samples])

@@ -172,7 +172,7 @@ class RankedSetFit(Result):
         method: str | None = None,
         side: str = "two-sided",
     ) -> Estimate:
-        """The share ``at_most`` or ``above`` a value. With neither, the share of ones in 0/1 data."""
+        """The share ``at_most`` or ``above`` a value. With neither, that of ones in 0/1 data."""
         if at_most is None and above is None and np.isin(self.x, (0, 1)).all():
             above = 0
         if (at_most is None) == (above is None):

@@ -89,7 +89,7 @@ def quantile(study: Study, probabilities: NDArray, level: float, method: str) ->
         )
     ends = np.r_[-np.inf, study.x, np.inf]
     linear = _ready_made(study, _weighted.quantile, flat)
-    notes = (warn(bias),) if (bias := study.bias()) else ()
+    notes: tuple[str, ...] = (warn(bias),) if (bias := study.bias()) else ()
     unbounded = np.isinf(ends[first]) | np.isinf(ends[last])
     if unbounded.any():
         notes += (

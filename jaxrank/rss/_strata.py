@@ -45,7 +45,7 @@ class Strata:
 
     @property
     def balanced(self) -> bool:
-        """Whether the units' curves average to p, which makes the naive estimator the moment one."""
+        """Whether the units' curves average to p, so that naive and moment estimates agree."""
         return all(np.ptp(counts) <= 1e-12 * counts.max() for counts in self.by_set_size)
 
     @property

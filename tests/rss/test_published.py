@@ -1,4 +1,4 @@
-"""Values from the papers, from R packages, and from a separate NumPy/SciPy reading of the papers."""
+"""Values from the papers, from R packages, and from a separate SciPy reading of the papers."""
 
 import numpy as np
 import pandas as pd

@@ -22,7 +22,7 @@ def fit(estimator="moment", values=VALUES, ranks=RANKS, **options):
 
 
 def test_stratified_mean_and_covariance_are_the_textbook_ones():
-    strata = [np.stack([VALUES, VALUES**2])[:, RANKS == r] for r in (1, 2, 3)]
+    strata = [np.stack([VALUES, VALUES**2])[:, np.equal(RANKS, r)] for r in (1, 2, 3)]
     parts = np.array([np.cov(s) / (9 * s.shape[1]) for s in strata])
     both = fit("stratified").functional(lambda x, w: jnp.array([w @ x, w @ x**2]))
     assert_allclose(both.estimate, np.mean([s.mean(axis=1) for s in strata], axis=0))

@@ -104,10 +104,12 @@ def judged_tails(
     correlation: Float[ArrayLike, ""],
     set_size: int,
     stages: int = 1,
+    *,
+    curves: Curves | None = None,
 ) -> Pair:
     """B and 1 - B, ranks first, when a concomitant with a normal copula does the ranking."""
     probability, correlation = as_floats(probability, correlation)
-    curves = Curves((set_size,), stages)
+    curves = Curves((set_size,), stages) if curves is None else curves
     z = jnp.linspace(-_NORMAL_REACH, _NORMAL_REACH, _NORMAL_POINTS, dtype=probability.dtype)
     mass = jax.nn.softmax(-(z**2) / 2)
     y = ndtri(inside_unit_interval(probability))[..., None]

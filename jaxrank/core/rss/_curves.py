@@ -122,7 +122,7 @@ def _reduced_tail(p: Array, q: Array, k: int) -> tuple[Array, Array]:
     binomials = [float(math.comb(k, r)) for r in range(1, k + 1)]
     if k > MOST_UNROLLED:
         return lax.scan(lower_rank, state, jnp.array(binomials, p.dtype), reverse=True)[1]
-    rows = []
+    rows: list[tuple[Array, Array]] = []
     for binomial in reversed(binomials):
         state, row = lower_rank(state, binomial)
         rows.insert(0, row)

@@ -52,7 +52,7 @@ def within_rank_variance(
 def post_stratified_variance(
     gradient: Column, below: Table, curves: Curves
 ) -> tuple[Scalar, Scalar]:
-    """The stratified estimator's variance when the ranks fell at random, and its degrees of freedom.
+    """The stratified estimator's variance under random ranks, and its degrees of freedom.
 
     It allows for empty strata and any ranking, and is unbiased for a mean whenever there are more
     units than ranks. With fewer, it errs on the large side.
@@ -77,7 +77,7 @@ def jackknife_variance(
 
     ``rankers`` stacks each one's slopes, counts below, curve and the units' strata.
     """
-    effect = jax.vmap(lambda ranker: _deletion_effects(gradient, *ranker, point))(rankers).mean(0)
+    effect = jax.vmap(lambda ranker: _deletion_effects(gradient, point, *ranker))(rankers).mean(0)
     size = present.sum()
     spread = (present * (effect - present @ effect / size) ** 2).sum()
     # The jackknife overstates this variance, so (n - 1) / n enters twice, as in R's InPlotSampling.
@@ -85,7 +85,7 @@ def jackknife_variance(
 
 
 def _deletion_effects(
-    gradient: Column, slopes: Table, below: Table, curve: Column, stratum: Array, point: Array
+    gradient: Column, point: Array, slopes: Table, below: Table, curve: Column, stratum: Array
 ) -> Float[Array, " units"]:
     """How far the statistic falls, to first order, if each unit is left out."""
     counts = below[-1]
