@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_SUBJECTS = 10
-_MOST_COMPARISONS = 10**10
+_MOST_COMPARISONS = 10**9
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -126,11 +126,7 @@ class Distribution(Result):
             raise InputError(
                 f"x has shape {first.shape} and y has {second.shape}: give one y for each x."
             ) from None
-        if first.size * self.n_measurements > _MOST_COMPARISONS:
-            raise InputError(
-                f"x has {first.size:,} points, and each takes a pass over the data. Give at most "
-                f"{_MOST_COMPARISONS // self.n_measurements:,}."
-            )
+        self._limit_passes(first.size, "x")
         kernel = functools.partial(_kernels.indicator_correlation, self._sample)
         with np.errstate(over="ignore"):
             return _kernels.at_points(kernel, first / self._unit, second / self._unit)
@@ -154,6 +150,14 @@ class Distribution(Result):
         totals = np.cumsum(self.weights[self._order], dtype=np.longdouble)
         last = np.append(ordered[1:] != ordered[:-1], True)
         return ordered[last], (totals[last] / totals[-1]).astype(float)
+
+    def _limit_passes(self, points: int, name: str) -> None:
+        most = _MOST_COMPARISONS // len(self._sample.values)
+        if points > most:
+            raise InputError(
+                f"{name} has {points:,} entries, and each takes a pass over the data. Give at most "
+                f"{most:,} at a time."
+            )
 
     def _doubts(self) -> tuple[str, ...]:
         """The fit's notes, and a warning if its intervals rest on too few subjects."""

@@ -131,6 +131,7 @@ class RepeatedFit(Distribution):
         A limit that the sample cannot support is the sample's extreme, with a warning.
         """
         probability = _inputs.fractions(probability, "probability")
+        self._limit_passes(probability.size, "probability")
         level = _inputs.confidence_level(level)
         found = _kernels.at_points(
             lambda p: _kernels.quantile_interval(self._sample, p, level), probability

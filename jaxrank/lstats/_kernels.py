@@ -14,6 +14,7 @@ from jaxrank.lstats._data import Measurements, depends_on_count_alone
 
 # Studies of up to about 128 subjects with 4 measurements each share every program.
 _SMALLEST_ROWS = 512
+_SMALLEST_SUBJECT_BOUND = 8192  # below it, the number of rows alone sets the shapes
 
 _repeated = jax.jit(core.repeated, static_argnames="subject_count")
 _named = jax.jit(core.repeated, static_argnames=("weights", "subject_count"))
@@ -39,11 +40,12 @@ def padded_sample(data: Measurements) -> tuple[core.Sample, float]:
     rows = padded_size(len(data.values), _SMALLEST_ROWS)
     values = pad(data.values if unit == 1 else data.values / unit, rows, None)
     subjects = pad(data.subjects.astype(np.int32), rows, -1)
+    bound = min(rows, padded_size(len(data.labels), _SMALLEST_SUBJECT_BOUND))
     if isinstance(data.weights, str):
-        return _named(values, subjects, weights=data.weights, subject_count=rows), unit
+        return _named(values, subjects, weights=data.weights, subject_count=bound), unit
     pooled = depends_on_count_alone(data.weights, data.subjects)
     return _repeated(
-        values, subjects, pad(data.weights, rows), subject_count=rows, pooled=pooled
+        values, subjects, pad(data.weights, rows), subject_count=bound, pooled=pooled
     ), unit
 
 

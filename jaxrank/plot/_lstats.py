@@ -38,7 +38,10 @@ def measurements(
         limits = [limit for limit in (tolerance.low, tolerance.high) if np.isfinite(limit)]
         label = f"Tolerance limits ({tolerance.content:g}, {tolerance.level:g})"
         ax.vlines(limits, 0, 1, color=drawing.GREEN, ls="--", lw=1.4, label=label)
-    return drawing.finish_distribution(ax, fit._variable)
+    drawing.finish_distribution(ax, fit._variable)
+    # A backing, since a tolerance limit runs through every corner that the legend could take.
+    ax.legend(fontsize="small", loc="lower right", edgecolor="none", framealpha=0.9)
+    return ax
 
 
 def _subjects(ax: "Axes", fit: "RepeatedFit") -> None:

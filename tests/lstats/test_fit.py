@@ -171,6 +171,7 @@ def test_wide_and_ragged_data(study):
         (lambda fit: jr.lstats.fit([], []), "empty"),
         (lambda fit: fit.trimmed_mean(0.5), "below 0.5"),
         (lambda fit: fit.quantile(50), "pass 0.5"),
+        (lambda fit: fit.quantile(np.full(2_000_000, 0.5)), "Give at most"),
         (lambda fit: fit.l_statistic(), "Give weight_function"),
         (lambda fit: fit.l_statistic(probabilities=[0.5]), "go together"),
         (lambda fit: fit.l_statistic(lambda u: 1 if u < 0.5 else 0), "weight_function failed"),

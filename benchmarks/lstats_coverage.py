@@ -1,13 +1,15 @@
-"""Coverage and width of tolerance intervals: python -m benchmarks.lstats_tolerance [REPLICATES].
+"""Coverage of the intervals for repeated measurements: python -m benchmarks.lstats_coverage [RUNS].
 
 The first table has the models and design of Assaad and Choudhary's Table 2, with subject weights.
-The second tries other designs. The content of each interval comes from numerical convolution.
+The second tries the tolerance intervals on other designs, and the third has the confidence
+intervals. The true distributions come from numerical convolution.
 """
 
 import functools
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from scipy import stats
 
@@ -63,11 +65,16 @@ def intervals(values, subjects, content, weights, side, subject_count):
     return jax.lax.map(one, values, batch_size=250)
 
 
-def study(rng, replicates, model, counts, scale, weights, side, content):
-    """For each method: coverage among the intervals given, their mean width, and the refusals."""
+def simulate(rng, replicates, model, counts, scale):
     subjects = np.repeat(np.arange(len(counts)), counts)
     values = scale * LAWS[model[0]].rvs((replicates, len(counts)), rng)[:, subjects]
     values += LAWS[model[1]].rvs(values.shape, rng)
+    return values, subjects
+
+
+def study(rng, replicates, model, counts, scale, weights, side, content):
+    """For each method: coverage among the intervals given, their mean width, and the refusals."""
+    values, subjects = simulate(rng, replicates, model, counts, scale)
     rows = []
     for limits in np.array(intervals(values, subjects, content, weights, side, len(counts))):
         given = limits[:, ~np.isnan(limits[0])]
@@ -75,6 +82,53 @@ def study(rng, replicates, model, counts, scale, weights, side, content):
         width = np.mean(given[1] - given[0])
         rows.append((100 * np.mean(above - below >= content), width, 1 - len(below) / replicates))
     return rows
+
+
+STATISTICS = (
+    *("Mean", "10% trimmed mean", "10% winsorized mean", "Interquartile range"),
+    *("Median", "0.9 quantile", "F at the median", "F at the 0.95 quantile", "The same, by Wald"),
+)
+
+
+def smooth_statistics(values, weights):
+    core = jr.core.lstats
+    return (
+        core.mean(values, weights),
+        core.trimmed_mean(values, weights, 0.1),
+        core.winsorized_mean(values, weights, 0.1),
+        core.interquartile_range(values, weights),
+    )
+
+
+@functools.partial(jax.jit, static_argnames="subject_count")
+def confidence_limits(values, subjects, points, subject_count):
+    def one(row):
+        core = jr.core.lstats
+        sample = core.repeated(row, subjects, subject_count=subject_count)
+        found = (
+            core.functional(sample, smooth_statistics),
+            core.quantile_interval(sample, np.array([0.5, 0.9])),
+            core.cdf_interval(sample, points),
+            core.cdf_interval(sample, points[1:], method="wald"),
+        )
+        return [jnp.concatenate([each[end] for each in found]) for end in (2, 3)]
+
+    return jax.lax.map(one, values, batch_size=250)
+
+
+def confidence_coverage(rng, replicates, model, size):
+    values, subjects = simulate(rng, replicates, model, np.tile([1, 2, 3, 4], size // 4), 3)
+    grid, shares = distribution(*model, 3)
+
+    def quantile(p):
+        return np.interp(p, shares, grid)
+
+    middle = quantile(0.1 + 0.8 * (np.arange(10_000) + 0.5) / 10_000).mean()
+    truth = [3 * LAWS[model[0]].mean() + LAWS[model[1]].mean(), middle]
+    truth += [0.8 * middle + 0.1 * quantile([0.1, 0.9]).sum(), quantile(0.75) - quantile(0.25)]
+    truth += [quantile(0.5), quantile(0.9), 0.5, 0.95, 0.95]
+    low, high = np.array(confidence_limits(values, subjects, quantile([0.5, 0.95]), size))
+    return 100 * np.mean((low <= truth) & (truth <= high), axis=0)
 
 
 def main(replicates=10_000):
@@ -96,6 +150,12 @@ def main(replicates=10_000):
         logit, ours = study(rng, replicates, ("N", "N"), *design)
         cells = f"{logit[0]:.1f} | {ours[0]:.1f} | {logit[2]:.0%} | {ours[2]:.0%}"
         print(f"| {name} | {cells} |", flush=True)
+    cases = [(model, size) for size in (20, 60, 200) for model in (("N", "N"), ("SN", "t3"))]
+    print("\n| Interval |", " | ".join(f"{size}: {', '.join(model)}" for model, size in cases), "|")
+    print("| --- " * (len(cases) + 1) + "|")
+    table = np.transpose([confidence_coverage(rng, replicates, *case) for case in cases])
+    for name, row in zip(STATISTICS, table, strict=True):
+        print(f"| {name} |", " | ".join(f"{cell:.1f}" for cell in row), "|")
 
 
 if __name__ == "__main__":
