@@ -1,0 +1,164 @@
+"""Continuous optima: optax's L-BFGS from several starts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.tree_util import Partial
+from numpy.typing import NDArray
+
+from jaxrank.design._domains import Box, Simplex, points_of
+
+_ROUNDS, _STEPS, _EXPLORING_STEPS = 8, 250, 60
+_FLAT_SLOPE = 1e-9  # a search ends here, or where rounding stops its progress
+_CONVERGED_SLOPE = 1e-4
+_CONVERGED_PROGRESS = 1e-5  # over a whole round; a sharp maximum leaves the slope ragged
+_BATCH = 64
+_POLISHED = 3
+# A soft maximum of m values exceeds the true one by at most log(m) / sharpness.
+_SHARPNESS = (300.0, 3e3, 3e4)
+
+
+class Minimum(NamedTuple):
+    point: NDArray
+    value: float
+    converged: bool
+
+
+def evaluate(objective: Callable[[Array], Array], points: NDArray, batch: int = _BATCH) -> NDArray:
+    """The objective at each row, or its largest entry there. NaN counts as infinite."""
+    points = np.asarray(points, float)
+    padded = np.vstack([points, np.repeat(points[:1], -len(points) % batch, axis=0)])
+    parts = [_evaluate(objective, rows) for rows in padded.reshape(-1, batch, points.shape[1])]
+    values = np.concatenate(parts)[: len(points)]
+    return np.where(np.isnan(values), np.inf, values)
+
+
+def minimize_variance(
+    variance: Callable[[Array], Array], domain: Simplex | Box, *, starts: int, worst: bool = False
+) -> list[Minimum]:
+    """Local minima of a positive function, best first. With ``worst``, of its largest entry."""
+    random = np.random.default_rng(0)
+    losses = [
+        Partial(_soft_log_maximum, variance, sharpness)
+        for sharpness in (_SHARPNESS if worst else [1.0])
+    ]
+    free = domain.candidates(random)
+    if starts == 1:
+        return descend(variance, losses, domain, free[:1])
+    free = free[choose_starts(evaluate(variance, points_of(domain, free)), starts)]
+    if starts > _POLISHED:
+        free = _explore(losses[0], domain, free, random)[: 1 + starts // 10]
+    return descend(variance, losses, domain, free)
+
+
+def _explore(
+    loss: Partial, domain: Simplex | Box, starts: NDArray, random: np.random.Generator
+) -> NDArray:
+    """Short searches from each start, then from shaken copies of the best: their best few ends."""
+    ends: dict[float, NDArray] = {}
+
+    def search(start: NDArray) -> None:
+        free, value, *_ = map(np.asarray, _lbfgs(loss, domain, start, _EXPLORING_STEPS))
+        ends.setdefault(round(float(value), 4), free)  # equal values mark one minimum
+
+    for start in starts:
+        search(start)
+    for _ in starts:
+        best = np.abs(ends[random.choice(sorted(ends)[:_POLISHED])])
+        # Neighbouring ranks can stand in for each other, so shift a stretch of them by one.
+        first, last = np.sort(random.choice(len(best) + 1, 2, replace=False))
+        best[first:last] = np.roll(best[first:last], random.choice([-1, 1]))
+        search(best + 0.1 * best.max() * random.random(len(best)))
+    return np.array([ends[value] for value in sorted(ends)[:_POLISHED]])
+
+
+def choose_starts(values: NDArray, starts: int) -> NDArray:
+    """The first candidate, then the best ones, then others spread over the whole ranking."""
+    order = 1 + np.argsort(values[1:], kind="stable")
+    order = order[np.isfinite(values[order])]
+    best, rest = order[: starts // 2], order[starts // 2 :]
+    return np.r_[0, best, rest[:: max(1, 2 * len(rest) // starts)]][:starts]
+
+
+def descend(
+    objective: Callable[[Array], Array],
+    losses: list[Partial],
+    domain: Simplex | Box,
+    starts: NDArray,
+    batch: int = _BATCH,
+) -> list[Minimum]:
+    """Follow each loss in turn from each start. The results are ranked by the objective."""
+    found = []
+    for free in starts:
+        for loss in losses:
+            free, converged = _follow(loss, domain, free)
+        points = np.array([domain.snapped(free), domain.point(free)])
+        values = evaluate(objective, points, batch)
+        better = int(values[0] > values[1] + 1e-12 * abs(values[1]))
+        found.append(Minimum(points[better], float(values[better]), converged))
+    # Among ties, prefer a search that converged, and then the earlier start: the centre.
+    least = min(minimum.value for minimum in found)
+    tied = least + 1e-9 * abs(least)
+    return sorted(found, key=lambda minimum: (max(minimum.value, tied), not minimum.converged))
+
+
+def _follow(loss: Partial, domain: Simplex | Box, free: NDArray) -> tuple[NDArray, bool]:
+    before = np.inf
+    for _ in range(_ROUNDS):
+        free, value, slope, steps = map(np.asarray, _lbfgs(loss, domain, free, _STEPS))
+        if slope < _CONVERGED_SLOPE:
+            return free, True
+        if not before - value > _CONVERGED_PROGRESS:
+            # A few steps and no progress mean a kink. Many mean a narrow valley's floor.
+            return free, bool(steps == _STEPS)
+        before = float(value)
+    return free, False
+
+
+def _soft_log_maximum(variance: Callable[[Array], Array], sharpness: float, point: Array) -> Array:
+    logarithms = jnp.log(jnp.maximum(variance(point), 1e-300))
+    return jax.nn.logsumexp(sharpness * logarithms) / sharpness
+
+
+@jax.jit
+def _evaluate(objective: Callable[[Array], Array], points: Array) -> Array:
+    return jax.vmap(lambda point: jnp.max(objective(point)))(points)
+
+
+@jax.jit
+def _lbfgs(loss: Partial, domain: Simplex | Box, start: Array, most_steps: int) -> tuple:
+    """Where the search ends, the loss and the slope there, and the steps taken."""
+    import optax
+
+    # Jitted so that it is traced once, though the line search calls it in several places.
+    @jax.jit
+    def value_of(free: Array) -> Array:
+        value = loss(domain.point(free))
+        return jnp.where(jnp.isnan(value), jnp.inf, value)
+
+    solver = optax.lbfgs(memory_size=20)
+
+    def advance(carried: tuple) -> tuple:
+        free, state, value, slope, _, steps = carried
+        updates, state = solver.update(
+            slope, state, free, value=value, grad=slope, value_fn=value_of
+        )
+        reached, new_slope = (optax.tree.get(state, name) for name in ("value", "grad"))
+        improved = reached < value
+        free, value, slope = (
+            jnp.where(improved, new, old)
+            for new, old in ((free + updates, free), (reached, value), (new_slope, slope))
+        )
+        return free, state, value, slope, improved, steps + 1
+
+    def unfinished(carried: tuple) -> Array:
+        *_, slope, improved, steps = carried
+        return improved & (jnp.linalg.norm(slope) > _FLAT_SLOPE) & (steps < most_steps)
+
+    first = (start, solver.init(start), *jax.value_and_grad(value_of)(start), True, 0)
+    free, _, value, slope, _, steps = lax.while_loop(unfinished, advance, first)
+    return free, value, jnp.linalg.norm(slope), steps

@@ -1,0 +1,194 @@
+"""Minimise a user's own objective over a simplex or a box."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from jax.tree_util import Partial
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Result, Summary
+from jaxrank.design._allocate import unconverged
+from jaxrank.design._descent import choose_starts, descend, evaluate
+from jaxrank.design._domains import points_of
+from jaxrank.design._goal import MOST_UNITS
+from jaxrank.design._objective import Objective, checked_function, scaled, slope, spread
+from jaxrank.design._space import checked_domain, checked_start, profiles, whole_design
+from jaxrank.design._whole import MOST_DESIGNS
+from jaxrank.plot import _design as pictures
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_MOST_REPLICATES = 1_000_000
+_BATCH = 8
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Optimum(Result):
+    """The least value found for a user's objective.
+
+    Attributes
+    ----------
+    optimum : ndarray
+        The continuous optimum: shares on a simplex, or values in a box.
+    value : float
+        The objective there. For a simulation it comes from new keys, which the search never saw.
+    monte_carlo_error : float or None
+        The standard error of a simulated ``value``.
+    counts : ndarray of int or None
+        The whole-number design, if one was asked for.
+    whole_value : float or None
+        The objective at ``counts``, or on a simplex at their shares.
+    gain_over_balanced : float or None
+        The objective at the centre over that at the optimum, if both are positive.
+    converged : bool
+        Whether the search ended where the slope is zero.
+    notes : tuple of str
+        Doubts.
+    """
+
+    optimum: NDArray
+    value: float
+    monte_carlo_error: float | None
+    counts: NDArray | None
+    whole_value: float | None
+    gain_over_balanced: float | None
+    converged: bool
+    notes: tuple[str, ...]
+    _profiles: NDArray  # (entries, points, 2): an entry's place in its range, and the objective
+
+    def _columns(self) -> dict[str, Any]:
+        whole = {} if self.counts is None else {"count": self.counts}
+        return {"entry": np.arange(len(self.optimum)), "optimum": self.optimum, **whole}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each entry of the design."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the objective as each of the first six entries moves from the optimum."""
+        return pictures.profiles(ax, self._profiles)
+
+    def _summary(self) -> Summary:
+        title = f"Least value {self.value:.6g}"
+        if self.monte_carlo_error is not None:
+            title += f", Monte Carlo error {self.monte_carlo_error:.2g}"
+        if self.gain_over_balanced is not None:
+            title += f", gain {self.gain_over_balanced:.3f} over the centre"
+        title += " (converged)" if self.converged else " (not converged)"
+        columns = self._columns()
+        return Summary(title, list(columns), list(zip(*columns.values(), strict=True)), self.notes)
+
+
+@eager("jax.grad with optax")
+def optimize(
+    objective: Callable[..., Any],
+    *,
+    simplex: int | None = None,
+    bounds: Any = None,
+    start: Any = None,
+    minimum_share: float = 0.0,
+    budget: int | None = None,
+    whole: bool = False,
+    replicates: int | None = None,
+    starts: int = 6,
+    seed: int = 0,
+) -> Optimum:
+    """Minimise a smooth JAX function of a design, from several starts.
+
+    Parameters
+    ----------
+    objective : callable
+        ``objective(design)`` gives one number. With ``replicates``, ``objective(design, key)``
+        gives one replicate's loss, and must be smooth in the design for a fixed key.
+    simplex : int, optional
+        The design is this many shares, which sum to 1.
+    bounds : list of (low, high), optional
+        Or it has one entry between each of these pairs.
+    start : array, optional
+        A design to search from, besides the others.
+    minimum_share : float
+        The least of each share, on a simplex.
+    budget : int, optional
+        On a simplex, also find the best whole counts with this total.
+    whole : bool
+        In a box, also find the best whole numbers nearby.
+    replicates : int, optional
+        Minimise the mean over this many keys, which stay the same throughout the search.
+    starts : int
+        The number of searches. More guard against local minima.
+    seed : int
+        For the keys and the starts.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp
+    >>> import jaxrank as jr
+    >>> spreads = jnp.array([1.0, 2.0, 5.0])
+    >>> best = jr.design.optimize(lambda shares: (spreads**2 / shares).sum(), simplex=3, budget=40)
+    >>> best.optimum.round(3), best.counts
+    (array([0.125, 0.25 , 0.625]), array([ 5, 10, 25]))
+    """
+    domain = checked_domain(simplex, bounds, minimum_share, budget, _inputs.flag(whole, "whole"))
+    size, seed = len(domain[0]), _inputs.seed(seed)
+    starts = _inputs.whole(starts, "starts", 1, 256)
+    total = None if budget is None else _inputs.whole(budget, "budget", 1, MOST_UNITS)
+    draws = (
+        0 if replicates is None else _inputs.whole(replicates, "replicates", 2, _MOST_REPLICATES)
+    )
+    function = checked_function(objective, size, draws > 0)
+    keys = jax.random.split(jax.random.key(seed), (2, draws)) if draws else (None, None)
+    searched, held_out = Objective(function, keys[0]), Objective(function, keys[1])
+
+    def judge(points: NDArray) -> NDArray:
+        return evaluate(searched, points, _BATCH)
+
+    free = domain.candidates(np.random.default_rng(seed))
+    middle = domain.point(free[0])
+    if start is not None:
+        free = np.vstack([domain.free(checked_start(start, domain)), free])
+    free = free[:: max(1, len(free) // max(32, starts))] if draws else free
+    values = judge(points_of(domain, free))
+    finite = values[np.isfinite(values)]
+    if not len(finite) or np.isneginf(values).any():
+        raise InputError("objective is not finite at the designs tried: check it, or the bounds.")
+    loss = Partial(scaled, searched, float(np.median(finite) - finite.min()) or 1.0)
+    best = descend(searched, [loss], domain, free[choose_starts(values, starts)], _BATCH)[0]
+    if not np.isfinite(best.value):
+        raise InputError(
+            f"objective is {best.value:g} at {best.point.tolist()}: narrow the bounds."
+        )
+    notes = unconverged(best.converged)
+    if stepped := np.ptp(finite) > 0 and not np.any(slope(searched, domain.point(free[-1]))):
+        notes += (
+            warn(
+                "The objective varies but has no slope, so gradients cannot guide the search. "
+                "Replace comparisons, rounding and discrete draws by smooth functions."
+            ),
+        )
+
+    counts, reported = None, [best.point, middle]
+    if total is not None or whole:
+        counts = whole_design(judge, domain, best.point, total, 200 if draws else MOST_DESIGNS)
+        reported.append(counts / (total or 1))
+    value, centre, *at_counts = map(float, evaluate(held_out, np.array(reported), _BATCH))
+    return Optimum(
+        optimum=best.point,
+        value=value,
+        monte_carlo_error=float(spread(held_out, best.point)) / draws**0.5 if draws else None,
+        counts=None if counts is None else counts.astype(np.int64),
+        whole_value=at_counts[0] if at_counts else None,
+        gain_over_balanced=centre / value if value > 0 and centre > 0 else None,
+        converged=best.converged and not stepped,
+        notes=notes,
+        _profiles=profiles(judge, domain, best.point),
+    )
