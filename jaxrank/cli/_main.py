@@ -12,7 +12,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, NoReturn
 
 from jaxrank import __version__
@@ -54,11 +53,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     """The parser of every command."""
-    modules = {
-        name: import_module(f"jaxrank.cli._{name}")
-        for name in _COMMANDS
-        if find_spec(f"jaxrank.cli._{name}")
-    }
+    modules = {name: import_module(f"jaxrank.cli._{name}") for name in _COMMANDS}
     examples = (module.EXAMPLE.splitlines()[0] for module in modules.values())
     parser = _Parser(
         prog="jaxrank",

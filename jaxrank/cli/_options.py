@@ -5,13 +5,11 @@ import argparse
 from jaxrank.cli._files import Dialect, Sheet, open_sheet
 
 
-def add_file(parser: argparse.ArgumentParser, *, flag: str | None = None) -> None:
-    """Add FILE, or the optional ``flag FILE``, with the flags that say how to read it."""
-    about = "a CSV, TSV or xlsx file, or - for standard input"
-    if flag:
-        parser.add_argument(flag, dest="file", metavar="FILE", help=about)
-    else:
-        parser.add_argument("file", metavar="FILE", help=about)
+def add_file(parser: argparse.ArgumentParser) -> None:
+    """Add FILE, with the flags that say how to read it."""
+    parser.add_argument(
+        "file", metavar="FILE", help="a CSV, TSV or xlsx file; - for standard input"
+    )
     add = parser.add_argument_group("reading the file").add_argument
     add(
         "--where",

@@ -41,7 +41,6 @@ def run(arguments):
 def average(cli, monkeypatch, tmp_path):
     command = types.ModuleType("jaxrank.cli._average")
     vars(command).update(SUMMARY="", EXAMPLE="-", add_arguments=add_arguments, run=run)
-    command.__spec__ = _main.__spec__
     monkeypatch.setitem(sys.modules, command.__name__, command)
     monkeypatch.setattr(_main, "_COMMANDS", ["average"])
     monkeypatch.chdir(tmp_path)

@@ -1,0 +1,28 @@
+site_name: jaxrank
+theme: readthedocs
+strict: true
+validation:
+  links:
+    anchors: warn
+markdown_extensions:
+  - tables
+  - pymdownx.highlight:
+      use_pygments: true
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options:
+              warn_missing_types: false
+            filters: ["!^_"]
+            heading_level: 2
+            inherited_members: true
+            members_order: source
+            show_bases: false
+            show_root_heading: true
+            show_source: false
