@@ -102,6 +102,10 @@ def fit(
 
     pool = Pool(samples.matrices)
     scored, divisors = pool.scores(chosen, expected)
+    plain = [Score(i, "wilcoxon") for i in range(len(samples.columns))]
+    ranks = scored.copy() if chosen == plain else pool.scores(plain, False)[0]
+    # JAX works on this in the background, until its result is read.
+    tested = _test_mixture(*pool.split(ranks), weights=pool.weights)
     drop = direction is None and matrix is None
     redundant, notes = _screen(scored[pool.present], chosen, names, samples, drop)
     if drop:
@@ -121,7 +125,7 @@ def fit(
         outcome = _fit_scores(pool.split(scored), pool.weights, direction, matrix, level)
         found, summary = jax.device_get(outcome)
 
-    goodness = _goodness_of_fit(pool)
+    goodness = _as_test(*tested)
     along = np.nan_to_num(found.direction)  # NaN where there is no estimate
     along = -along if along @ summary.difference > 0 else along
     coefficients, places = _in_given_units(along, scored, divisors)
@@ -170,9 +174,7 @@ def _fit_learned(seed: int, scores: Any, weights: Any, level: float) -> Any:
 _test_mixture = jax.jit(core.goodness_of_fit)
 
 
-def _goodness_of_fit(pool: Pool) -> HypothesisTest:
-    ranks, _ = pool.scores([Score(i, "wilcoxon") for i in range(len(pool.values))], False)
-    statistic, p_value = _test_mixture(*pool.split(ranks), weights=pool.weights)
+def _as_test(statistic: jax.Array, p_value: jax.Array) -> HypothesisTest:
     return HypothesisTest(
         statistic=float(statistic),
         p_value=float(p_value),

@@ -28,9 +28,7 @@ def read_samples(
     notes: tuple[str, ...] = ()
     labels: tuple[str, ...] = ROLES
     if variables is not None:
-        variables = (
-            [variables] if isinstance(variables, str) else list(np.ravel(variables).tolist())
-        )
+        variables = np.ravel(np.asarray(variables, object)).tolist()
     if group is not None:
         labels = tuple(map(str, sources))
         matrices, columns, notes = _from_groups(sources, data, group, variables, nan_policy)

@@ -27,6 +27,11 @@ class Score(NamedTuple):
     variable: int
     function: str | Callable[[NDArray], Any]
 
+    @property
+    def kind(self) -> str | int:
+        """Equal for scores that share a function, which need not be hashable."""
+        return self.function if isinstance(self.function, str) else id(self.function)
+
 
 def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
     """Expand the ``scores`` argument into one entry for each score of each variable."""
@@ -92,15 +97,15 @@ class Pool:
     def scores(self, chosen: list[Score], expected: bool) -> tuple[NDArray, NDArray]:
         """The score matrix, and the divisor of each column, which is 1 unless it would overflow."""
         variables = [score.variable for score in chosen]
-        functions = {id(function): function for _, function in chosen}
+        functions = {score.kind: score.function for score in chosen}
         tables = {key: self._table(function, expected) for key, function in functions.items()}
-        stacked = np.stack([tables[id(function)] for _, function in chosen])
+        stacked = np.stack([tables[score.kind] for score in chosen])
         scored = np.where(
             self.present, _assign(self.values[variables], self.order[variables], stacked), 0
         )
-        for row, (variable, function) in enumerate(chosen):
-            if isinstance(function, str) and function == "raw":
-                scored[row] = np.where(self.present, self.values[variable], 0)
+        for row, score in enumerate(chosen):
+            if score.kind == "raw":
+                scored[row] = np.where(self.present, self.values[score.variable], 0)
         largest = np.abs(scored).max(axis=1)
         divisors = np.ones(len(chosen))
         extreme = (largest > _SAFE_MAGNITUDE) | (largest < 1 / _SAFE_MAGNITUDE)

@@ -136,7 +136,7 @@ def without_rounding(std_error: float, survey: Survey) -> float:
 
 @cache
 def _tile_program() -> Callable[..., jax.Array]:
-    # XLA hands a kernel's sum over columns to a library, which makes a distance ten times slower.
+    # XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
     options = {"xla_cpu_experimental_ynn_fusion_type": ""}
     try:
         jax.jit(lambda: 0, compiler_options=options).lower().compile()
