@@ -63,14 +63,14 @@ def covered(pairs, key, widths):
         "Variance": (rr.variance(survey), 4),
         "Covariance": (rr.covariance(pairs), 2),
         "Kendall's tau": (rr.kendall_tau(pairs), 1 / 3),
-        "U-statistic, mean gap": (rr.u_statistic(gap, survey), gini),
-        "V-statistic, mean gap": (rr.v_statistic(gap, survey), gini),
+        "U-statistic, mean gap": (rr.u_statistic(survey, gap), gini),
+        "V-statistic, mean gap": (rr.v_statistic(survey, gap), gini),
         "Incomplete, 10 tuples an answer": (
-            rr.incomplete_statistic(gap, survey, key, rounds=10),
+            rr.incomplete_statistic(survey, gap, key, rounds=10),
             gini,
         ),
         "10% trimmed mean": (rr.trimmed_mean(survey, 0.1), 5),
-        "Functional, coefficient of variation": (rr.functional(variation, survey), 0.4),
+        "Functional, coefficient of variation": (rr.functional(survey, variation), 0.4),
     }
     intervals = {name: (*found.interval(), truth) for name, (found, truth) in statistics.items()}
     for share in (0.5, 0.9):

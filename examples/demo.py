@@ -18,7 +18,7 @@ field = jr.rss.draw(plots, set_size=5, cycles=6, concomitant="height")
 field["Yield (t/ha), simulated"] = true_yield[field["unit"]]
 fit = jr.rss.fit("Yield (t/ha), simulated", "rank", set_size=5, data=field)
 print(fit, fit.mean(), fit.quantile(0.5), sep="\n\n")
-print(f"\nThe field's true mean is {true_yield.mean():.3f}, its median {np.median(true_yield):.3f}.")
+print(f"\nThe true mean is {true_yield.mean():.3f}, and the median {np.median(true_yield):.3f}.")
 
 figure = Figure(figsize=(6, 3.6), layout="constrained")
 ax = figure.subplots()

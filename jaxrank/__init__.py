@@ -7,14 +7,13 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from jaxrank._errors import InferenceWarning, InputError
+from jaxrank._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrank import core, design, lstats, mixture, montecarlo, plot, rr, rss
     from jaxrank._functional import influence
     from jaxrank._results import Band, Estimate, HypothesisTest
     from jaxrank.cli import read_table
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Band",

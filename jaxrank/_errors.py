@@ -1,7 +1,8 @@
-"""The library's one error and one warning."""
+"""The library's one error and one warning, and how their messages quote users' labels."""
 
 import inspect
 import warnings
+from collections.abc import Sequence
 
 
 class InputError(ValueError):
@@ -23,3 +24,14 @@ def warn(reason: str) -> str:
         frame, depth = frame.f_back, depth + 1
     warnings.warn(reason, InferenceWarning, stacklevel=depth)
     return reason
+
+
+def listed(names: Sequence[object], most: int = 12) -> str:
+    """The first few names."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(repr, names[:most])) + more
+
+
+def printable(text: str) -> str:
+    """One line, in which a user's label cannot act as a terminal's escape sequence."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

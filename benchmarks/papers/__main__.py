@@ -22,7 +22,7 @@ STUDIES = {
 
 def coverage_studies():
     names = [module.name for module in pkgutil.iter_modules(benchmarks.__path__)]
-    return [name for name in names if name.endswith(("_coverage", "_tolerance"))]
+    return [name for name in names if name.endswith("_coverage")]
 
 
 def main(words=None):

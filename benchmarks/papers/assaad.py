@@ -36,7 +36,7 @@ def model_of(row):
 
 
 def draw(key, model, subjects):
-    """Model (26), with a quarter of the subjects measured 1, 2, 3 and 4 times, under each weight."""
+    """Model (26) under each weighting. A quarter of the subjects have each count from 1 to 4."""
 
     def law(choice, key, shape):
         return jax.lax.switch(choice, [partial(f, shape=shape) for f, _ in LAWS.values()], key)

@@ -36,17 +36,17 @@ class Linearized(NamedTuple):
         **options: Any,
     ) -> Estimate:
         """The Wald estimate, given the covariance that a design computed from ``gradient``."""
-        covariance = np.reshape(covariance, (len(self.unit),) * 2)
-        covariance = np.where(np.outer(self.usable, self.usable), covariance, np.nan)
+        matrix = np.reshape(covariance, (len(self.unit),) * 2)
+        matrix = np.where(np.outer(self.usable, self.usable), matrix, np.nan)
         with np.errstate(over="ignore", invalid="ignore"):
-            std_error = np.sqrt(np.diag(covariance)) * self.unit
-            covariance = covariance * self.unit * self.unit[:, None]
+            std_error = np.sqrt(np.diag(matrix)) * self.unit
+            matrix = matrix * self.unit * self.unit[:, None]
         return wald_estimate(
             self.value,
             std_error.reshape(self.value.shape),
             level=level,
             name=name,
-            covariance=covariance if self.value.ndim else None,
+            covariance=matrix if self.value.ndim else None,
             notes=notes + self.notes,
             **options,
         )

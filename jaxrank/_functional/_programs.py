@@ -12,8 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import options_for
 from jaxrank._eager import pad, padded_size
 from jaxrank._errors import InputError
+from jaxrank._tracing import headline
 from jaxrank.core._influence import Functional, value_and_influence
 
 Answer = tuple[NDArray, NDArray]  # the statistic, and the influence of each point
@@ -111,12 +113,15 @@ def _program(functional: Functional, shape: tuple[int, ...], name: str) -> _Prog
             if key in _programs:
                 _programs.move_to_end(key)
                 return _programs[key]
-        differentiate = jax.jit(lambda *given: value_and_influence(functional, *given))
+        differentiate = jax.jit(
+            lambda *given: value_and_influence(functional, *given),
+            compiler_options=options_for(points),
+        )
         program = _Program(differentiate.lower(*points, np.float64(1)).compile())
     except (InputError, jax.errors.UnexpectedTracerError):
         raise
     except Exception as error:
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        reason = headline(error)
         advice = (
             _JAX_ADVICE
             if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)

@@ -10,6 +10,7 @@ from jaxrank._inputs.options import (
     points,
     real,
     seed,
+    trim,
     whole,
 )
 
@@ -27,5 +28,6 @@ __all__ = [
     "real",
     "same_length",
     "seed",
+    "trim",
     "whole",
 ]

@@ -74,6 +74,17 @@ def confidence_level(value: Any) -> float:
     return fraction(value, "level")
 
 
+def trim(value: Any) -> float:
+    """The share to cut from each end of a distribution."""
+    share = fraction(real(value, "trim"), "trim", closed=True)
+    if share >= 0.5:
+        raise InputError(
+            f"trim is the share cut from each end, so it must be below 0.5, not {share:g}. For the "
+            "median, use quantile(0.5)."
+        )
+    return share
+
+
 def points(values: Any, name: str = "x") -> NDArray:
     """Where to evaluate a curve: numbers of any shape, infinite or not, but never NaN."""
     array = numbers(values, name, None)

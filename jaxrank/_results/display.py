@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxrank._errors import printable
+
 _MOST_ROWS = 16
 
 
@@ -67,5 +69,4 @@ class Result:
 def _format(cell: object) -> str:
     if isinstance(cell, float | np.floating):
         return "none" if np.isnan(cell) else f"{cell:.6g}"
-    # A label must not reach the terminal as an escape sequence.
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(cell))
+    return printable(str(cell))

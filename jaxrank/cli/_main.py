@@ -14,10 +14,10 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from jaxrank import __version__
-from jaxrank._errors import InferenceWarning, InputError
+from jaxrank._errors import InferenceWarning, InputError, printable
+from jaxrank._version import __version__
 from jaxrank.cli._cache import use_compilation_cache
-from jaxrank.cli._report import check_destinations, deliver, printable
+from jaxrank.cli._report import check_destinations, deliver
 
 _COMMANDS = ("rss", "lstats", "rr", "mixture", "design", "draw")
 

@@ -13,7 +13,7 @@ from warnings import WarningMessage
 
 import numpy as np
 
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, printable
 from jaxrank._results import Result, Summary
 
 if TYPE_CHECKING:
@@ -72,11 +72,6 @@ def deliver(report: Report, arguments: argparse.Namespace, caught: list[WarningM
     if arguments.json:
         return json.dumps(_plain({**report.fields, "warnings": warned}), indent=2, allow_nan=False)
     return "\n\n".join(_as_text(part, warned) for part in report.text)
-
-
-def printable(text: str) -> str:
-    """One line, in which a user's label cannot act as a terminal's escape sequence."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _as_text(part: Result | Summary | str, warned: list[str]) -> str:

@@ -1,7 +1,5 @@
 """A user's objective, checked and wrapped so that the search can compile it."""
 
-import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,16 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrank._errors import InputError
+from jaxrank._tracing import Traced, headline
 
 _CHUNK = 4096  # replicates held at once
-
-
-@dataclass(frozen=True)
-class Traced:
-    """Equal to another that computes the same, so that it compiles once but is never stale."""
-
-    call: Callable[..., Array] = field(compare=False)
-    fingerprint: object
 
 
 @jax.tree_util.register_dataclass
@@ -35,8 +26,8 @@ class Objective:
 
     def draws(self, design: Array) -> Array:
         if self.keys is None:
-            return self.function.call(design)
-        trial = jax.checkpoint(lambda key: self.function.call(design, key))
+            return self.function(design)
+        trial = jax.checkpoint(lambda key: self.function(design, key))
         return lax.map(trial, self.keys, batch_size=_CHUNK)
 
 
@@ -54,18 +45,13 @@ def checked_function(function: Any, size: int, simulated: bool) -> Traced:
         shape = jax.eval_shape(fresh, *arguments).shape
         traced = None if shape else jax.jit(jax.value_and_grad(fresh)).trace(*arguments)
     except (TypeError, ValueError, IndexError, NotImplementedError) as error:
-        reason = str(error).strip().partition("\n")[0]
         raise InputError(
             "objective must be written with jax.numpy and be differentiable. It takes the design, "
-            f"and also a random key if replicates is given. It failed with: {reason}"
+            f"and also a random key if replicates is given. It failed with: {headline(error)}."
         ) from error
     if traced is None:
         raise InputError(f"objective must return one number, not an array of shape {shape}.")
-    program = traced.lower().as_text()
-    # The text holds every constant, but not what a callback would compute.
-    if "callback" in program or jax.config.values.get("jax_use_simplified_jaxpr_constants"):
-        return Traced(fresh, object())
-    return Traced(fresh, hashlib.sha256(program.encode()).digest())
+    return Traced.of(fresh, traced.lower())
 
 
 def scaled(objective: Objective, scale: Array, design: Array) -> Array:

@@ -192,6 +192,6 @@ def _statistic(quantile: Any, trim: Any) -> tuple[str, tuple[Any, ...]]:
         quantile = _inputs.fraction(quantile, "quantile")
         return f"the {quantile:g} quantile", (lstats.quantile, quantile)
     if trim is not None:
-        trim = _inputs.real(trim, "trim", 0, 0.499)
+        trim = _inputs.trim(trim)
         return f"the {trim * 100:g}% trimmed mean", (lstats.trimmed_mean, trim)
     return "the mean", (lstats.mean,)

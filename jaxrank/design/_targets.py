@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank.core import planning
+from jaxrank.rss._strata import check_set_size, check_stages
 
 TARGETS = ("point", "average", "worst", "quantile", "mean")
 DISTRIBUTIONS = ("normal", "uniform", "exponential", "lognormal")
@@ -44,8 +45,8 @@ class Target(NamedTuple):
 def checked_ranking(set_size: Any, stages: Any, correlation: Any) -> tuple[int, int, float]:
     """Read the three arguments that say how units are ranked."""
     return (
-        _inputs.whole(set_size, "set_size", 1, 100),
-        _inputs.whole(stages, "stages", 1, 10),
+        check_set_size(set_size),
+        check_stages(stages),
         _inputs.fraction(correlation, "correlation", closed=True),
     )
 

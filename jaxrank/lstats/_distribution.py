@@ -175,7 +175,7 @@ class Distribution(Result):
 
     def _summary(self) -> Summary:
         fewest, most = self.counts.min(), self.counts.max()
-        facts = [
+        facts: list[list[object]] = [
             ["subjects", self.n_subjects],
             ["measurements", self.n_measurements],
             ["on each subject", fewest if fewest == most else f"{fewest} to {most}"],

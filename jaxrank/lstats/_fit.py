@@ -107,13 +107,13 @@ class RepeatedFit(Distribution):
         A value that straddles a cut keeps part of its weight. SciPy's ``trim_mean`` drops whole
         values, so the two agree where ``trim`` times the number of values is whole.
         """
-        trim = _trim(trim)
+        trim = _inputs.trim(trim)
         return self._ready_made(f"{trim * 100:g}% trimmed mean", level, core.trimmed_mean, trim)
 
     @eager("jr.core.lstats.functional")
     def winsorized_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
         """The mean once values past the ``trim`` and ``1 - trim`` quantiles are moved to them."""
-        trim = _trim(trim)
+        trim = _inputs.trim(trim)
         return self._ready_made(
             f"{trim * 100:g}% winsorized mean", level, core.winsorized_mean, trim
         )
@@ -256,16 +256,6 @@ class RepeatedFit(Distribution):
         influence[order] = linear.gradient
         covariance = _kernels.covariance(self._sample, influence)
         return linear.estimate(covariance, level=level, name=name, notes=self._doubts())
-
-
-def _trim(value: Any) -> float:
-    trim = _inputs.fraction(_inputs.real(value, "trim"), "trim", closed=True)
-    if trim >= 0.5:
-        raise InputError(
-            f"trim is the share cut from each end, so it must be below 0.5, not {trim:g}. For the "
-            "median, use quantile(0.5)."
-        )
-    return trim
 
 
 def _quantile_terms(probabilities: Any, coefficients: Any) -> tuple[np.ndarray, ...]:

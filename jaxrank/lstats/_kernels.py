@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank._eager import pad, padded_size, power_of_two_scale
 from jaxrank.core import lstats as core
 from jaxrank.lstats._data import Measurements, depends_on_count_alone
@@ -16,18 +17,18 @@ from jaxrank.lstats._data import Measurements, depends_on_count_alone
 _SMALLEST_ROWS = 512
 _SMALLEST_SUBJECT_BOUND = 8192  # below it, the number of rows alone sets the shapes
 
-_repeated = jax.jit(core.repeated, static_argnames="subject_count")
-_named = jax.jit(core.repeated, static_argnames=("weights", "subject_count"))
-covariance = jax.jit(core.covariance)
-quantile_interval = jax.jit(core.quantile_interval)
-indicator_correlation = jax.jit(core.indicator_correlation)
-optimal_weights = jax.jit(core.optimal_weights)
-pointwise = jax.jit(core.pointwise, static_argnames="method")
-cdf_interval = jax.jit(core.cdf_interval, static_argnames="method")
-tolerance_interval = jax.jit(core.tolerance_interval, static_argnames=("side", "method"))
+_repeated = compiled(core.repeated, static_argnames="subject_count")
+_named = compiled(core.repeated, static_argnames=("weights", "subject_count"))
+covariance = compiled(core.covariance)
+quantile_interval = compiled(core.quantile_interval)
+indicator_correlation = compiled(core.indicator_correlation)
+optimal_weights = compiled(core.optimal_weights)
+pointwise = compiled(core.pointwise, static_argnames="method")
+cdf_interval = compiled(core.cdf_interval, static_argnames="method")
+tolerance_interval = compiled(core.tolerance_interval, static_argnames=("side", "method"))
 
 
-@functools.partial(jax.jit, static_argnames="statistic")
+@functools.partial(compiled, static_argnames="statistic")
 def ready_made(sample: core.Sample, statistic: Callable[..., Any], *options: Any) -> core.Interval:
     """One of the core's own statistics, with its standard error."""
     return core.functional(sample, lambda values, weights: statistic(values, weights, *options))

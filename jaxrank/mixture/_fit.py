@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import eager
 from jaxrank._results import HypothesisTest
 from jaxrank.core import mixture as core
@@ -157,13 +158,13 @@ def fit(
     )
 
 
-@jax.jit
+@compiled
 def _fit_scores(scores: Any, weights: Any, direction: Any, matrix: Any, level: float) -> Any:
     found = core.fit(*scores, weights=weights, direction=direction, matrix=matrix, level=level)
     return found, core.moments(*scores, weights=weights)
 
 
-@jax.jit
+@compiled
 def _fit_learned(seed: int, scores: Any, weights: Any, level: float) -> Any:
     key = jax.random.key(seed, impl="threefry2x32")
     chances = core.learned_scores(key, *scores, weights=weights)
@@ -171,7 +172,7 @@ def _fit_learned(seed: int, scores: Any, weights: Any, level: float) -> Any:
     return found, core.moments(*tilted, weights=weights), tilted
 
 
-_test_mixture = jax.jit(core.goodness_of_fit)
+_test_mixture = compiled(core.goodness_of_fit)
 
 
 def _as_test(statistic: jax.Array, p_value: jax.Array) -> HypothesisTest:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, listed
 from jaxrank.core.mixture._learned import LANDMARKS
-from jaxrank.mixture._samples import listed
 
 _MOST_SCORES = 1000
 _MOST_CELLS = 50_000_000

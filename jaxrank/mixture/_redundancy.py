@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._errors import InputError, warn
-from jaxrank.mixture._samples import listed
+from jaxrank._errors import InputError, listed, warn
 
 _UNEXPLAINED = 1e-10  # the share of its variance below which a column counts as determined
 _ROUNDING = 8 * np.finfo(float).eps

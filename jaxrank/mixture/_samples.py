@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, listed
 
 ROLES = ("mixed", "first", "second")
 
@@ -127,9 +127,3 @@ def _from_groups(
     if len(set(wanted)) < len(ROLES):
         raise InputError(f"mixed, first and second need three labels, not {listed(wanted)}.")
     return [matrix[codes == known.index(label)] for label in wanted], columns, notes
-
-
-def listed(names: Sequence[Any], most: int = 12) -> str:
-    """The first few names, for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more

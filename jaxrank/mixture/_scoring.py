@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import pad, padded_size, power_of_two_scale
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, listed
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
-from jaxrank.mixture._samples import listed
 
 _RANKS_AT_ONCE = 8192
 _SAFE_MAGNITUDE = 2.0**100
 
-_points = jax.jit(score_points, static_argnames="expected")
-_assign = jax.jit(jax.vmap(assign_scores))
-_NAMED = {name: jax.jit(function) for name, function in SCORE_FUNCTIONS.items()}
+_points = compiled(score_points, static_argnames="expected")
+_assign = compiled(jax.vmap(assign_scores))
+_NAMED = {name: compiled(function) for name, function in SCORE_FUNCTIONS.items()}
 
 
 class Score(NamedTuple):

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank.montecarlo._moments import Moments
+from jaxrank.numerics.intervals import wilson_bounds
 
 Pair = tuple[NDArray, NDArray]  # a summary and its standard error, for each entry
 
@@ -66,9 +67,8 @@ def quantile(values: NDArray, probability: float, z: float) -> tuple[NDArray, ..
 
 def wilson_interval(share: NDArray, count: NDArray, z: float) -> Pair:
     with np.errstate(all="ignore"):
-        centre = (share + z**2 / (2 * count)) / (1 + z**2 / count)
-        reach = z * np.sqrt(share * (1 - share) * count + z**2 / 4) / (count + z**2)
-    return np.clip(centre - reach, 0, share), np.clip(centre + reach, share, 1)
+        low, high = wilson_bounds(share, z**2 / count)
+    return np.minimum(low, share), np.maximum(high, share)
 
 
 def _offset(moments: Moments, truth: NDArray) -> NDArray:

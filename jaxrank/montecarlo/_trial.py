@@ -11,6 +11,7 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
+from jaxrank._tracing import headline
 from jaxrank.montecarlo._jaxprs import digest_arrays, identify, is_random_key
 
 _ADVICE = (
@@ -72,7 +73,7 @@ def trace(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> Trial:
     try:
         return _trace(trial, arguments, {})
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        reason = headline(error)
         raise InputError(f"trial cannot be compiled: {reason}. {_ADVICE}") from error
 
 

@@ -27,6 +27,20 @@ def in_order(values: Array) -> Bool[Array, ""]:
     return jnp.all(values[:-1] <= values[1:])
 
 
+def changes(ordered: Real[Array, " n"]) -> Bool[Array, " n-1"]:
+    """Whether each value differs from the next."""
+    return ordered[1:] != ordered[:-1]
+
+
+def runs(breaks: Bool[Array, " n-1"]) -> tuple[Int[Array, " n"], Int[Array, " n"]]:
+    """Where each row's run starts, and where the next one does, given the breaks between rows."""
+    length = len(breaks) + 1
+    places = jnp.arange(1, length)
+    starts = lax.cummax(jnp.pad(jnp.where(breaks, places, 0), (1, 0)))
+    ends = jnp.append(jnp.where(breaks, places, length), length)
+    return starts, lax.cummin(ends, reverse=True)
+
+
 def unless(done: Bool[Array, ""], answer: Array, work: Callable[[], Array]) -> Array:
     """``answer`` if ``done``, else ``work()``, for results that need no derivative.
 

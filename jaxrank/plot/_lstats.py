@@ -57,14 +57,14 @@ def _subjects(ax: "Axes", fit: "RepeatedFit") -> None:
     ax.hlines(heights[shown], low[shown], high[shown], color=drawing.GREY, lw=0.5, alpha=0.45)
     rows = rows[_spaced(len(rows), _MOST_POINTS)]
     some = f" ({len(shown)} shown)" if len(shown) < len(order) else ""
-    style = {"color": drawing.GREY, "ms": 3, "mew": 0, "alpha": 0.7}
+    style: dict = {"color": drawing.GREY, "ms": 3, "mew": 0, "alpha": 0.7}
     ax.plot(
         fit.values[rows],
         heights[fit.subjects[rows]],
         "o",
         label=f"One row a subject{some}",
         **style,
-    )  # type: ignore[arg-type]
+    )
 
 
 def _spaced(count: int, most: int) -> NDArray:

@@ -22,7 +22,7 @@ def strata(
     grid: NDArray,
     curves: NDArray,
 ) -> "Axes":
-    """Each stratum has a row of ``observed``, along ``estimate``, and of ``curves``, on ``grid``."""
+    """A stratum is a row of ``observed``, along ``estimate``, and of ``curves``, on ``grid``."""
     from matplotlib import colormaps
 
     ax = drawing.axes(ax)

@@ -62,7 +62,7 @@ class CurveFit(Result):
         return self._data_notes + self._design.notes
 
     @eager("jr.core.rr.pointwise")
-    def pointwise(self, *, level: float = 0.95, method: str = "wilson") -> Band:
+    def pointwise(self, level: float = 0.95, *, method: str = "wilson") -> Band:
         """Confidence intervals for F(x), each of which holds on its own.
 
         Parameters
@@ -75,7 +75,7 @@ class CurveFit(Result):
         return self._curve.pointwise(level, method, self._band_type)
 
     @eager("jr.core.rr.half_width")
-    def band(self, *, level: float = 0.95, method: str = "finite") -> Band:
+    def band(self, level: float = 0.95, *, method: str = "finite") -> Band:
         """A band round the monotone estimate that holds all of F at once.
 
         Parameters

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import pad, padded_size
 from jaxrank._errors import warn
 from jaxrank._results import Band
@@ -16,11 +17,11 @@ from jaxrank.core.rr import _curves
 SMALLEST_PADDED = 256  # so that two samples of up to 128 answers each share their programs
 BAND_METHODS = ("finite", "limit", "asymptotic")
 
-_limits = jax.jit(_curves.limits, static_argnames="method")
-_half_width = jax.jit(core.half_width, static_argnames="method")
+_limits = compiled(_curves.limits, static_argnames="method")
+_half_width = compiled(core.half_width, static_argnames="method")
 
 
-@jax.jit
+@compiled
 def _heights(below: NDArray, coefficients: NDArray) -> tuple[jax.Array, jax.Array]:
     raw = _curves.raw(below, coefficients)
     return raw, _curves.monotone(raw)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Summary
 from jaxrank.core import rr as core
@@ -106,7 +107,7 @@ def _why_singular(matrix: NDArray) -> str:
     )
 
 
-@jax.jit
+@compiled
 def solve(probabilities: NDArray, sizes: NDArray, question: int) -> tuple[jax.Array, jax.Array]:
     """A question's coefficients and variance inflation."""
     return (

@@ -118,14 +118,12 @@ class ResponseFit(CurveFit):
         return _statistics.quantile(self._survey, wanted, _inputs.confidence_level(level))
 
     @eager("jr.core.rr.trimmed_mean")
-    def trimmed_mean(self, trim: float, *, level: float = 0.95) -> Estimate:
+    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
         """The mean of the monotone estimate without the share ``trim`` on each side.
 
         At 0 this is not `mean`, which uses the raw estimate and is unbiased.
         """
-        trim = _inputs.fraction(trim, "trim", closed=True)
-        if trim >= 0.5:
-            raise InputError(f"trim is cut from each side, so must be below 0.5, not {trim:g}.")
+        trim = _inputs.trim(trim)
         self._require_scalars("trimmed_mean")
         return _statistics.trimmed_mean(self._survey, trim, _inputs.confidence_level(level))
 

@@ -1,11 +1,9 @@
 """A user's kernel: checking it, bounding the work, and running it in batches on every core."""
 
-import hashlib
 import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -14,12 +12,14 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled, cpu_options
 from jaxrank._eager import power_of_two_scale
 from jaxrank._errors import InputError
+from jaxrank._tracing import Traced, headline
 from jaxrank.core.rr import Survey
 from jaxrank.core.rr._incomplete import from_round_sums, round_sums
 from jaxrank.core.rr._tiles import tile_components, tile_width
-from jaxrank.core.rr._tuples import Kernel, from_components, urn_sizes
+from jaxrank.core.rr._tuples import from_components, urn_sizes
 
 MOST_DEGREE = 16
 MOST_EVALUATIONS = 2 * 10**10
@@ -28,24 +28,13 @@ _EVALUATIONS_A_BATCH = 10**8
 _TUPLES_A_BATCH = 2 * 10**5
 _ROUNDING = 2e-14
 
-drawn_from = jax.jit(urn_sizes, static_argnums=1)
+drawn_from = compiled(urn_sizes, static_argnums=1)
 _rounds = jax.jit(round_sums, static_argnums=(0, 4))
-_from_components = jax.jit(from_components)
-_from_round_sums = jax.jit(from_round_sums)
+_from_components = compiled(from_components)
+_from_round_sums = compiled(from_round_sums)
 
 
-@dataclass(frozen=True)
-class CheckedKernel:
-    """Equal to any kernel that computes the same, and unequal to itself once a global changes."""
-
-    digest: bytes
-    function: Kernel = field(compare=False)
-
-    def __call__(self, *answers: jax.Array) -> jax.Array:
-        return jnp.asarray(self.function(*answers), float).reshape(())
-
-
-def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> CheckedKernel:
+def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> Traced:
     """Refuse what JAX cannot trace on ``degree`` answers, or what does not give one number."""
     if not callable(kernel):
         raise InputError(
@@ -57,7 +46,7 @@ def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> CheckedK
         # A new lambda each time, or JAX would answer from its own cache of traces.
         lowered = jax.jit(lambda *given: jnp.asarray(kernel(*given))).lower(*answers)
     except Exception as error:
-        reason = str(error).strip().partition("\n")[0].rstrip(".")
+        reason = headline(error)
         raise InputError(
             f"kernel failed on degree={degree} answers of shape {shape} with "
             f"{type(error).__name__}: {reason}. It takes one argument for each answer. Write it "
@@ -69,11 +58,11 @@ def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> CheckedK
             f"kernel must return one real number, not {returned.dtype} of shape {returned.shape}. "
             "Pick a column of each answer, or sum over them."
         )
-    return CheckedKernel(hashlib.sha256(lowered.as_text().encode()).digest(), kernel)
+    return Traced.of(lambda *given: jnp.asarray(kernel(*given), float).reshape(()), lowered)
 
 
 def complete(
-    kernel: CheckedKernel,
+    kernel: Traced,
     survey: Survey,
     urns: NDArray,
     degree: int,
@@ -106,7 +95,7 @@ def complete(
 
 
 def incomplete(
-    kernel: CheckedKernel,
+    kernel: Traced,
     survey: Survey,
     urns: NDArray,
     degree: int,
@@ -137,11 +126,7 @@ def without_rounding(std_error: float, survey: Survey) -> float:
 @cache
 def _tile_program() -> Callable[..., jax.Array]:
     # XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
-    options = {"xla_cpu_experimental_ynn_fusion_type": ""}
-    try:
-        jax.jit(lambda: 0, compiler_options=options).lower().compile()
-    except jax.errors.JaxRuntimeError:  # the option is experimental, and a later XLA may lack it
-        options = {}
+    options = cpu_options(xla_cpu_experimental_ynn_fusion_type="")
     return jax.jit(tile_components, static_argnums=(0, 3, 4), compiler_options=options)
 
 
@@ -181,12 +166,12 @@ def _finite(sums: NDArray) -> NDArray:
     return sums
 
 
-@partial(jax.jit, static_argnums=0)
-def _on_tuples(kernel: CheckedKernel, tuples: NDArray) -> jax.Array:
+@partial(compiled, static_argnums=0)
+def _on_tuples(kernel: Traced, tuples: NDArray) -> jax.Array:
     return jax.vmap(kernel)(*tuples)
 
 
-def _check_symmetry(kernel: CheckedKernel, values: NDArray, degree: int) -> None:
+def _check_symmetry(kernel: Traced, values: NDArray, degree: int) -> None:
     """A swap and a rotation generate every order of the arguments."""
     tuples = values[np.random.default_rng(0).integers(len(values), size=(degree, 1024))]
     swapped = np.concatenate([tuples[1::-1], tuples[2:]])

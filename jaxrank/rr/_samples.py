@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, listed
 from jaxrank.rr._design import checked_design, checked_probabilities
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
@@ -72,14 +72,14 @@ def fit(
         found, notes = _split(samples, sample, data, nan_policy)
     if len(found) != len(matrix):
         raise InputError(
-            f"There are {len(found)} sample(s) ({_listed(list(found))}), but probabilities "
+            f"There are {len(found)} sample(s) ({listed(list(found))}), but probabilities "
             f"describes {len(matrix)}. Give one entry for each sample."
         )
     labels = list(found) if wanted is None else wanted
     if set(labels) != set(found):
         raise InputError(
-            f"probabilities names the samples {_listed(labels)}, but the data's samples are "
-            f"{_listed(list(found))}. Use the same labels."
+            f"probabilities names the samples {listed(labels)}, but the data's samples are "
+            f"{listed(list(found))}. Use the same labels."
         )
     law = None if known is None else checked_known(known)
     answers = [found[label] for label in labels]
@@ -100,12 +100,12 @@ def _separate(
 ) -> tuple[dict[Any, NDArray], tuple[str, ...]]:
     """Samples that are given one by one."""
     if not isinstance(samples, Mapping):
-        listed = isinstance(samples, list | tuple) or (
+        is_list = isinstance(samples, list | tuple) or (
             np.ndim(samples) > 1 and not hasattr(samples, "columns")
         )
-        if count == 1 and not (listed and len(samples) == 1 and not _is_number(samples[0])):
+        if count == 1 and not (is_list and len(samples) == 1 and not _is_number(samples[0])):
             samples = [samples]
-        elif not listed or any(map(_is_number, samples)):
+        elif not is_list or any(map(_is_number, samples)):
             raise InputError(
                 "samples must be a list with one array of answers for each sample, such as "
                 "[first, second]. For answers in one column, pass each row's label as sample=."
@@ -165,7 +165,7 @@ def _common_shape(parts: Sequence[NDArray]) -> tuple[int, ...]:
     if len(set(widths)) > 1:
         raise InputError(
             "Every sample, and known if given, must have the same number of columns, but they "
-            f"have {_listed(widths)}."
+            f"have {listed(widths)}."
         )
     if not 1 <= widths[0] <= _MOST_COLUMNS:
         raise InputError(
@@ -173,7 +173,3 @@ def _common_shape(parts: Sequence[NDArray]) -> tuple[int, ...]:
             "Each row is one respondent."
         )
     return () if widths[0] == 1 else (widths[0],)
-
-
-def _listed(labels: Sequence[Any]) -> str:
-    return ", ".join(map(repr, labels[:8])) + ", ..." * (len(labels) > 8)

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank._eager import power_of_two_scale
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import linearize
@@ -17,17 +18,17 @@ from jaxrank.core.rr._survey import influence_covariance
 from jaxrank.rr._curve import padded
 from jaxrank.rr._kernels import without_rounding
 
-_mean = jax.jit(core.mean)
-_variance = jax.jit(core.variance, static_argnames="estimator")
-_covariance = jax.jit(core.covariance, static_argnames="estimator")
-_kendall_tau = jax.jit(core.kendall_tau, static_argnames="estimator")
-_trimmed_mean = jax.jit(core.trimmed_mean)
-_influence_covariance = jax.jit(influence_covariance)
-_weights_and_size = jax.jit(lambda survey: (survey.weights, effective_size(survey)))
+_mean = compiled(core.mean)
+_variance = compiled(core.variance, static_argnames="estimator")
+_covariance = compiled(core.covariance, static_argnames="estimator")
+_kendall_tau = compiled(core.kendall_tau, static_argnames="estimator")
+_trimmed_mean = compiled(core.trimmed_mean)
+_influence_covariance = compiled(influence_covariance)
+_weights_and_size = compiled(lambda survey: (survey.weights, effective_size(survey)))
 _AS_IT_IS = "It is returned as it is: sampling noise can do this, most of all in small samples."
 
 
-@jax.jit
+@compiled
 def _quantile(survey: core.Survey, probability: NDArray, level: float) -> tuple[jax.Array, ...]:
     return *core.quantile(survey, probability), *core.quantile_interval(survey, probability, level)
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank._eager import pad
 from jaxrank._errors import warn
 from jaxrank._results import Band
@@ -16,6 +17,9 @@ from jaxrank.rss._study import Study
 
 PERFECT = "Assumes perfect ranking."
 ROBUST = "Holds for any quality of ranking, in large samples."
+
+_wald_bounds, _score_bounds = compiled(core.wald_bounds), compiled(score_bounds)
+_unranked_size = compiled(core.unranked_size)
 
 
 def exact_pointwise(study: Study, level: float, side: str) -> Band:
@@ -32,7 +36,7 @@ def wald_pointwise(study: Study, level: float, variance: str) -> Band:
     spread = sample.at_each_value(
         core.pointwise_variance, estimator=sample.estimator, variance=variance
     )
-    bounds = core.wald_bounds(pad(sample.curve), pad(spread), level)
+    bounds = _wald_bounds(pad(sample.curve), pad(spread), level)
     low, high = (np.r_[0, np.asarray(end)[: len(spread)]] for end in bounds)
     flat = np.r_[True, ~(spread > 0)]
     low[flat], high[flat] = bounds_at(
@@ -48,7 +52,7 @@ def robust_limits(study: Study, level: float) -> tuple[NDArray, NDArray, NDArray
     samples, centre = study.samples, study.curve
     # The variance of the rankers' mean is at most the mean of their variances.
     size = 1 / np.mean([1 / sample.at_each_value(effective_size) for sample in samples], axis=0)
-    bounds = score_bounds(pad(np.r_[0, centre]), pad(np.r_[size[-1], size], fill=1), level)
+    bounds = _score_bounds(pad(np.r_[0, centre]), pad(np.r_[size[-1], size], fill=1), level)
     low, high = (np.asarray(end)[: len(centre) + 1] for end in bounds)
     # Widening makes the limits rise with x, and cannot lower their coverage.
     return centre, np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(high)
@@ -77,7 +81,7 @@ def robust_band(study: Study, level: float) -> Band:
 def robust_reference(study: Study) -> tuple[NDArray, int]:
     """A consistent estimate, and the size of a simple random sample that errs at least as much."""
     study = study.for_any_ranking()
-    sizes = [core.unranked_size(s.strata.counts, curves=s.strata.curves) for s in study.samples]
+    sizes = [_unranked_size(s.strata.counts, curves=s.strata.curves) for s in study.samples]
     return study.curve, int(min(map(float, sizes)) * (1 + 1e-12))
 
 

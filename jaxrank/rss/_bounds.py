@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import eager, map_blocks, pad
 from jaxrank._errors import InputError
 from jaxrank.core.rss._exact import one_sided_bound
@@ -15,6 +16,8 @@ SIDES = ("two-sided", "lower", "upper")
 
 _BLOCK = 128  # the ends take more Newton steps, and should not hold up the rest
 _MOST_CELLS = 100_000_000  # of bounds by strata: about five minutes
+
+_few_bounds = compiled(one_sided_bound)
 
 
 @eager("jr.core.rss.exact_bounds")
@@ -82,11 +85,11 @@ def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDA
             f"{_MOST_CELLS:,} for their product. Use method='wald', or fit.proportion at a point."
         )
     block = strata.block_size(len(totals), _BLOCK)
+    kernel = _few_bounds if len(totals) <= 2 * _BLOCK else one_sided_bound
 
     def solve(start: int) -> NDArray:
         total, side = (pad(part[start : start + block], block, None) for part in (totals, upper))
-        roots = one_sided_bound(total.astype(float), side, strata.counts, error, strata.curves)
-        return np.asarray(roots)
+        return np.asarray(kernel(total.astype(float), side, strata.counts, error, strata.curves))
 
     roots = np.concatenate(map_blocks(solve, range(0, len(totals), block)))[: len(totals)]
     return converged(roots, "An exact bound")

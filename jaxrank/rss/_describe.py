@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
 
+from jaxrank._compiling import compiled
 from jaxrank._errors import warn
 from jaxrank._results import Summary
 from jaxrank.core.rss import Curves
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHECK_REPLICATES, _CHECK_LEVEL = 1999, 0.01
+
+_tails = compiled(Curves.tails)
 
 
 def summary(study: Study, notes: tuple[str, ...]) -> Summary:
@@ -63,7 +65,7 @@ def plot_strata(study: Study, ax: "Axes | None") -> "Axes":
     shares = np.eye(len(names)) if mixing is None else np.asarray(mixing)
     occupied = np.flatnonzero(strata.counts @ shares)
     shares = shares[:, occupied] / (strata.counts @ shares)[occupied]
-    curves = shares.T * strata.counts @ np.asarray(jax.jit(Curves.tails)(strata.curves, grid)[0])
+    curves = shares.T * strata.counts @ np.asarray(_tails(strata.curves, grid)[0])
     observed = (sample.below()[: len(study.x)] @ shares).T
     names = [names[index] for index in occupied]
     return pictures.strata(ax, names, study.curve, observed, grid, curves)

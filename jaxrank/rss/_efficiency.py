@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank.core import rss as core
 from jaxrank.rss._strata import check_estimator, check_set_size, check_stages
+
+_covariance = compiled(core.asymptotic_covariance, static_argnums=(3, 4))
+_bound = compiled(core.efficiency_bound, static_argnums=(1, 2))
+_precision = compiled(core.relative_precision, static_argnums=(1, 2, 3))
 
 
 @eager("jr.core.rss.asymptotic_variance")
@@ -54,9 +59,7 @@ def asymptotic_covariance(
     shares = _shares(allocation)
     if check_estimator(estimator) == "stratified" and not shares.all():
         raise InputError("The stratified estimator needs a positive allocation on every rank.")
-    return _finite(
-        core.asymptotic_covariance(first, second, shares, estimator, check_stages(stages))
-    )
+    return _finite(_covariance(first, second, shares, estimator, check_stages(stages)))
 
 
 @eager("jr.core.rss.asymptotic_variance")
@@ -81,9 +84,7 @@ def relative_efficiency(
 def efficiency_bound(probability: ArrayLike, *, set_size: int, stages: int = 1) -> Any:
     """The most that the NPMLE gains over the moment estimator, at any allocation (Theorem 4)."""
     probability = _inputs.fractions(probability, "probability", closed=True)
-    return _finite(
-        core.efficiency_bound(probability, check_set_size(set_size), check_stages(stages))
-    )
+    return _finite(_bound(probability, check_set_size(set_size), check_stages(stages)))
 
 
 @eager("jr.core.rss.relative_precision")
@@ -105,7 +106,7 @@ def relative_precision(
     reference = _inputs.whole(reference_stages, "reference_stages", 0)
     reference = reference and check_stages(reference)
     set_size, stages = check_set_size(set_size), check_stages(stages)
-    return _finite(core.relative_precision(probability, set_size, stages, reference))
+    return _finite(_precision(probability, set_size, stages, reference))
 
 
 def _shares(allocation: ArrayLike) -> NDArray:

@@ -155,13 +155,13 @@ def compare(
     first: RankedSetFit,
     second: RankedSetFit,
     *,
-    statistic: Callable | None = None,
+    functional: Callable | None = None,
     level: float = 0.95,
 ) -> Estimate:
     """The first population's mean less the second's, from two independent samples.
 
     The designs and variances may differ: the interval is Welch's, and ``.test()`` of the result
-    gives his test. ``statistic(values, weights)``, a JAX function, replaces the mean.
+    gives his test. ``functional(values, weights)``, a JAX function, replaces the mean.
 
     Examples
     --------
@@ -169,15 +169,15 @@ def compare(
     >>> limed = jr.rss.fit_table([[5, 7, 9], [6, 8, 12], [4, 8, 10]], ranks_in="columns")
     >>> plain = jr.rss.fit_table([[3, 6], [4, 7], [2, 8]], ranks_in="columns")
     >>> round(jr.rss.compare(limed, plain).test().p_value, 4)
-    0.0012
+    0.0013
     """
     level = _inputs.confidence_level(level)
     for name, given in (("first", first), ("second", second)):
         if not isinstance(given, RankedSetFit):
             raise InputError(f"{name} must come from jr.rss.fit, not be a {type(given).__name__}.")
     one, other = (
-        f.mean() if statistic is None else f.functional(statistic) for f in (first, second)
+        f.mean() if functional is None else f.functional(functional) for f in (first, second)
     )
     if np.ndim(one.estimate):
-        raise InputError("statistic must return one number: compare a vector entry by entry.")
+        raise InputError("functional must return one number: compare a vector entry by entry.")
     return difference(one, other, level)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._errors import InputError
 from jaxrank._results import ALTERNATIVES, Estimate, HypothesisTest, p_value_for
 from jaxrank.core import rss as core
@@ -14,6 +15,9 @@ from jaxrank.rss import _kolmogorov
 from jaxrank.rss._bands import PERFECT, ROBUST, robust_limits, robust_reference
 from jaxrank.rss._bounds import bounds_at
 from jaxrank.rss._study import Study
+
+_pointwise_variance = compiled(core.pointwise_variance, static_argnames=("estimator", "variance"))
+_tail_chances = compiled(core.p_values)
 
 
 def proportion(
@@ -32,7 +36,7 @@ def proportion(
     counts, curves = sample.strata.counts, sample.strata.curves
     below = np.bincount(sample.stratum[: np.r_[0, sample.totals][passed]], minlength=len(counts))
     estimator, spread = ("stratified", "within") if method == "robust" else ("moment", "model")
-    variance = core.pointwise_variance(below, counts, estimator, variance=spread, curves=curves)
+    variance = _pointwise_variance(below, counts, estimator, variance=spread, curves=curves)
     return Estimate(
         estimate=1 - centre if above else centre,
         std_error=np.sqrt(float(variance)),
@@ -109,7 +113,7 @@ def _count(study: Study, x: float, side: Any) -> float:
 
 def _p_values(study: Study, total: float, probability: float) -> tuple[float, float]:
     strata = study.strata
-    less, greater = core.p_values(total, probability, strata.counts, curves=strata.curves)
+    less, greater = _tail_chances(total, probability, strata.counts, curves=strata.curves)
     return float(less), float(greater)
 
 

@@ -133,9 +133,7 @@ class RankedSetFit(Result):
     @eager("jr.core.rss.functional")
     def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
         """The mean without the share ``trim`` of each tail."""
-        trim = _inputs.fraction(trim, "trim", closed=True)
-        if trim >= 0.5:
-            raise InputError(f"trim is cut from each side, so it must be below 0.5, not {trim:g}.")
+        trim = _inputs.trim(trim)
         return _statistics.trimmed_mean(self._study, trim, _inputs.confidence_level(level))
 
     @eager("jr.core.rss.quantile_interval")
@@ -155,12 +153,12 @@ class RankedSetFit(Result):
         return _statistics.quantile(self._study, probability, level, method)
 
     @eager("jr.core.rss.functional")
-    def functional(self, statistic: Callable, *, level: float = 0.95) -> Estimate:
+    def functional(self, functional: Callable, *, level: float = 0.95) -> Estimate:
         """Any JAX function of ``(values, weights)``, with its delta-method standard error.
 
         The weights sum to 1. It may return a number or a vector.
         """
-        return _statistics.functional(self._study, statistic, _inputs.confidence_level(level))
+        return _statistics.functional(self._study, functional, _inputs.confidence_level(level))
 
     @eager("jr.core.rss.exact_bounds")
     def proportion(

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank._eager import map_blocks, pad
 from jaxrank._errors import InputError
 from jaxrank.core import rss as core
@@ -86,7 +87,7 @@ class Sample:
         return np.concatenate(map_blocks(solve, blocks))[:length]
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(compiled, static_argnums=(0, 1))
 def _by_rows(
     function: Callable, options: tuple, table: jax.Array, counts: jax.Array, curves: core.Curves
 ) -> jax.Array:

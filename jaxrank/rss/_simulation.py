@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank._eager import map_blocks, pad, padded_size
 from jaxrank._errors import InputError
 from jaxrank.core import rss as core
@@ -109,7 +110,7 @@ def _curves_of_orders(strata: Strata, estimator: str, ordered: NDArray) -> NDArr
     return np.concatenate(parts)[: len(below)].reshape(ordered.shape)
 
 
-@jax.jit
+@compiled
 def _unit_masses(counts: jax.Array, curves: core.Curves) -> jax.Array:
     return core.stratified(jax.numpy.eye(len(counts)), counts, curves=curves)
 

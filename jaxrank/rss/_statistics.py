@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank._eager import pad, power_of_two_scale
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import Linearized, linearize
@@ -21,6 +22,8 @@ from jaxrank.rss._bands import robust_limits
 from jaxrank.rss._study import Study
 
 Variance = Callable[..., tuple[jax.Array, jax.Array]]
+
+_quantile_positions = compiled(core.quantile_positions)
 
 
 def functional(study: Study, statistic: Functional, level: float) -> Estimate:
@@ -85,7 +88,7 @@ def quantile(study: Study, probabilities: NDArray, level: float, method: str) ->
         counts, curves = sample.strata.counts, sample.strata.curves
         first, last = (
             np.searchsorted(np.r_[0, sample.totals], np.asarray(position))
-            for position in core.quantile_positions(flat, counts, level, curves=curves)
+            for position in _quantile_positions(flat, counts, level, curves=curves)
         )
     ends = np.r_[-np.inf, study.x, np.inf]
     linear = _ready_made(study, _weighted.quantile, flat)
@@ -157,7 +160,7 @@ def _covariance(study: Study, gradient: NDArray) -> tuple[NDArray, NDArray, str]
     rule, given, method = _variance_rule(study)
     columns = pad(gradient, fill=None).T
     if len(columns) == 1:
-        spread, freedom = rule(columns[0], *given)
+        spread, freedom = _variance_by(rule, columns[0], *given)
         return np.reshape(spread, (1, 1)), np.reshape(freedom, 1), method
     # The variance is a quadratic form in the gradient, so half its derivative gives covariances.
     slopes, freedoms = zip(*(_slope(rule, column, *given) for column in columns), strict=True)
@@ -183,7 +186,12 @@ def _variance_rule(study: Study) -> tuple[Variance, tuple, str]:
     return _variances.within_rank_variance, (*sample.tables(), sample.strata.curves), "within ranks"
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(compiled, static_argnums=0)
+def _variance_by(rule: Variance, column: jax.Array, *given: Any) -> tuple[jax.Array, jax.Array]:
+    return rule(column, *given)
+
+
+@partial(compiled, static_argnums=0)
 def _slope(rule: Variance, column: jax.Array, *given: Any) -> tuple[jax.Array, jax.Array]:
     return jax.grad(rule, has_aux=True)(column, *given)
 
@@ -203,7 +211,7 @@ def _ready_made(
     return Linearized(value, curve, curve / unit, units, np.ones(len(unit), bool), ())
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(compiled, static_argnums=0)
 def _differentiate(
     statistic: Callable, values: jax.Array, weights: jax.Array, parameter: Any, size: float
 ) -> tuple[jax.Array, jax.Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import map_blocks, pad, padded_size
 from jaxrank._errors import InputError
 from jaxrank.core import rss as core
@@ -19,6 +20,8 @@ MOST_UNITS = 50_000_000
 MOST_CELLS = 50_000_000  # in a table of distinct values by strata
 
 _CELLS_IN_BLOCK = 2**20
+
+_moment = compiled(core.moment)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +83,7 @@ class Strata:
 
         def solve(start: int) -> NDArray:
             chunk = pad(totals[start : start + block].astype(float), block)
-            return np.asarray(core.moment(chunk, self.counts, curves=self.curves))
+            return np.asarray(_moment(chunk, self.counts, curves=self.curves))
 
         return np.concatenate(map_blocks(solve, range(0, len(totals), block)))[: len(totals)]
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxrank.numerics.poisson_binomial import at_least, log_tails
-from jaxrank.numerics.student import student_multiplier
+from jaxrank.numerics.intervals import student_multiplier
 from tests.rss.oracles import total_law
 
 pytestmark = pytest.mark.usefixtures("x64")

@@ -121,7 +121,7 @@ def test_compare_is_welchs_test_without_ranks():
     ours, theirs = jr.rss.compare(*fits), stats.ttest_ind(first, second, equal_var=False)
     assert_allclose([ours.low, ours.high], theirs.confidence_interval())
     assert_allclose(ours.test().p_value, theirs.pvalue)
-    assert_allclose(jr.rss.compare(*fits, statistic=jnp.dot).low, ours.low)
+    assert_allclose(jr.rss.compare(*fits, functional=jnp.dot).low, ours.low)
 
 
 @pytest.mark.parametrize(

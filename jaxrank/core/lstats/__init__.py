@@ -4,6 +4,7 @@ The statistics take ``(values, weights)`` and serve any design. Standard errors 
 the `Sample` that `repeated` builds.
 """
 
+from jaxrank.core._interval import Interval
 from jaxrank.core._weighted import (
     cdf,
     density,
@@ -16,7 +17,6 @@ from jaxrank.core._weighted import (
 )
 from jaxrank.core.lstats._indicators import indicator_correlation, optimal_weights
 from jaxrank.core.lstats._intervals import (
-    Interval,
     QuantileInterval,
     cdf_interval,
     functional,

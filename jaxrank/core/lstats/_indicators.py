@@ -20,7 +20,7 @@ from jaxrank.core.lstats._sample import (
 )
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.selection import rounding
-from jaxrank.numerics.sorting import argsort
+from jaxrank.numerics.sorting import argsort, changes, runs
 
 _POINTS_AT_ONCE = 8
 
@@ -132,8 +132,7 @@ def reorder(sample: Sample, order: Array) -> Sample:
 def _earlier_in_subject(sample: Sample, rows: Float[Array, "rows columns"]) -> Array:
     """For each row, the sum of the rows before it that belong to its subject."""
     order = argsort(sample.subjects.astype(jnp.int32))
-    grouped, positions = sample.subjects[order], jnp.arange(len(order))
-    start = lax.cummax(jnp.where(grouped != jnp.roll(grouped, 1), positions, 0))
+    start, _ = runs(changes(sample.subjects[order]))
     before = jnp.cumsum(rows[order], axis=0) - rows[order]
     return jnp.zeros_like(rows).at[order].set(before - before[start], unique_indices=True)
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._influence import Functional, value_and_influence
+from jaxrank.core._interval import Interval, symmetric_interval
 from jaxrank.core._weighted import cdf, density, quantile
 from jaxrank.core.lstats._indicators import (
     inverse_size,
@@ -18,19 +18,11 @@ from jaxrank.core.lstats._indicators import (
 )
 from jaxrank.core.lstats._sample import Sample, covariance
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.selection import rounding
-from jaxrank.numerics.sorting import argsort
+from jaxrank.numerics.sorting import argsort, changes, runs
 
 CDF_METHODS = ("wilson", "wald")
-
-
-class Interval(NamedTuple):
-    """An estimate with its standard error and confidence limits."""
-
-    estimate: Array
-    std_error: Array
-    low: Array
-    high: Array
 
 
 class QuantileInterval(NamedTuple):
@@ -50,8 +42,7 @@ class QuantileInterval(NamedTuple):
 
 def wald(estimate: Array, std_error: Array, level: ArrayLike) -> Interval:
     """Equation (14)."""
-    reach = _multiplier(level, estimate) * std_error
-    return Interval(estimate, std_error, estimate - reach, estimate + reach)
+    return symmetric_interval(estimate, std_error, normal_multiplier(level, estimate))
 
 
 def functional(sample: Sample, statistic: Functional, level: ArrayLike = 0.95) -> Interval:
@@ -97,17 +88,9 @@ def pointwise(
 ) -> tuple[Float[Array, " rows"], Interval]:
     """The values in order, and `cdf_interval` at each of them, in O(n log n)."""
     sample = reorder(sample, argsort(sample.values))
-    last = tied_run(sample.values)[1]
+    last = runs(changes(sample.values))[1] - 1
     share, inverse = jnp.cumsum(sample.weights)[last], running_inverse_size(sample)[last]
     return sample.values, _share_interval(sample, share, inverse, level, method)
-
-
-def tied_run(ordered: Float[Array, " rows"]) -> tuple[Array, Array]:
-    """For each of some values in order, the first and the last position that hold that value."""
-    positions, changes = jnp.arange(len(ordered)), ordered[1:] != ordered[:-1]
-    first = lax.cummax(jnp.where(jnp.append(True, changes), positions, 0))
-    ends = jnp.where(jnp.append(changes, True), positions, len(ordered))
-    return first, lax.cummin(ends, reverse=True)
 
 
 def _share_interval(
@@ -122,14 +105,6 @@ def _share_interval(
         inverse = jnp.where(
             variance == 0, pooled_inverse_size(sample, jnp.ones_like(share)), inverse
         )
-        z = _multiplier(level, share)
-        pull = z**2 * inverse
-        centre, reach = share + pull / 2, jnp.sqrt(z**2 * variance + pull**2 / 4)
-        found = found._replace(
-            low=(centre - reach) / (1 + pull), high=(centre + reach) / (1 + pull)
-        )
+        low, high = wilson_bounds(share, normal_multiplier(level, share) ** 2 * inverse)
+        found = found._replace(low=low, high=high)
     return found._replace(low=jnp.clip(found.low, 0, share), high=jnp.clip(found.high, share, 1))
-
-
-def _multiplier(level: ArrayLike, like: Array) -> Array:
-    return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))

@@ -7,7 +7,8 @@ from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.lstats._intervals import Interval, wald
+from jaxrank.core._interval import Interval
+from jaxrank.core.lstats._intervals import wald
 from jaxrank.core.lstats._sample import Sample, subject_sums
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.roots import find_root

@@ -17,11 +17,10 @@ from jaxrank.core.lstats._indicators import (
     reorder,
     running_correlations,
 )
-from jaxrank.core.lstats._intervals import tied_run
 from jaxrank.core.lstats._sample import Sample, weight_products
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort
+from jaxrank.numerics.sorting import argsort, changes, runs
 
 SIDES = ("two-sided", "lower", "upper")
 METHODS = ("logit", "plain", "calibrated", "wilks")
@@ -179,7 +178,7 @@ def _best_logit_margin(content: Array) -> tuple[Array, Array]:
 def _pieces(sample: Sample, side: str) -> tuple[Array, Array, Array]:
     """The ranges of the tail probability on which the limits stay put, and (19) on each."""
     sample = reorder(sample, argsort(sample.values))
-    before = jnp.append(0, jnp.cumsum(sample.weights))[tied_run(sample.values)[0]]
+    before = jnp.append(0, jnp.cumsum(sample.weights))[runs(changes(sample.values))[0]]
     lower = before < 0.5 if side == "two-sided" else jnp.full(len(before), side == "lower")
     joins = jnp.where(lower, before, 1 - before)
     order = argsort(joins)

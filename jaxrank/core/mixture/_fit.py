@@ -7,10 +7,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxrank.core.mixture._crossfit import left_out_discriminant
-from jaxrank.core.mixture._interval import Fitting, inverted_interval, normal_multiplier
+from jaxrank.core.mixture._interval import Fitting, inverted_interval
 from jaxrank.core.mixture._learned import LANDMARKS, learned_scores, tilted_scores
 from jaxrank.core.mixture._moments import Moments, Triple, Weights, as_samples, moments, variance
 from jaxrank.core.mixture._rate import solve
+from jaxrank.numerics.intervals import normal_multiplier
 
 
 class Fit(NamedTuple):
@@ -103,7 +104,7 @@ def _complete(
     sizes, difference, _, first, second = summary
     estimate, level = jnp.clip(unclipped, 0, 1), jnp.asarray(level, unclipped.dtype)
     std_error = jnp.sqrt(variance(estimate, sizes, difference, first, second, direction=direction))
-    reach = normal_multiplier(level) * std_error
+    reach = normal_multiplier(level, std_error) * std_error
     low, high, separated = inverted_interval(tested, fitting, level)
     return Fit(
         estimate=estimate,

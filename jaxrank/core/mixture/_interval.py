@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.scipy.special import ndtri
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.core.mixture._moments import Moments, covariance_factors
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.roots import find_root
 
 
@@ -16,11 +16,6 @@ class Fitting(NamedTuple):
 
     parameters: Array | int
     stages: int
-
-
-def normal_multiplier(level: Float[Array, ""]) -> Float[Array, ""]:
-    """How many standard errors a two-sided interval reaches to each side."""
-    return -ndtri((1 - level) / 2)
 
 
 def inverted_interval(
@@ -33,7 +28,7 @@ def inverted_interval(
     """
     mixed_size, sizes = summary.sizes[0], summary.sizes[1:]
     gap, offset = summary.difference[0], summary.offset[0]
-    multiplier = normal_multiplier(level)
+    multiplier = normal_multiplier(level, gap)
     # All is in units of the gap. Each reference sample gains a unit that looks like the other's:
     # such units may be too rare to have been seen.
     spreads = jnp.stack([summary.first_covariance[0, 0], summary.second_covariance[0, 0]])

@@ -8,9 +8,10 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rr._survey import Survey, normal_multiplier, standard_error
-from jaxrank.numerics.arrays import as_floats, divide
-from jaxrank.numerics.sorting import sort_by
+from jaxrank.core.rr._survey import Survey
+from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
+from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.sorting import changes, runs, sort_by
 
 
 def raw(below: Float[ArrayLike, "... sources"], coefficients: ArrayLike) -> Float[Array, "..."]:
@@ -42,16 +43,17 @@ def limits(
     if method not in ("wilson", "wald"):
         raise ValueError(f"method must be 'wilson' or 'wald', not {method!r}")
     below, coefficients, sizes = as_floats(below, coefficients, sizes)
-    prior = divide(normal_multiplier(level, below) ** 2, sizes)
-    wald = prior * below * (1 - below)
-    shift = jnp.sign(coefficients) * prior * (0.5 - below)
-    reach = standard_error(wald + prior**2 / 4)
-    down, up = (((reach + side * shift) / (1 + prior)) ** 2 @ coefficients**2 for side in (-1, 1))
+    pull = divide(normal_multiplier(level, below) ** 2, sizes)
+    low, high = wilson_bounds(below, jnp.where(pull > 0, pull, 1))
+    # A known distribution has no error, and a negative coefficient turns an interval round.
+    squares, turned = jnp.where(pull > 0, coefficients**2, 0), coefficients < 0
+    down = (jnp.where(turned, high, low) - below) ** 2 @ squares
+    up = (jnp.where(turned, low, high) - below) ** 2 @ squares
     if method == "wald":
-        both = wald @ coefficients**2
+        both = (pull * below * (1 - below)) @ squares
         down, up = jnp.where(both > 0, both, down), jnp.where(both > 0, both, up)
     centre = jnp.clip(raw(below, coefficients), 0, 1)
-    low, high = centre - standard_error(down), centre + standard_error(up)
+    low, high = centre - root_or_zero(down), centre + root_or_zero(up)
     return jnp.maximum(low, 0), jnp.minimum(high, 1)
 
 
@@ -60,10 +62,7 @@ def tally(survey: Survey) -> tuple[Survey, Float[Array, "rows sources"]]:
     values, sources, shares = sort_by(survey.values, survey.sources, survey.shares)
     ordered = survey._replace(values=values, sources=sources, shares=shares)
     running = lax.cummax(jnp.cumsum(ordered.membership.T, axis=0))
-    rows = jnp.arange(len(values))
-    ends_tie = jnp.append(values[1:] > values[:-1], True)
-    tie_end = lax.cummin(jnp.where(ends_tie, rows, len(values)), reverse=True)
-    return ordered, divide(running, running[-1])[tie_end]
+    return ordered, divide(running, running[-1])[runs(changes(values))[1] - 1]
 
 
 def cdf(survey: Survey, x: ArrayLike) -> Float[Array, "..."]:

@@ -13,8 +13,8 @@ from jaxtyping import Array, Float
 from jaxrank.core import _weighted
 from jaxrank.core._influence import Functional, value_and_influence
 from jaxrank.core.rr._curves import limits, monotone, raw, tally
-from jaxrank.core.rr._survey import Statistic, Survey, influence_variance, standard_error
-from jaxrank.numerics.arrays import divide
+from jaxrank.core.rr._survey import Statistic, Survey, influence_variance
+from jaxrank.numerics.arrays import divide, root_or_zero
 
 
 def effective_size(survey: Survey) -> Float[Array, ""]:
@@ -22,26 +22,26 @@ def effective_size(survey: Survey) -> Float[Array, ""]:
     return 1 / divide(survey.coefficients**2, survey.sizes).sum()
 
 
-def functional(function: Functional, survey: Survey) -> Statistic:
-    """``function(values, weights)`` of the raw estimate, whose weights are signed and sum to 1."""
-    return _linearized(function, survey, survey.weights)
+def functional(survey: Survey, statistic: Functional) -> Statistic:
+    """``statistic(values, weights)`` of the raw estimate, whose weights are signed and sum to 1."""
+    return _linearized(statistic, survey, survey.weights)
 
 
-def monotone_functional(function: Functional, survey: Survey) -> Statistic:
-    """``function(values, weights)`` of the monotone estimate, whose weights are never negative."""
+def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
+    """``statistic(values, weights)`` of the monotone estimate, whose weights are never negative."""
     ordered, below = tally(survey)
     jumps = jnp.diff(monotone(raw(below, survey.coefficients)), prepend=0)
-    return _linearized(function, ordered, jumps)
+    return _linearized(statistic, ordered, jumps)
 
 
 def trimmed_mean(survey: Survey, trim: ArrayLike) -> Statistic:
     """The mean of the monotone estimate without the share ``trim`` on each side."""
-    return monotone_functional(partial(_weighted.trimmed_mean, trim=trim), survey)
+    return monotone_functional(survey, partial(_weighted.trimmed_mean, trim=trim))
 
 
 def quantile(survey: Survey, probability: ArrayLike) -> Statistic:
     """Quantiles of the monotone estimate. `quantile_interval` is safer than their Wald interval."""
-    return monotone_functional(partial(_weighted.quantile, probability=probability), survey)
+    return monotone_functional(survey, partial(_weighted.quantile, probability=probability))
 
 
 def quantile_interval(
@@ -62,6 +62,8 @@ def quantile_interval(
     )
 
 
-def _linearized(function: Functional, survey: Survey, weights: Array) -> Statistic:
-    value, influence = value_and_influence(function, survey.values, weights, effective_size(survey))
-    return Statistic(value, standard_error(influence_variance(influence, survey)))
+def _linearized(statistic: Functional, survey: Survey, weights: Array) -> Statistic:
+    value, influence = value_and_influence(
+        statistic, survey.values, weights, effective_size(survey)
+    )
+    return Statistic(value, root_or_zero(influence_variance(influence, survey)))

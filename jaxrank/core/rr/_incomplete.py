@@ -6,13 +6,14 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrank.core.rr._survey import Statistic, Survey, standard_error
+from jaxrank.core.rr._survey import Statistic, Survey
 from jaxrank.core.rr._tuples import Kernel, correction, from_components, urn_sizes
+from jaxrank.numerics.arrays import root_or_zero
 
 
 def incomplete_statistic(
-    kernel: Kernel,
     survey: Survey,
+    kernel: Kernel,
     key: PRNGKeyArray,
     degree: int = 2,
     *,
@@ -86,4 +87,4 @@ def from_round_sums(
     # The components' spread holds their noise degree^2 times; the estimate holds it once.
     counted = degree**2 * jnp.where(jnp.isfinite(survey.sizes)[survey.sources], noise, 0).sum()
     variance = jnp.maximum(inflated**2 - counted, 0) + noise.sum()
-    return Statistic(estimate, standard_error(variance)), standard_error(noise.sum())
+    return Statistic(estimate, root_or_zero(variance)), root_or_zero(noise.sum())

@@ -2,10 +2,11 @@
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float
 
 from jaxrank.core.rr._survey import Statistic, Survey
 from jaxrank.core.rr._tuples import from_components, pair_components, urn_sizes
+from jaxrank.numerics.sorting import changes, runs
 
 _MOST_COMPARED_DIRECTLY = 512
 
@@ -47,8 +48,8 @@ def _concordance_by_bits(
         rank, height, share = ranks[order], y[order], shares[order]
         high = (rank >> bit) & 1 == 1
         new_group = jnp.diff(rank >> (bit + 1)) != 0
-        group_start, group_end = _runs(new_group)
-        tie_start, tie_end = _runs(new_group | (height[1:] != height[:-1]))
+        group_start, group_end = runs(new_group)
+        tie_start, tie_end = runs(new_group | changes(height))
         # A row on the high side is compared with those on the low side, and the other way round.
         sides = jnp.stack([share * high[:, None], share * ~high[:, None]], axis=1)
         running = jnp.concatenate([jnp.zeros_like(sides[:1]), jnp.cumsum(sides, axis=0)])
@@ -62,12 +63,3 @@ def _concordance_by_bits(
 
     first = jnp.argsort(y), jnp.zeros_like(shares)
     return lax.scan(count_bit, first, jnp.arange(bits, dtype=ranks.dtype)[::-1])[0][1]
-
-
-def _runs(breaks: Array) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
-    """Where each row's run starts, and where the next one does."""
-    length = len(breaks) + 1
-    places = jnp.arange(1, length)
-    starts = lax.cummax(jnp.pad(jnp.where(breaks, places, 0), (1, 0)))
-    ends = jnp.append(jnp.where(breaks, places, length), length)
-    return starts, lax.cummin(ends, reverse=True)

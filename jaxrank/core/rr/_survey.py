@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core.rr._design import coefficients
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.intervals import normal_multiplier
 
 
 class Survey(NamedTuple):
@@ -98,16 +98,6 @@ def influence_variance(influence: Float[Array, "rows ..."], survey: Survey) -> F
     """The diagonal of `influence_covariance`, for influences of any shape."""
     deviations, factors = _deviations(influence.reshape(len(influence), -1), survey)
     return (factors @ deviations**2).reshape(influence.shape[1:])
-
-
-def standard_error(variance: Array) -> Array:
-    """A square root whose derivative is finite at 0."""
-    return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
-
-
-def normal_multiplier(level: ArrayLike, like: Array) -> Array:
-    """How many standard errors a two-sided interval reaches, in the dtype of ``like``."""
-    return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))
 
 
 def _deviations(influence: Array, survey: Survey) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ _TILE_BITS = 15
 
 
 def u_statistic(
-    kernel: Kernel, survey: Survey, degree: int = 2, *, symmetric: bool = False
+    survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
     """The unbiased estimate of E kernel(Z_1, ..., Z_degree). Sen (1973), (3.12) and (3.24).
 
@@ -27,7 +27,7 @@ def u_statistic(
 
 
 def v_statistic(
-    kernel: Kernel, survey: Survey, degree: int = 2, *, symmetric: bool = False
+    survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
     """The plug-in counterpart of `u_statistic`. Sen (1973), (3.15) and (3.24)."""
     return _complete(kernel, survey, degree, symmetric, urn_sizes(survey, "v"))

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from jaxrank.core.rr._survey import Statistic, Survey, influence_variance, standard_error
-from jaxrank.numerics.arrays import divide
+from jaxrank.core.rr._survey import Statistic, Survey, influence_variance
+from jaxrank.numerics.arrays import divide, root_or_zero
 
 Kernel = Callable[..., Array]
 
@@ -48,7 +48,7 @@ def from_components(
     components = jnp.where((weights != 0).reshape(-1, *[1] * (components.ndim - 1)), components, 0)
     estimable = jnp.all((urns >= degree) | (survey.coefficients == 0))
     estimate = jnp.where(estimable, jnp.tensordot(weights, components, 1), jnp.nan)
-    return Statistic(estimate, degree * standard_error(influence_variance(components, survey)))
+    return Statistic(estimate, degree * root_or_zero(influence_variance(components, survey)))
 
 
 def pair_components(

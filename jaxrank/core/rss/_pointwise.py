@@ -4,7 +4,6 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -12,6 +11,7 @@ from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._estimators import estimate, stratified, stratum_shares
 from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
+from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
 
@@ -49,7 +49,7 @@ def wald_bounds(
 ) -> Bounds:
     """Abu-Dayyeh et al. (2002), (2.7), cut to [0, 1]."""
     centre, variance, level = as_floats(centre, variance, level)
-    reach = -ndtri((1 - level) / 2) * root_or_zero(variance)
+    reach = normal_multiplier(level, centre) * root_or_zero(variance)
     return jnp.clip(centre - reach, 0, 1), jnp.clip(centre + reach, 0, 1)
 
 
@@ -91,14 +91,10 @@ def effective_size(
 @jax.jit
 def score_bounds(centre: Array, size: Array, level: Array) -> Bounds:
     """Wilson's interval with a continuity correction, for a share of ``size`` units."""
-    z = -ndtri((1 - level) / 2)
-
-    def lower(share: Array) -> Array:
-        share = jnp.maximum(share - 0.5 / size, 0)
-        root = z * jnp.sqrt(share * (1 - share) / size + (z / size / 2) ** 2)
-        return share**2 / (share + z**2 / size / 2 + root)
-
-    return lower(centre), 1 - lower(1 - centre)
+    pull = normal_multiplier(level, centre) ** 2 / size
+    low, _ = wilson_bounds(jnp.maximum(centre - 0.5 / size, 0), pull)
+    _, high = wilson_bounds(jnp.minimum(centre + 0.5 / size, 1), pull)
+    return low, high
 
 
 @jax.jit

@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core._influence import Functional, value_and_influence
+from jaxrank.core._interval import Interval, symmetric_interval
 from jaxrank.core._weighted import quantile
 from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._estimators import estimate
@@ -19,8 +20,8 @@ from jaxrank.core.rss._variances import (
     within_rank_variance,
 )
 from jaxrank.numerics.arrays import as_floats, root_or_zero
+from jaxrank.numerics.intervals import student_multiplier
 from jaxrank.numerics.sorting import sort_by
-from jaxrank.numerics.student import student_multiplier
 
 
 class Tally(NamedTuple):
@@ -33,15 +34,6 @@ class Tally(NamedTuple):
     def counts(self) -> Float[Array, " strata"]:
         """The number of units in each stratum."""
         return self.below[-1]
-
-
-class Interval(NamedTuple):
-    """A statistic with its standard error and confidence limits."""
-
-    estimate: Array
-    std_error: Array
-    low: Array
-    high: Array
 
 
 @partial(jax.jit, static_argnames="set_size")
@@ -94,9 +86,7 @@ def functional(
     spread, freedom = jax.vmap(variance, 1)(gradient.reshape(len(curve), -1))
     std_error = root_or_zero(spread).reshape(value.shape)
     multiplier = student_multiplier(jnp.asarray(level, value.dtype), freedom.reshape(value.shape))
-    return Interval(
-        value, std_error, value - multiplier * std_error, value + multiplier * std_error
-    )
+    return symmetric_interval(value, std_error, multiplier)
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages"))

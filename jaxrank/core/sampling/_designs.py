@@ -45,7 +45,7 @@ def repeated_measurements(
     """
     subjects = subjects_of(sizes)
     effect_key, error_key = jax.random.split(key)
-    shared = stored(between * draw(effect_key, effects, len(sizes)))
+    shared = stored(draw(effect_key, effects, len(sizes)) * between)
     return stored(shared[subjects] + within * draw(error_key, errors, len(subjects)))
 
 

@@ -171,7 +171,7 @@ def _blurred(key: PRNGKeyArray, probability: Array, correlation: ArrayLike) -> A
     """The normal score of a variable whose partner in a normal copula is at ``probability``."""
     unexplained = 1 - jnp.square(correlation)
     noise = jnp.sqrt(jnp.where(unexplained == 0, 1, unexplained)) * (unexplained != 0)
-    return correlation * ndtri(probability) + noise * normal(key, probability.shape)
+    return ndtri(probability) * correlation + noise * normal(key, probability.shape)
 
 
 def _unit_at(key: PRNGKeyArray, probability: Array, scores: Array) -> Array:

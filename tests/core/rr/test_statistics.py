@@ -64,7 +64,7 @@ def test_the_u_statistic_is_unbiased_over_every_possible_survey(
     def both(answers):
         samples = jnp.split(answers, np.cumsum(sizes)[:-1])
         survey = rr.pool(samples, design, question=question, known=known)
-        return [find(kernel, survey, degree).estimate for find in (rr.u_statistic, rr.v_statistic)]
+        return [find(survey, kernel, degree).estimate for find in (rr.u_statistic, rr.v_statistic)]
 
     unbiased, plug_in = jax.jit(jax.vmap(both))(atoms[outcomes])
     truth = expected_kernel(kernel, atoms, laws[question], degree)
@@ -89,7 +89,7 @@ def test_many_tiles_add_up_to_the_definition(kernel, degree, sizes, symmetric):
     def both(samples):
         survey = rr.pool(samples, DESIGN)
         finds = (rr.u_statistic, rr.v_statistic)
-        return [find(kernel, survey, degree, symmetric=symmetric).estimate for find in finds]
+        return [find(survey, kernel, degree, symmetric=symmetric).estimate for find in finds]
 
     expected = [by_definition(kernel, samples, signed, degree, flag) for flag in (True, False)]
     np.testing.assert_allclose(both(samples), expected, rtol=1e-11)
@@ -109,7 +109,7 @@ def test_the_standard_error_is_the_double_sum_of_3_24():
     zeta_01 = np.cov(component(second, first), component(second, second))
     powers = np.array([(-q1) ** s * q2 ** (2 - s) for s in range(3)])
     total = powers[:2] @ zeta_10 @ powers[:2] / 15 + powers[1:] @ zeta_01 @ powers[1:] / 11
-    find = jax.jit(lambda *s: rr.u_statistic(lambda x, y: abs(x - y), rr.pool(s, [0.8, 0.3])))
+    find = jax.jit(lambda *s: rr.u_statistic(rr.pool(s, [0.8, 0.3]), lambda x, y: abs(x - y)))
     assert find(first, second).std_error == pytest.approx(math.sqrt(4 * total / gap**4))
 
 
@@ -132,7 +132,7 @@ def test_ready_made_statistics_equal_their_kernels(size, estimator):
         ]
         return (
             [find(given, estimator=estimator) for find, given in ready],
-            [general(kernel, survey) for kernel in kernels],
+            [general(survey, kernel) for kernel in kernels],
         )
 
     np.testing.assert_allclose(*pairs(samples), rtol=1e-10)
@@ -152,8 +152,8 @@ def test_sampling_tuples_is_unbiased_and_its_noise_is_in_the_standard_error():
     def study(samples):
         survey = rr.pool(samples, [0.8, 0.2])
         keys = jax.random.split(jax.random.key(0), 1000)
-        draws = jax.vmap(lambda key: rr.incomplete_statistic(cubic, survey, key, 3, rounds=8))
-        return rr.u_statistic(cubic, survey, 3), draws(keys)
+        draws = jax.vmap(lambda key: rr.incomplete_statistic(survey, cubic, key, 3, rounds=8))
+        return rr.u_statistic(survey, cubic, 3), draws(keys)
 
     complete, (estimates, errors) = jax.tree.map(np.asarray, study(samples))
     assert abs(estimates.mean() - complete.estimate) < 4 * estimates.std() / np.sqrt(1000)
@@ -167,8 +167,8 @@ def everything(samples, probabilities, sizes=None):
     smooth = [
         rr.mean(survey),
         rr.variance(survey),
-        rr.u_statistic(lambda x, y: jnp.sqrt(abs(x - y)), survey),
-        rr.functional(lambda values, weights: jnp.log(weights @ jnp.exp(values / 9)), survey),
+        rr.u_statistic(survey, lambda x, y: jnp.sqrt(abs(x - y))),
+        rr.functional(survey, lambda values, weights: jnp.log(weights @ jnp.exp(values / 9))),
         rr.trimmed_mean(survey, 0.13),
         rr.pointwise(survey, 0.3),
     ]
