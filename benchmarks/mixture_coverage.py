@@ -7,6 +7,7 @@ from scipy.stats import rankdata
 
 from benchmarks import mixture_data
 from benchmarks.mixture_data import normal
+from benchmarks.report import table
 from jaxrank.core import mixture
 
 SIZES = (200, 50, 50)
@@ -74,7 +75,7 @@ def main():
         for name, populations, rates in SIMULATED
         for rate in rates
     )
-    mixture_data.print_table([*header, "Fixed", "Its Wald", "RMSE optimised", "RMSE learned"], rows)
+    print(table([*header, "Fixed", "Its Wald", "RMSE optimised", "RMSE learned"], rows), end="\n\n")
     tested = [
         ("Identical, 4", normal(4), 0.3, 0),
         ("Shift 3, 4", normal(4, 3), 0, 0),
@@ -89,7 +90,7 @@ def main():
         [name, rate, f"{strangers:.0%}", *rejection_row(rng, populations, rate, strangers)]
         for name, populations, rate, strangers in tested
     )
-    mixture_data.print_table([*header[:2], "Third population", "p < 0.05", "p < 0.01"], rows)
+    print(table([*header[:2], "Third population", "p < 0.05", "p < 0.01"], rows))
 
 
 if __name__ == "__main__":

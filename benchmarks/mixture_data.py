@@ -89,9 +89,3 @@ def training_set(first, second):
         return (sample - centre) / np.where(spread > 0, spread, 1)
 
     return standardize(rows), np.repeat([1, 0], [len(first), len(second)]), standardize
-
-
-def print_table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(str, row)), "|", flush=True)
-    print()

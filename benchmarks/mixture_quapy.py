@@ -16,6 +16,7 @@ from sklearn.linear_model import LogisticRegression
 
 import jaxrank as jr
 from benchmarks import mixture_data
+from benchmarks.report import table
 
 RATES = (0.05, 0.3, 0.5)
 MIXED_SIZE = 200
@@ -95,16 +96,15 @@ def main():
         with parallel_config(backend="sequential"):
             for run in range(runs):
                 one_run(rng, populations, size, run < BOOTSTRAP_RUNS, record)
-        for table, rows in zip(tables, rows_of(f"{name}, {size}", record), strict=True):
-            table += rows
+        for collected, rows in zip(tables, rows_of(f"{name}, {size}", record), strict=True):
+            collected += rows
     intervals = ["Wilcoxon", "Its Wald", "Learned", "Its Wald", "PACC bootstrap"]
     headers = (
         ["Data", "Rate", "Wilcoxon", "Learned", *THEIRS, "Learned / best"],
         ["Data", "Rate", *intervals],
         ["Milliseconds", "Wilcoxon", "Learned", *THEIRS],
     )
-    for header, table in zip(headers, tables, strict=True):
-        mixture_data.print_table(header, table)
+    print(*map(table, headers, tables), sep="\n\n")
 
 
 if __name__ == "__main__":

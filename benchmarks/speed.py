@@ -1,7 +1,8 @@
 """Time every workload beside its baseline: python -m benchmarks.speed [WORD ...].
 
 Each workload runs in a process of its own, so that its cold time and peak memory are its own.
-Words select the workloads whose names contain them. JAX uses a GPU if it finds one.
+Words select the workloads whose names contain them; with none, `benchmarks.latency` follows.
+JAX uses a GPU if it finds one.
 """
 
 import importlib
@@ -14,6 +15,7 @@ import sys
 import time
 
 import benchmarks.workloads
+from benchmarks import latency
 
 COLUMNS = {
     "cold": ("Cold (s)", ".2f"),
@@ -89,6 +91,9 @@ def main(words):
         row = json.loads(output.splitlines()[-1])
         cells = [format(row[key], form) if key in row else "" for key, (_, form) in COLUMNS.items()]
         print(f"| {workload.name} |", " | ".join(cells), "|", flush=True)
+    if not words:
+        print()
+        latency.main()
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import sys
 
 import benchmarks
 from benchmarks.papers import abu_dayyeh, assaad, dumbgen
-from benchmarks.papers.report import PAGE, write_into_page
+from benchmarks.papers.page import PAGE, write_into_page
 
 # Each takes a share of its full replicates, and yields named tables and figures.
 STUDIES = {

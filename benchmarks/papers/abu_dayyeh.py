@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxrank as jr
 from benchmarks.papers import printed
-from benchmarks.papers.report import table
+from benchmarks.report import table
 from jaxrank.core import rss, sampling
 
 SET_SIZES, CYCLES, LEVELS = range(2, 6), np.arange(2, 21), (0.9, 0.95, 0.99)

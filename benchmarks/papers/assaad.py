@@ -12,7 +12,7 @@ from scipy import stats
 
 import jaxrank as jr
 from benchmarks.papers import printed
-from benchmarks.papers.report import table
+from benchmarks.report import table
 from benchmarks.workload import DATA
 from jaxrank.core import lstats, sampling
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import jaxrank as jr
-from benchmarks.papers.report import table
+from benchmarks.report import table
 from jaxrank._results import drawing
 from jaxrank.core import rss, sampling
 

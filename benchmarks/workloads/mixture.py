@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 
+import jaxrank as jr
 from benchmarks import mixture_data
 from benchmarks.workload import Workload
 
@@ -18,8 +19,6 @@ def samples_of(populations):
 
 def fit_with(scores):
     def run(samples):
-        import jaxrank as jr
-
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", jr.InferenceWarning)
             return jr.mixture.fit(*samples, scores=scores)

@@ -37,6 +37,12 @@ def mean(values: Points, weights: Points) -> Float[Array, ""]:
     return (weights * values).sum()
 
 
+def variance(values: Points, weights: Points) -> Float[Array, ""]:
+    """The weighted mean of the squared distances from the `mean`."""
+    values, weights = weighted_points(values, weights)
+    return mean((values - mean(values, weights)) ** 2, weights)
+
+
 def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
     """The share of the weight at or below each x: equation (1)."""
     values, weights = weighted_points(values, weights)

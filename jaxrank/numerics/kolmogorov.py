@@ -41,6 +41,12 @@ def tail(z: Float[Array, " points"], size: Float[Array, ""]) -> Float[Array, " p
     return jnp.clip(chance, 0, 1)
 
 
+def critical_value(miss: Float[Array, ""], size: Float[Array, ""]) -> Float[Array, ""]:
+    """The z at which `tail` is ``miss``."""
+    start = jnp.sqrt(jnp.minimum(jnp.log(2 / miss) / 2, 0.9 * size))
+    return find_root(lambda z: jnp.log(miss / tail(z[None], size)[0]), 0, jnp.sqrt(size), start)
+
+
 def _exact_tail(z: Array, size: Array) -> Array:
     size = jnp.minimum(size, _MOST_EXACT)
     reach = z * jnp.sqrt(size)

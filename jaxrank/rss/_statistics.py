@@ -42,10 +42,9 @@ def mean(study: Study, level: float, population_size: int | None = None) -> Esti
     estimate = _delta_method(study, linear, level, "mean")
     if population_size is None or not estimate.std_error > 0:
         return estimate
-    # The population's own mean varies by sigma^2 / N about that of F, and that part is no error.
     spread = np.diff(study.curve, prepend=0) @ linear.gradient[:, 0] ** 2
     variance = (estimate.std_error / linear.unit[0]) ** 2
-    corrected = variance - (spread + variance) / population_size
+    corrected = _variances.finite_population_variance(variance, spread, population_size)
     if corrected <= 0:
         reason = "The finite-population correction exceeds the variance, so it is not applied."
         return replace(estimate, notes=(*estimate.notes, warn(reason)))
@@ -72,8 +71,8 @@ def variance(study: Study, level: float) -> Estimate:
     if not wald.high > wald.estimate:
         return wald
     # A variance is skewed and positive, so the interval is symmetric in its logarithm.
-    factor = np.exp((wald.high - wald.estimate) / wald.estimate)
-    return replace(wald, low=wald.estimate / factor, high=wald.estimate * factor, method="log")
+    low, high = _variances.log_symmetric(wald.estimate, wald.high)
+    return replace(wald, low=low, high=high, method="log")
 
 
 def quantile(study: Study, probabilities: NDArray, level: float, method: str) -> Estimate:
@@ -102,7 +101,7 @@ def quantile(study: Study, probabilities: NDArray, level: float, method: str) ->
             ),
         )
     if (first == last).any():
-        notes += ("Ties put both ends of an interval on one value.",)
+        notes += (warn("Ties put both ends of a quantile's interval on one value."),)
     std_error = np.sqrt(np.diag(_covariance(study, linear.gradient)[0])) * linear.unit
     shape = probabilities.shape
     return Estimate(
@@ -122,13 +121,14 @@ def difference(first: Estimate, second: Estimate, level: float) -> Estimate:
     errors = np.array([first.std_error, second.std_error])
     freedoms = np.array([first.degrees_of_freedom, second.degrees_of_freedom])
     std_error = np.hypot(*errors)
+    freedom = _variances.welch_freedom((errors / std_error) ** 2, freedoms) if std_error else 1
     return wald_estimate(
         first.estimate - second.estimate,
         std_error,
         level=level,
         name=f"difference in the {first.name}",
         method="welch",
-        degrees_of_freedom=1 / ((errors / std_error) ** 4 / freedoms).sum() if std_error else 1,
+        degrees_of_freedom=freedom,
         notes=first.notes + second.notes,
     )
 
@@ -223,4 +223,4 @@ def _mean(values: jax.Array, weights: jax.Array, _: Any) -> jax.Array:
 
 
 def _variance(values: jax.Array, weights: jax.Array, _: Any) -> jax.Array:
-    return _weighted.mean((values - _weighted.mean(values, weights)) ** 2, weights)
+    return _weighted.variance(values, weights)

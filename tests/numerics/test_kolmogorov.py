@@ -6,6 +6,7 @@ from scipy import stats
 from jaxrank.numerics import kolmogorov
 
 pytestmark = pytest.mark.usefixtures("x64")
+critical_value = jax.jit(kolmogorov.critical_value)
 
 Z = np.linspace(0, 3, 61)
 tail = jax.jit(kolmogorov.tail)
@@ -23,6 +24,13 @@ def test_expansions_match_scipy_in_the_body_and_the_tail(size):
     np.testing.assert_allclose(tail(Z, float(size)), expected, atol=1e-5)
     far = Z < 2.8
     np.testing.assert_allclose(tail(Z, float(size))[far], expected[far], rtol=5e-3)
+
+
+@pytest.mark.parametrize("size", [1, 2, 9, 128, 5000])
+@pytest.mark.parametrize("miss", [0.5, 0.05, 1e-4])
+def test_critical_values_match_scipy(size, miss):
+    found = critical_value(np.float64(miss), np.float64(size)) / size**0.5
+    assert found == pytest.approx(stats.kstwo.isf(miss, size), rel=1e-5)
 
 
 def test_the_limit_matches_scipy():

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from jaxrank.numerics.poisson_binomial import at_least, log_tails
 from jaxrank.numerics.intervals import student_multiplier
+from jaxrank.numerics.poisson_binomial import at_least, log_tails
 from tests.rss.oracles import total_law
 
 pytestmark = pytest.mark.usefixtures("x64")

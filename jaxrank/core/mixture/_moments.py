@@ -103,6 +103,7 @@ def covariance_factors(
     rate: Float[ArrayLike, "*batch"], sizes: Float[Array, "3"]
 ) -> tuple[Float[Array, "*batch"], Float[Array, "*batch"]]:
     """The multiples of the two covariance matrices in G / N: Chatterjee (1972), equation (4.1)."""
+    rate = jnp.asarray(rate)
     return (
         rate * (1 / sizes[0] + rate / sizes[1]),
         (1 - rate) * (1 / sizes[0] + (1 - rate) / sizes[2]),
@@ -118,7 +119,7 @@ def definite_covariances(
     spread = jnp.diag(first_covariance + second_covariance)
     eps = jnp.finfo(spread.dtype).eps
     spread += eps**0.5 * difference**2
-    lift: Array = jnp.diag(jnp.where(spread > 0, eps**0.75 * spread, 1))
+    lift = jnp.diag(jnp.where(spread > 0, eps**0.75 * spread, 1))
     return first_covariance + lift, second_covariance + lift
 
 

@@ -14,16 +14,19 @@ from jaxrank.core.rss._exact import exact_bounds, p_values, quantile_positions
 from jaxrank.core.rss._pointwise import (
     pointwise_variance,
     robust_bounds,
+    robust_half_width,
     unranked_size,
     wald_bounds,
 )
-from jaxrank.core.rss._samples import Tally, functional, quantile_interval, tally, weights
+from jaxrank.core.rss._samples import Tally, tally, weights
+from jaxrank.core.rss._statistics import compare, functional, mean, quantile_interval, variance
 
 __all__ = [
     "Curves",
     "Tally",
     "asymptotic_covariance",
     "asymptotic_variance",
+    "compare",
     "critical_value",
     "efficiency_bound",
     "estimate",
@@ -31,6 +34,7 @@ __all__ = [
     "functional",
     "judged_tails",
     "kolmogorov_distance",
+    "mean",
     "moment",
     "naive",
     "npmle",
@@ -40,9 +44,11 @@ __all__ = [
     "quantile_positions",
     "relative_precision",
     "robust_bounds",
+    "robust_half_width",
     "stratified",
     "tally",
     "unranked_size",
+    "variance",
     "wald_bounds",
     "weights",
 ]

@@ -4,14 +4,17 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._estimators import estimate, stratified, stratum_shares
 from jaxrank.core.rss._variances import sensitivities
+from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.selection import rounding
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
 
@@ -106,6 +109,19 @@ def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None 
     """
     (counts,) = as_floats(counts)
     return 1 / divide(stratum_shares(counts, curves_of(counts, 1, curves)) ** 2, counts).sum()
+
+
+@jax.jit
+def robust_half_width(
+    counts: Float[ArrayLike, " strata"],
+    level: Float[ArrayLike, ""] = 0.95,
+    *,
+    curves: Curves | None = None,
+) -> Float[Array, ""]:
+    """The half-width of a band round the stratified estimate: Kolmogorov's at `unranked_size`."""
+    counts, level = lax.stop_gradient(as_floats(counts, level))
+    size = jnp.floor(unranked_size(counts, curves=curves) * (1 + rounding(counts.dtype)))
+    return kolmogorov.critical_value(1 - level, size) / jnp.sqrt(size)
 
 
 def _own_spread(below: Array, counts: Array) -> Array:

@@ -2,9 +2,12 @@
 
 A sample is its distinct values in order, with each stratum's count at or below each of them.
 A statistic enters through ``gradient``, its derivative in the weight of each value.
+The formulas typed ``Any`` take NumPy values as well.
 """
 
+import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -82,6 +85,25 @@ def jackknife_variance(
     spread = (present * (effect - present @ effect / size) ** 2).sum()
     # The jackknife overstates this variance, so (n - 1) / n enters twice, as in R's InPlotSampling.
     return spread * ((size - 1) / size) ** 2, jnp.maximum(size - 1, 1)
+
+
+def finite_population_variance(variance: Any, spread: Any, population_size: Any) -> Any:
+    """A mean's variance without replacement, given the plug-in variance ``spread`` of one unit.
+
+    The population's own mean varies by sigma^2 / N about that of F, and that part is no error.
+    """
+    return variance - (spread + variance) / population_size
+
+
+def welch_freedom(shares: Any, freedoms: Any) -> Any:
+    """The degrees of freedom of a sum of variances, from each one's share and its own."""
+    return 1 / (shares**2 / freedoms).sum(axis=0)
+
+
+def log_symmetric(estimate: Any, wald_high: Any) -> tuple[Any, Any]:
+    """The Wald interval of a positive estimate's logarithm, carried back."""
+    factor = math.e ** (wald_high / estimate - 1)
+    return estimate / factor, estimate * factor
 
 
 def _deletion_effects(

@@ -1,14 +1,9 @@
-"""Markdown tables, and their places in docs/validation.md."""
+"""The results' places in docs/validation.md."""
 
 import re
 from pathlib import Path
 
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
-
-
-def table(header, rows):
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def write_into_page(name, text):

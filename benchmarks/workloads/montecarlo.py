@@ -1,0 +1,78 @@
+"""Whole Monte Carlo studies, from the draws to a summary."""
+
+import numpy as np
+
+import jaxrank as jr
+from benchmarks.workload import Workload, baselines
+from jaxrank.core import lstats, rss, sampling
+
+COUNTS, GRID = (10, 20, 30), np.arange(1, 20) / 20
+SIZES = np.repeat([1, 2, 3, 4], 100)
+STREAMED_COUNTS, NUMPY_CHUNK = (2, 2, 2), 20_000
+
+
+def npmle_trial(key):
+    sample = sampling.ranked_set(key, COUNTS)
+    membership = sampling.ranks_of(COUNTS)[:, None] == np.arange(1, len(COUNTS) + 1)
+    return rss.npmle((sample <= GRID[:, None]) @ membership.astype(float), np.array(COUNTS))
+
+
+def trimmed_mean_trial(key):
+    values = sampling.repeated_measurements(key, SIZES, between=3.0)
+    return lstats.trimmed_mean(values, 1 / SIZES[sampling.subjects_of(SIZES)], 0.1)
+
+
+def mean_trial(key):
+    return sampling.ranked_set(key, STREAMED_COUNTS).mean()
+
+
+def study(trial, truth, **options):
+    def run(replicates):
+        found = jr.montecarlo.run(trial, replicates=replicates, progress=False, **options)
+        return found.mse(truth=truth)
+
+    return run
+
+
+def numba_trimmed_mean_study(replicates):
+    from benchmarks.numba_lstats import trimmed_means
+
+    return np.mean(trimmed_means(SIZES, 0.1, replicates) ** 2)
+
+
+def numpy_stream(replicates):
+    rng, ranks, total = np.random.default_rng(0), sampling.ranks_of(STREAMED_COUNTS), 0.0
+    for _ in range(replicates // NUMPY_CHUNK):
+        sample = rng.beta(ranks, len(STREAMED_COUNTS) + 1 - ranks, (NUMPY_CHUNK, len(ranks)))
+        total += ((sample.mean(axis=1) - 0.5) ** 2).sum()
+    return total / replicates
+
+
+def check(ours, theirs):
+    assert np.all(abs(ours.estimate - theirs) < 4 * np.sqrt(2) * ours.std_error)
+
+
+WORKLOADS = [
+    Workload(
+        name="NPMLE study, 20,000 replicates",
+        prepare=lambda scale: 20_000 * scale,
+        run=study(npmle_trial, GRID),
+        baseline=lambda replicates: baselines().npmle_study(COUNTS, replicates),
+        check=check,
+    ),
+    Workload(
+        name="Trimmed-mean study, 10,000 replicates",
+        prepare=lambda scale: 10_000 * scale,
+        run=study(trimmed_mean_trial, 0),
+        baseline=lambda replicates: baselines().trimmed_mean_study(replicates),
+        numba=numba_trimmed_mean_study,
+        check=check,
+    ),
+    Workload(
+        name="Streamed study, 10 million replicates",
+        prepare=lambda scale: 10_000_000 * scale,
+        run=study(mean_trial, 0.5, stream=True),
+        baseline=numpy_stream,
+        check=check,
+    ),
+]
