@@ -1,18 +1,25 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test lint docs notebooks benchmark
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py demo.png
 
+# The workers fill the cores, and idle BLAS threads would spin against them.
 test: .venv-test/ready
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
 	.venv-test/bin/ruff format --check .
 	.venv-test/bin/mypy
 	.venv-test/bin/lint-imports
+
+docs: .venv-test/ready
+	.venv-test/bin/mkdocs build --strict
+
+notebooks: .venv-test/ready
+	.venv-test/bin/jupyter execute --inplace --NbClientApp.log_level=WARN notebooks/*.ipynb
 
 benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m benchmarks.speed

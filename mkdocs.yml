@@ -1,6 +1,24 @@
 site_name: jaxrank
 theme: readthedocs
 strict: true
+nav:
+  - index.md
+  - choosing.md
+  - ranked-sets.md
+  - real-rankers.md
+  - repeated-measurements.md
+  - randomized-response.md
+  - mixture.md
+  - influence.md
+  - design.md
+  - monte-carlo.md
+  - jax.md
+  - command-line.md
+  - from-r.md
+  - validation.md
+  - benchmarks.md
+  - architecture.md
+  - reference.md
 validation:
   links:
     anchors: warn
@@ -26,3 +44,4 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
+use_directory_urls: false

@@ -86,7 +86,7 @@ def test_the_site_builds_strictly(tmp_path):
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    reference = (tmp_path / "reference" / "index.html").read_text("utf-8")
+    reference = (tmp_path / "reference.html").read_text("utf-8")
     for family in ("rss", "lstats", "rr", "mixture", "design", "montecarlo"):
         for name in importlib.import_module(f"jaxrank.{family}").__all__:
             assert f'id="jaxrank.{family}.{name}"' in reference

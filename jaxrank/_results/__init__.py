@@ -8,6 +8,7 @@ from jaxrank._results.estimate import (
     HypothesisTest,
     critical_multiplier,
     p_value_for,
+    quantile_name,
     wald_estimate,
 )
 
@@ -20,6 +21,7 @@ __all__ = [
     "Summary",
     "critical_multiplier",
     "p_value_for",
+    "quantile_name",
     "step_values",
     "wald_estimate",
 ]

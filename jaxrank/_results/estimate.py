@@ -132,6 +132,12 @@ class Estimate(Result):
         return Summary(title[0].upper() + title[1:], _COLUMNS, self._table(), self.notes)
 
 
+def quantile_name(probability: np.ndarray) -> str:
+    """What an Estimate of one or more quantiles is called."""
+    listed = ", ".join(f"{p:g}" for p in probability.ravel()[:8]) + ", ..." * (probability.size > 8)
+    return f"{listed} quantile" + "s" * (probability.size != 1)
+
+
 def p_value_for(alternative: str, less: float, greater: float) -> float:
     """Choose between two one-sided p-values, or double the smaller."""
     both = min(1.0, 2 * min(less, greater))

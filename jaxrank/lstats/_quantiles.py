@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import warn
-from jaxrank._results import Estimate
+from jaxrank._results import Estimate, quantile_name
 from jaxrank.core.lstats import QuantileInterval
 
 
@@ -23,11 +23,12 @@ def quantile_estimate(
         (found.high_probability > 1, "upper", "maximum"),
     ):
         if np.any(beyond):
+            name = quantile_name(probability[beyond])
             notes += (
                 warn(
-                    f"There are too few subjects to bound the {_named(probability[beyond])}: the "
-                    f"{limit} limit shown is only the sample {extreme}, and the interval may cover "
-                    f"far less than {level * 100:g}%."
+                    f"There are too few subjects to bound the {name}: the {limit} limit shown is "
+                    f"only the sample {extreme}, and the interval may cover far less than "
+                    f"{level * 100:g}%."
                 ),
             )
     collapsed = low == high
@@ -39,8 +40,8 @@ def quantile_estimate(
     elif np.any(collapsed):
         notes += (
             warn(
-                f"Both limits for the {_named(probability[collapsed])} fall on one value. The "
-                "method assumes continuous data: ties have left the interval no width."
+                f"Both limits for the {quantile_name(probability[collapsed])} fall on one value. "
+                "The method assumes continuous data: ties have left the interval no width."
             ),
         )
     return Estimate(
@@ -50,11 +51,6 @@ def quantile_estimate(
         high=high,
         level=level,
         method="order statistics",
-        name=_named(probability),
+        name=quantile_name(probability),
         notes=notes,
     )
-
-
-def _named(probability: NDArray) -> str:
-    listed = ", ".join(f"{p:g}" for p in probability.ravel()[:8]) + ", ..." * (probability.size > 8)
-    return f"{listed} quantile" + "s" * (probability.size != 1)

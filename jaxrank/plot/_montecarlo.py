@@ -100,6 +100,8 @@ def sweep(
 def _edges(values: NDArray, span: NDArray, bins: int) -> NDArray:
     """Equal bins, or one for each value if there are fewer values than that."""
     distinct = np.unique(values[(values >= span[0]) & (values <= span[1])])
+    # Values that differ by rounding alone share a bin.
+    distinct = distinct[np.diff(distinct, prepend=-np.inf) > 1e-9 * (span[1] - span[0])]
     if not 1 < len(distinct) <= bins:
         return np.histogram_bin_edges(distinct, bins)
     middles = distinct[:-1] / 2 + distinct[1:] / 2

@@ -11,7 +11,7 @@ from jaxrank._compiling import compiled
 from jaxrank._eager import power_of_two_scale
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import linearize
-from jaxrank._results import Estimate, wald_estimate
+from jaxrank._results import Estimate, quantile_name, wald_estimate
 from jaxrank.core import rr as core
 from jaxrank.core.rr._functionals import effective_size
 from jaxrank.core.rr._survey import influence_covariance
@@ -105,7 +105,7 @@ def quantile(survey: core.Survey, probability: NDArray, level: float) -> Estimat
     scaled, unit = _near_one(survey)
     found = np.array([_quantile(scaled, p, level) for p in probability.ravel()])
     estimate, std_error, low, high = _times(found.T.reshape(4, *probability.shape), unit)
-    name = "quantile" if probability.ndim else f"{probability:g} quantile"
+    name = quantile_name(probability)
     notes = _lone_answers(survey)
     if np.isinf([low, high]).any():
         notes += (warn(f"The samples are too small to bound the {name} on both sides."),)

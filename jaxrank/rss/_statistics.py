@@ -13,7 +13,7 @@ from jaxrank._compiling import compiled
 from jaxrank._eager import pad, power_of_two_scale
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import Linearized, linearize
-from jaxrank._results import Estimate, wald_estimate
+from jaxrank._results import Estimate, quantile_name, wald_estimate
 from jaxrank.core import _weighted
 from jaxrank.core import rss as core
 from jaxrank.core._influence import Functional, value_and_influence
@@ -111,7 +111,7 @@ def quantile(study: Study, probabilities: NDArray, level: float, method: str) ->
         high=ends[last].reshape(shape),
         level=level,
         method=method,
-        name=f"{', '.join(f'{p:g}' for p in flat[:10])} quantile{'s' * (len(flat) > 1)}",
+        name=quantile_name(flat),
         notes=notes,
     )
 

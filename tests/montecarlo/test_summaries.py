@@ -195,3 +195,11 @@ def test_the_plot_is_a_density_with_literal_labels(ax):
     heights, edges, _ = ax.patches[0].get_data()
     np.testing.assert_allclose(heights, np.diff(stats.norm.cdf(edges)) / np.diff(edges), atol=0.05)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\$x\$", "Truth"]
+
+
+def test_values_equal_but_for_rounding_share_a_bin(ax):
+    def trial(key):
+        return jnp.array([0.3, 0.1 + 0.2, 0.5, 0.7])[jax.random.randint(key, (), 0, 4)]
+
+    run(trial, replicates=400).plot(ax)
+    np.testing.assert_allclose(ax.patches[0].get_data().edges, [0.2, 0.4, 0.6, 0.8])
