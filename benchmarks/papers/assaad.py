@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import jaxrank as jr
 from benchmarks.papers import printed
@@ -16,10 +16,11 @@ from benchmarks.report import table
 from benchmarks.workload import DATA
 from jaxrank.core import lstats, sampling
 
+SKEW = 5
 # Each law's sampler, and SciPy's version for the true distribution function.
 LAWS = {
     "N": (sampling.normal, stats.norm()),
-    "SN": (partial(sampling.skew_normal, skewness=5), stats.skewnorm(5)),
+    "SN": (partial(sampling.skew_normal, skewness=SKEW), stats.skewnorm(SKEW)),
     **{
         f"t{nu}": (partial(sampling.student_t, degrees_of_freedom=nu), stats.t(nu))
         for nu in (3, 5, 30)
@@ -79,7 +80,10 @@ def true_distribution(row):
     effects, errors = (LAWS[name][1] for name in row[0].split(","))
     steps = np.linspace(-6, 6, 481)
     mass = errors.pdf(np.sinh(steps)) * np.cosh(steps)
-    return effects.cdf((GRID[:, None] - np.sinh(steps)) / BETWEEN) @ (mass / mass.sum())
+    x = (GRID[:, None] - np.sinh(steps)) / BETWEEN
+    # SciPy's skew-normal distribution function integrates once for each point in its short tail.
+    below = special.ndtr(x) - 2 * special.owens_t(x, SKEW) if row[0][:2] == "SN" else effects.cdf(x)
+    return below @ (mass / mass.sum())
 
 
 def tolerance_trial(key, model, distribution):

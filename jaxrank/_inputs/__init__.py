@@ -2,6 +2,7 @@
 
 from jaxrank._inputs.columns import column, complete_rows, labels, numbers, same_length
 from jaxrank._inputs.options import (
+    broadcast,
     choice,
     confidence_level,
     flag,
@@ -15,6 +16,7 @@ from jaxrank._inputs.options import (
 )
 
 __all__ = [
+    "broadcast",
     "choice",
     "column",
     "complete_rows",

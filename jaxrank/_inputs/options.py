@@ -85,6 +85,15 @@ def trim(value: Any) -> float:
     return share
 
 
+def broadcast(**arrays: NDArray) -> tuple[NDArray, ...]:
+    """Arrays given entry for entry, or as single numbers."""
+    try:
+        return np.broadcast_arrays(*arrays.values())
+    except ValueError:
+        shapes = " and ".join(f"{name} has shape {array.shape}" for name, array in arrays.items())
+        raise InputError(f"{shapes}: they must broadcast together.") from None
+
+
 def points(values: Any, name: str = "x") -> NDArray:
     """Where to evaluate a curve: numbers of any shape, infinite or not, but never NaN."""
     array = numbers(values, name, None)

@@ -9,6 +9,7 @@ from jaxrank.cli._report import Report
 SUMMARY = "draw a field list for a ranked set sample from a sampling frame"
 EXAMPLE = """jaxrank draw frame.csv --set-size 3 --cycles 4 --concomitant height --output field.csv
 jaxrank draw frame.csv --set-size 3 --counts 2,2,6 --unit plot --seed 7"""
+_KEYWORDS = ("set_size", "cycles", "counts", "size", "design", "stages", "members", "seed")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,19 +46,7 @@ def run(arguments: argparse.Namespace) -> Report:
         frame,
         concomitant=scores,
         unit=sheet.name(arguments.unit) if labels else None,
-        **{
-            name: getattr(arguments, name)
-            for name in (
-                "set_size",
-                "cycles",
-                "counts",
-                "size",
-                "design",
-                "stages",
-                "members",
-                "seed",
-            )
-        },
+        **{name: getattr(arguments, name) for name in _KEYWORDS},
     )
     cells = field.astype(object).where(field.notna(), None)
     title = f"Field list: {len(field)} measurements, seed {arguments.seed}"

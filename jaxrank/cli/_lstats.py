@@ -27,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="WEIGHTS",
         help="subject, observation, or a column of weights (default: subject)",
     )
-    add(
-        "--quantiles",
-        type=_options.number_list,
-        default=[0.5],
-        metavar="P,P",
-        help="the quantiles to estimate (default: 0.5)",
-    )
+    _options.add_quantiles(parser)
     add("--trim", type=float, default=0.1, help="the share trimmed from each end (default: 0.1)")
     add(
         "--content",

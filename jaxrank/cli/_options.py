@@ -63,6 +63,17 @@ def add_results(
         add("--output", metavar="CSV", help=f"write {output} as CSV; - for standard output")
 
 
+def add_quantiles(parser: argparse.ArgumentParser) -> None:
+    """Add --quantiles, which is the median by default."""
+    parser.add_argument(
+        "--quantiles",
+        type=number_list,
+        default=[0.5],
+        metavar="P,P",
+        help="the quantiles to estimate (default: 0.5)",
+    )
+
+
 def number_list(text: str) -> list[float]:
     """An argparse type for 0.8,0.2."""
     try:

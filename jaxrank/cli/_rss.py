@@ -29,13 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--estimator", choices=("moment", "npmle", "stratified", "naive"), default="moment")
     add("--robust", action="store_true", help="intervals that do not assume perfect ranking")
-    add(
-        "--quantiles",
-        type=_options.number_list,
-        default=[0.5],
-        metavar="P,P",
-        help="the quantiles to estimate (default: 0.5)",
-    )
+    _options.add_quantiles(parser)
     add("--seed", type=int, default=0, help="for a simulated band (default: 0)")
     _options.add_file(parser)
     _options.add_results(parser)

@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 from numpy.typing import NDArray
 
+from jaxrank._compiling import compiled
 from jaxrank.design._domains import Box, Simplex, points_of
 
 _ROUNDS, _STEPS, _EXPLORING_STEPS = 8, 250, 60
@@ -124,12 +125,12 @@ def _soft_log_maximum(variance: Callable[[Array], Array], sharpness: float, poin
     return jax.nn.logsumexp(sharpness * logarithms) / sharpness
 
 
-@jax.jit
+@compiled
 def _evaluate(objective: Callable[[Array], Array], points: Array) -> Array:
     return jax.vmap(lambda point: jnp.max(objective(point)))(points)
 
 
-@jax.jit
+@compiled
 def _lbfgs(loss: Partial, domain: Simplex | Box, start: Array, most_steps: int) -> tuple:
     """Where the search ends, the loss and the slope there, and the steps taken."""
     import optax

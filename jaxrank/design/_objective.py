@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxrank._compiling import compiled
 from jaxrank._errors import InputError
 from jaxrank._tracing import Traced, headline
 
@@ -59,13 +60,13 @@ def scaled(objective: Objective, scale: Array, design: Array) -> Array:
     return objective(design) / scale
 
 
-@jax.jit
+@compiled
 def slope(objective: Objective, design: Array) -> Array:
     """The objective's gradient."""
     return jax.grad(objective.__call__)(design)
 
 
-@jax.jit
+@compiled
 def spread(objective: Objective, design: Array) -> Array:
     """The standard deviation of a simulation's replicates."""
     return objective.draws(design).std(ddof=1)

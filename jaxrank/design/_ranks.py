@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank.core import planning
@@ -21,6 +22,8 @@ _DEFAULT_BUDGET = 100
 _DOUBTED_CORRELATION = 0.9
 _START_WORK = 300_000  # starts times ranks times grid points
 _SEARCH_WORK = 20_000_000  # designs times ranks times grid points, in one whole-number step
+
+_bias = compiled(planning.ranking_bias, static_argnums=(3, 4))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -140,7 +143,7 @@ def rss_allocation(
 def _ranking_bias(aim: Target, allocation: NDArray, estimator: str, stages: int) -> float:
     ends = (0.05, 0.95) if aim.form == "mean" else aim.grid[[0, -1]]
     grid = np.linspace(ends[0], ends[1], 19)
-    bias = planning.ranking_bias(grid, allocation, _DOUBTED_CORRELATION, estimator, stages)
+    bias = _bias(grid, allocation, _DOUBTED_CORRELATION, estimator, stages)
     return float(np.abs(np.asarray(bias)).max())
 
 

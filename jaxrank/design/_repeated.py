@@ -8,6 +8,7 @@ from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank.core import lstats
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEWEST_SUBJECTS = 2  # one subject gives no standard error
+
+_influence_moments = compiled(influence_moments, static_argnums=1)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -169,7 +172,7 @@ def _stated_or_fitted(
     if pilot.counts.max() < 2:
         raise InputError("pilot measures each subject once, so it cannot show their correlation.")
     name, statistic = _statistic(quantile, trim)
-    square, product = map(float, influence_moments(pilot._sample, *statistic))
+    square, product = map(float, _influence_moments(pilot._sample, *statistic))
     if not (1e-200 < square < 1e200 and pilot._unit == 1):
         raise InputError(f"pilot shows no usable variation in {name}: check its values and units.")
     fitted, notes = float(np.clip(product / square, 0, 1)), []

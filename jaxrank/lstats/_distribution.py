@@ -120,12 +120,7 @@ class Distribution(Result):
             )
         first = _inputs.points(x)
         second = first if y is None else _inputs.points(y, "y")
-        try:
-            first, second = np.broadcast_arrays(first, second)
-        except ValueError:
-            raise InputError(
-                f"x has shape {first.shape} and y has {second.shape}: give one y for each x."
-            ) from None
+        first, second = _inputs.broadcast(x=first, y=second)
         self._limit_passes(first.size, "x")
         kernel = functools.partial(_kernels.indicator_correlation, self._sample)
         with np.errstate(over="ignore"):

@@ -50,12 +50,7 @@ def asymptotic_covariance(
     """n times the covariance of the estimates where F is ``first`` and ``second`` (Theorem 3)."""
     first = _inputs.fractions(first, "first", closed=True)
     second = _inputs.fractions(second, "second", closed=True)
-    try:
-        first, second = np.broadcast_arrays(first, second)
-    except ValueError:
-        raise InputError(
-            f"first and second must broadcast together, not {first.shape} and {second.shape}."
-        ) from None
+    first, second = _inputs.broadcast(first=first, second=second)
     shares = _shares(allocation)
     if check_estimator(estimator) == "stratified" and not shares.all():
         raise InputError("The stratified estimator needs a positive allocation on every rank.")
