@@ -15,16 +15,43 @@ _QUICK = {
 }
 
 
-def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """``jax.jit`` with the `options_for` each call's inputs. Never call it under another trace."""
+# While the command line runs, its `ProgramStore`.
+store: Callable[..., Any] | None = None
+
+
+def compiled(
+    function: Callable[..., Any], static: tuple[int | str, ...] = (), *, thorough: bool = False
+) -> Callable[..., Any]:
+    """``jax.jit`` with the `options_for` each call's inputs. Never call it under another trace.
+
+    ``static`` lists the positions of static arguments, and the names of those given by keyword.
+    ``thorough`` is for work that is long although its inputs are small.
+    """
 
     @functools.cache
-    def jitted(**chosen: Any) -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=chosen, **options)
+    def jitted(**options: Any) -> Any:
+        return jax.jit(
+            function,
+            static_argnums=[key for key in static if isinstance(key, int)],
+            static_argnames=[key for key in static if isinstance(key, str)],
+            compiler_options=options,
+        )
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        return jitted(**options_for((args, kwargs)))(*args, **kwargs)
+        options = {} if thorough else options_for((args, kwargs))
+        if store is None:
+            return jitted(**options)(*args, **kwargs)
+        given = dict(enumerate(args)) | kwargs
+        fixed = {key: given.pop(key) for key in static if key in given}
+
+        def with_inputs(inputs: list[Any]) -> Any:
+            named: dict[Any, Any] = fixed | dict(zip(given, inputs, strict=True))
+            positional = [named.pop(place) for place in range(len(args))]
+            return function(*positional, **named)
+
+        name = function, list(given), list(fixed.items())
+        return store(name, with_inputs, list(given.values()), options)
 
     return call
 

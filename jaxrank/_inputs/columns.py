@@ -79,6 +79,11 @@ def labels(source: Any, name: str) -> tuple[NDArray, NDArray]:
         raise InputError(f"{name} must be one label for each row, but has shape {array.shape}.")
     if np.ma.is_masked(source):
         array = np.where(np.ma.getmaskarray(source), None, array.astype(object))  # type: ignore[call-overload]
+    if array.dtype.kind == "i" and len(array) and 0 <= array.min() <= array.max() < 4 * len(array):
+        # Subjects are often numbered already, and a table is several times quicker than hashing.
+        seen = np.zeros(int(array.max()) + 1, bool)
+        seen[array] = True
+        return (seen.cumsum(dtype=np.int32) - 1)[array], np.flatnonzero(seen)
     try:
         codes, distinct = pd.factorize(array)
     except TypeError as error:

@@ -1,19 +1,31 @@
 """Keep compiled programs between runs, in a folder that only the user can write."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
-def use_compilation_cache() -> None:
-    """Turn on JAX's persistent cache, or leave it off if there is no private place for it."""
+@contextmanager
+def compilation_cache() -> Iterator[None]:
+    """Turn on the persistent caches, or leave them off if there is no private place for them."""
     folder = private_cache_folder()
     if folder is None:
+        yield
         return
     import jax
+
+    from jaxrank import _compiling
+    from jaxrank.cli._programs import ProgramStore
 
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     jax.config.update("jax_persistent_cache_min_entry_size_bytes", -1)
+    _compiling.store = ProgramStore(folder)
+    try:
+        yield
+    finally:
+        _compiling.store = None
 
 
 def private_cache_folder() -> Path | None:

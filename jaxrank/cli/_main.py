@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from jaxrank._errors import InferenceWarning, InputError, printable
 from jaxrank._version import __version__
-from jaxrank.cli._cache import use_compilation_cache
+from jaxrank.cli._cache import compilation_cache
 from jaxrank.cli._report import check_destinations, deliver
 
 _COMMANDS = ("rss", "lstats", "rr", "mixture", "design", "draw")
@@ -100,8 +100,8 @@ def _run(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InferenceWarning)
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-        use_compilation_cache()
-        text = deliver(arguments.run(arguments), arguments, caught)
+        with compilation_cache():
+            text = deliver(arguments.run(arguments), arguments, caught)
     # Held back until now, so that a refusal is the only line.
     for note in arguments.file_notes:
         _tell("note", note)

@@ -23,7 +23,7 @@ _DOUBTED_CORRELATION = 0.9
 _START_WORK = 300_000  # starts times ranks times grid points
 _SEARCH_WORK = 20_000_000  # designs times ranks times grid points, in one whole-number step
 
-_bias = compiled(planning.ranking_bias, static_argnums=(3, 4))
+_bias = compiled(planning.ranking_bias, static=(3, 4))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

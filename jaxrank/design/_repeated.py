@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _FEWEST_SUBJECTS = 2  # one subject gives no standard error
 
-_influence_moments = compiled(influence_moments, static_argnums=1)
+_influence_moments = compiled(influence_moments, static=(1,))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -17,18 +17,18 @@ from jaxrank.lstats._data import Measurements, depends_on_count_alone
 _SMALLEST_ROWS = 512
 _SMALLEST_SUBJECT_BOUND = 8192  # below it, the number of rows alone sets the shapes
 
-_repeated = compiled(core.repeated, static_argnames="subject_count")
-_named = compiled(core.repeated, static_argnames=("weights", "subject_count"))
+_repeated = compiled(core.repeated, static=("subject_count",))
+_named = compiled(core.repeated, static=("weights", "subject_count"))
 covariance = compiled(core.covariance)
 quantile_interval = compiled(core.quantile_interval)
 indicator_correlation = compiled(core.indicator_correlation)
 optimal_weights = compiled(core.optimal_weights)
-pointwise = compiled(core.pointwise, static_argnames="method")
-cdf_interval = compiled(core.cdf_interval, static_argnames="method")
-tolerance_interval = compiled(core.tolerance_interval, static_argnames=("side", "method"))
+pointwise = compiled(core.pointwise, static=("method",))
+cdf_interval = compiled(core.cdf_interval, static=("method",))
+tolerance_interval = compiled(core.tolerance_interval, static=("side", "method"))
 
 
-@functools.partial(compiled, static_argnames="statistic")
+@functools.partial(compiled, static=(1,))
 def ready_made(sample: core.Sample, statistic: Callable[..., Any], *options: Any) -> core.Interval:
     """One of the core's own statistics, with its standard error."""
     return core.functional(sample, lambda values, weights: statistic(values, weights, *options))

@@ -16,7 +16,7 @@ from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_p
 _RANKS_AT_ONCE = 8192
 _SAFE_MAGNITUDE = 2.0**100
 
-_points = compiled(score_points, static_argnames="expected")
+_points = compiled(score_points, static=("expected",))
 _assign = compiled(jax.vmap(assign_scores))
 _NAMED = {name: compiled(function) for name, function in SCORE_FUNCTIONS.items()}
 

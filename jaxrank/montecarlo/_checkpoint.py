@@ -1,7 +1,5 @@
 """A study's folder, in format 1. docs/monte-carlo.md specifies it; later releases must read it."""
 
-import functools
-import hashlib
 import json
 import os
 import re
@@ -15,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError, warn
-from jaxrank._version import __version__
+from jaxrank._version import release
 from jaxrank.montecarlo._collectors import Kept, Streamed
 from jaxrank.montecarlo._trial import Trial
 
@@ -40,7 +38,7 @@ class Checkpoint:
             "outputs": [[out.name, list(out.shape), out.dtype.name] for out in trial.outputs],
             "arguments": trial.operand_digests,
         }
-        self._versions = {"jax": jax.__version__, "jaxrank": _release()}
+        self._versions = {"jax": jax.__version__, "jaxrank": release()}
 
     def resume(
         self, collector: Kept | Streamed, replicates: int, rerun: Callable[[int], list[NDArray]]
@@ -160,15 +158,6 @@ class Checkpoint:
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(f"checkpoint {str(self.folder)!r} {reason}. Choose another folder.")
-
-
-@functools.cache
-def _release() -> str:
-    """The version and a digest of the source, which can change under one version number."""
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return f"{__version__}+{digest.hexdigest()[:8]}"
 
 
 def _numbered(arrays: Sequence[NDArray]) -> dict[str, NDArray]:

@@ -1,5 +1,6 @@
 """What the engine reads from a traced computation: its identity, and its appetite for memory."""
 
+import functools
 import hashlib
 import math
 from collections.abc import Iterable, Iterator
@@ -42,8 +43,8 @@ def identify(computation: ClosedJaxpr) -> tuple[str, tuple[object, ...]]:
 
         def name(atom: Any) -> str:
             if isinstance(atom, Literal):
-                return digest_arrays([np.asarray(atom.val)]) + str(atom.aval)
-            return f"{places.setdefault(atom, len(places))}:{atom.aval}"
+                return digest_arrays([np.asarray(atom.val)]) + _type_name(atom.aval)
+            return f"{places.setdefault(atom, len(places))}:{_type_name(atom.aval)}"
 
         yield digest_arrays(getattr(closed, "consts", ()))
         yield " ".join(map(name, [*jaxpr.constvars, *jaxpr.invars]))
@@ -83,6 +84,11 @@ def largest_row(computation: Any, rows: int) -> int:
                 if isinstance(inner, ClosedJaxpr | Jaxpr):
                     largest = max(largest, largest_row(inner, rows))
     return largest
+
+
+@functools.lru_cache(maxsize=4096)
+def _type_name(aval: Any) -> str:
+    return str(aval)
 
 
 def _digest(lines: Iterable[str]) -> str:

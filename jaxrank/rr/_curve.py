@@ -17,8 +17,8 @@ from jaxrank.core.rr import _curves
 SMALLEST_PADDED = 256  # so that two samples of up to 128 answers each share their programs
 BAND_METHODS = ("finite", "limit", "asymptotic")
 
-_limits = compiled(_curves.limits, static_argnames="method")
-_half_width = compiled(core.half_width, static_argnames="method")
+_limits = compiled(_curves.limits, static=("method",))
+_half_width = compiled(core.half_width, static=("method",))
 
 
 @compiled

@@ -28,7 +28,7 @@ _EVALUATIONS_A_BATCH = 10**8
 _TUPLES_A_BATCH = 2 * 10**5
 _ROUNDING = 2e-14
 
-drawn_from = compiled(urn_sizes, static_argnums=1)
+drawn_from = compiled(urn_sizes, static=(1,))
 _rounds = jax.jit(round_sums, static_argnums=(0, 4))
 _from_components = compiled(from_components)
 _from_round_sums = compiled(from_round_sums)
@@ -166,7 +166,7 @@ def _finite(sums: NDArray) -> NDArray:
     return sums
 
 
-@partial(compiled, static_argnums=0)
+@partial(compiled, static=(0,))
 def _on_tuples(kernel: Traced, tuples: NDArray) -> jax.Array:
     return jax.vmap(kernel)(*tuples)
 

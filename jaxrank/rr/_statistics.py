@@ -19,9 +19,9 @@ from jaxrank.rr._curve import padded
 from jaxrank.rr._kernels import without_rounding
 
 _mean = compiled(core.mean)
-_variance = compiled(core.variance, static_argnames="estimator")
-_covariance = compiled(core.covariance, static_argnames="estimator")
-_kendall_tau = compiled(core.kendall_tau, static_argnames="estimator")
+_variance = compiled(core.variance, static=("estimator",))
+_covariance = compiled(core.covariance, static=("estimator",))
+_kendall_tau = compiled(core.kendall_tau, static=("estimator",))
 _trimmed_mean = compiled(core.trimmed_mean)
 _influence_covariance = compiled(influence_covariance)
 _weights_and_size = compiled(lambda survey: (survey.weights, effective_size(survey)))

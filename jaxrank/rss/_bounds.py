@@ -17,7 +17,7 @@ SIDES = ("two-sided", "lower", "upper")
 _BLOCK = 128  # the ends take more Newton steps, and should not hold up the rest
 _MOST_CELLS = 100_000_000  # of bounds by strata: about five minutes
 
-_few_bounds = compiled(one_sided_bound)
+_bound = {many: compiled(one_sided_bound, thorough=many) for many in (False, True)}
 
 
 @eager("jr.core.rss.exact_bounds")
@@ -85,7 +85,7 @@ def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDA
             f"{_MOST_CELLS:,} for their product. Use method='wald', or fit.proportion at a point."
         )
     block = strata.block_size(len(totals), _BLOCK)
-    kernel = _few_bounds if len(totals) <= 2 * _BLOCK else one_sided_bound
+    kernel = _bound[len(totals) > 2 * _BLOCK]
 
     def solve(start: int) -> NDArray:
         total, side = (pad(part[start : start + block], block, None) for part in (totals, upper))

@@ -12,9 +12,9 @@ from jaxrank._errors import InputError, warn
 from jaxrank.core import rss as core
 from jaxrank.rss._strata import check_estimator, check_set_size, check_stages
 
-_covariance = compiled(core.asymptotic_covariance, static_argnums=(3, 4))
-_bound = compiled(core.efficiency_bound, static_argnums=(1, 2))
-_precision = compiled(core.relative_precision, static_argnums=(1, 2, 3))
+_covariance = compiled(core.asymptotic_covariance, static=(3, 4))
+_bound = compiled(core.efficiency_bound, static=(1, 2))
+_precision = compiled(core.relative_precision, static=(1, 2, 3))
 
 
 @eager("jr.core.rss.asymptotic_variance")

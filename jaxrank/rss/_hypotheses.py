@@ -16,7 +16,7 @@ from jaxrank.rss._bands import PERFECT, ROBUST, robust_limits, robust_reference
 from jaxrank.rss._bounds import bounds_at
 from jaxrank.rss._study import Study
 
-_pointwise_variance = compiled(core.pointwise_variance, static_argnames=("estimator", "variance"))
+_pointwise_variance = compiled(core.pointwise_variance, static=(2, "variance"))
 _tail_chances = compiled(core.p_values)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
+from jaxrank._compiling import compiled
 from jaxrank._eager import eager, pad
 from jaxrank._errors import InputError
 from jaxrank.core.rss._bands import coverage, solve_half_width
@@ -20,6 +21,9 @@ _MOST_WORK = 200 * _QUICK_WORK
 _MOST_AXES = 24
 _USUAL_REPLICATES, _MOST_REPLICATES = 100_000, 100_000_000
 _USUAL_SIMULATION_WORK = 4e8
+
+_solve = {long: compiled(solve_half_width, (5,), thorough=long) for long in (False, True)}
+_coverage = compiled(coverage, (5,))
 
 
 class CriticalValue(float):
@@ -117,7 +121,8 @@ def make_plan(
 
 def half_width(plan: Plan, level: float) -> CriticalValue:
     if not plan.replicates:
-        root = solve_half_width(level, *_recursion(plan))
+        *given, shape = _recursion(plan)
+        root = _solve[_work(plan.strata.size, shape) > _QUICK_WORK / 24](level, *given, shape)
         return CriticalValue(converged(np.asarray(root), "The critical value"))
     # A new distance is at most the j-th of R simulated ones with chance j / (R + 1).
     position = math.ceil(level * (plan.replicates + 1) - 1e-9)
@@ -139,7 +144,7 @@ def half_width(plan: Plan, level: float) -> CriticalValue:
 def exceedance(plan: Plan, distance: float) -> tuple[float, tuple[str, ...]]:
     """The chance of a distance at least so large, with a note of any Monte Carlo error."""
     if not plan.replicates:
-        covered = float(coverage(np.float64(distance), *_recursion(plan)))
+        covered = float(_coverage(np.float64(distance), *_recursion(plan)))
         floor = "A p-value below 1e-12 is given as 1e-12, the accuracy of the recursion."
         return min(max(1 - covered, 1e-12), 1.0), (floor,) * (1 - covered < 1e-12)
     return simulated_p_value(_simulation.distances(*plan) >= distance)

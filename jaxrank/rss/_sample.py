@@ -87,7 +87,7 @@ class Sample:
         return np.concatenate(map_blocks(solve, blocks))[:length]
 
 
-@partial(compiled, static_argnums=(0, 1))
+@partial(compiled, static=(0, 1))
 def _by_rows(
     function: Callable, options: tuple, table: jax.Array, counts: jax.Array, curves: core.Curves
 ) -> jax.Array:

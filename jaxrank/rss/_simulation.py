@@ -18,6 +18,8 @@ _DRAWS_IN_CHUNK = 2**17
 _MOST_WORK = 4e10  # in draws: a few minutes
 _MOST_TABLES = 8192
 
+_inverse_table, _uniform_scale = compiled(inverse_table), compiled(uniform_scale)
+
 
 def simulate(
     strata: Strata, statistic: Callable[[NDArray, NDArray], NDArray], replicates: int, seed: int
@@ -28,7 +30,7 @@ def simulate(
             f"Simulation allows {_MOST_TABLES:,} distinct rows of rank_probabilities: round them."
         )
     size, curves = strata.size, strata.curves
-    table = inverse_table(curves) if strata.imprecise else _table(curves.set_sizes, curves.stages)
+    table = _inverse_table(curves) if strata.imprecise else _table(curves.set_sizes, curves.stages)
     stratum = np.repeat(np.arange(len(strata.counts), dtype=np.int32), strata.counts.astype(int))
     length = max(_DRAWS_IN_CHUNK, padded_size(size))
     rows = length // size
@@ -37,7 +39,7 @@ def simulate(
     def chunk(index: int) -> NDArray:
         # On a CPU, NumPy's generator is several times faster than any of JAX's.
         words = np.random.SFC64([seed, index]).random_raw(length // 2).view(np.uint32)
-        draws = np.asarray(uniform_scale(words, layout, table))
+        draws = np.asarray(_uniform_scale(words, layout, table))
         wanted = min(rows, replicates - index * rows)
         return statistic(draws[: wanted * size].reshape(wanted, size), stratum)
 
@@ -117,4 +119,4 @@ def _unit_masses(counts: jax.Array, curves: core.Curves) -> jax.Array:
 
 @lru_cache(maxsize=16)
 def _table(set_sizes: tuple[int, ...], stages: int) -> jax.Array:
-    return inverse_table(core.Curves(set_sizes, stages))
+    return _inverse_table(core.Curves(set_sizes, stages))

@@ -186,12 +186,12 @@ def _variance_rule(study: Study) -> tuple[Variance, tuple, str]:
     return _variances.within_rank_variance, (*sample.tables(), sample.strata.curves), "within ranks"
 
 
-@partial(compiled, static_argnums=0)
+@partial(compiled, static=(0,))
 def _variance_by(rule: Variance, column: jax.Array, *given: Any) -> tuple[jax.Array, jax.Array]:
     return rule(column, *given)
 
 
-@partial(compiled, static_argnums=0)
+@partial(compiled, static=(0,))
 def _slope(rule: Variance, column: jax.Array, *given: Any) -> tuple[jax.Array, jax.Array]:
     return jax.grad(rule, has_aux=True)(column, *given)
 
@@ -211,7 +211,7 @@ def _ready_made(
     return Linearized(value, curve, curve / unit, units, np.ones(len(unit), bool), ())
 
 
-@partial(compiled, static_argnums=0)
+@partial(compiled, static=(0,))
 def _differentiate(
     statistic: Callable, values: jax.Array, weights: jax.Array, parameter: Any, size: float
 ) -> tuple[jax.Array, jax.Array]:

@@ -152,13 +152,33 @@ def test_the_cache_is_private_or_unused(tmp_path, monkeypatch):
     assert private_cache_folder() is None
 
 
-def test_a_second_run_finds_its_programs_in_the_cache(tmp_path):
+@pytest.mark.parametrize(
+    "command",
+    [
+        "rss {} --value value --rank rank --set-size 3 --estimator npmle",
+        "mixture {} --group rank --mixed 2 --first 1 --second 3",
+    ],
+    ids=lambda command: command.split()[0],
+)
+def test_a_second_run_neither_traces_nor_compiles(command, cli, tmp_path):
+    rows = [f"{(i * 7) % 11 + 6 * (i % 3)},{i % 5},{i % 3 + 1}" for i in range(36)]
+    (tmp_path / "data.csv").write_text("\n".join(["value,other,rank", *rows]))
+    words = [word.format(tmp_path / "data.csv") for word in command.split()]
     code = (
         "import jax, sys, jaxrank.cli as c\n"
         "jax.monitoring.register_event_listener(lambda event, **_: print(event, file=sys.stderr))\n"
-        "c.main('design lstats --correlation 0.5 --budget 100 --subject-cost 4'.split())"
+        f"sys.exit(c.main({words!r}))"
     )
-    first, second = (python(code, JAXRANK_CACHE_DIR=str(tmp_path)) for _ in range(2))
-    assert "cache_misses" in first.stderr
-    assert "cache_misses" not in second.stderr
-    assert first.stdout == second.stdout
+
+    def run():
+        done = python(code, JAXRANK_CACHE_DIR=str(tmp_path))
+        assert done.stdout == cli(*words).out != ""
+        traced = sorted(tmp_path.glob("compiled/traced-*"))
+        return "cache_misses" in done.stderr, {path: path.stat().st_mtime_ns for path in traced}
+
+    compiles, traced = run()
+    assert compiles and traced
+    assert run() == (False, traced)
+    for path in traced:
+        path.write_bytes(path.read_bytes()[:-9])
+    assert run()[1].keys() == traced.keys()
