@@ -99,7 +99,10 @@ def main():
         write_files(folder)
         everything = "import jaxrank; jaxrank.rss, jaxrank.lstats, jaxrank.rr, jaxrank.mixture"
         runs = {
-            "`import jaxrank`": (["-c", "import jaxrank, jax.numpy"], "import jax.numpy"),
+            "`import jaxrank, jax.numpy`": (
+                ["-c", "import jaxrank, jax.numpy"],
+                "import jax.numpy",
+            ),
             "The same, and the four families": (["-c", everything], "import jax.numpy"),
         }
         for name, line in COMMANDS.items():

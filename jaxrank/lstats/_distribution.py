@@ -104,7 +104,10 @@ class Distribution(Result):
 
     @eager("jr.core.lstats.optimal_weights")
     def optimal_weights(self, x: float) -> NDArray:
-        """The weights (3) of the fit's ``values`` that estimate F(x) with the least variance."""
+        """The weights (3) of the fit's ``values`` that estimate F(x) with the least variance.
+
+        A negative estimate of the correlation counts as 0.
+        """
         weights = _kernels.optimal_weights(self._sample, _inputs.real(x, "x") / self._unit)
         return np.array(weights)[: self.n_measurements]
 

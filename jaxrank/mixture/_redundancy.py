@@ -1,5 +1,6 @@
 """Scores that add nothing to those before them: constant, duplicated or collinear."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,6 +36,9 @@ def _duplicates(correlation: NDArray) -> dict[int, list[int]]:
 
 def _combinations(correlation: NDArray) -> dict[int, list[int]]:
     """Cholesky's factorisation, inverted as it grows, passing over each column that is spanned."""
+    with contextlib.suppress(np.linalg.LinAlgError):
+        if (np.diag(np.linalg.cholesky(correlation)) ** 2 >= _UNEXPLAINED).all():
+            return {}
     found, whiten = {}, np.zeros_like(correlation)
     for column, row in enumerate(correlation):
         earlier = whiten[:column, :column]

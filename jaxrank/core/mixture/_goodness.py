@@ -34,7 +34,7 @@ def goodness_of_fit(
     """An F statistic and its p-value, from the three matrices of Wilcoxon scores.
 
     In a mixture, the mean of any score lies on the segment between the two populations' means:
-    Chatterjee (1972), Theorem 2.3. This is Hotelling's test of the distance from that segment, for
+    Chatterjee (1972), (2.16). This is Hotelling's test of the distance from that segment, for
     the scores and their squares. If those are many, leading principal components stand for them.
     """
     samples, counts = as_samples(mixed, first, second, weights)

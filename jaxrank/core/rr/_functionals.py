@@ -1,7 +1,7 @@
 """Statistics of the estimated distribution, with standard errors from their influence curves.
 
 Quantiles and trimming need true weights, and take them from the monotone estimate. By Sen (1973),
-Theorem 4.1, that leaves the large-sample variance as it is.
+Theorem 4.1, that leaves the large-sample variance as it is wherever F rises.
 """
 
 from functools import partial
