@@ -2,8 +2,10 @@
 
 All methods see the same samples. QuaPy's get standardised variables and scikit-learn's logistic
 regression, with default settings. A time is the median of a fit and one estimate, after warming up.
+Arguments choose data sets by name.
 """
 
+import sys
 import time
 import warnings
 from collections import defaultdict
@@ -87,10 +89,12 @@ def rows_of(label, record):
     return errors, coverage, [[label, *times]]
 
 
-def main():
+def main(words):
     warnings.simplefilter("ignore")
     tables = ([], [], [])
     for seed, (name, source, size, runs) in enumerate(SETTINGS):
+        if words and name not in words:
+            continue
         rng, populations, record = np.random.default_rng(seed), source(), defaultdict(list)
         np.random.seed(seed)  # noqa: NPY002  QuaPy draws from the global generator
         with parallel_config(backend="sequential"):
@@ -108,4 +112,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

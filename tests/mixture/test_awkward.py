@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from sklearn.datasets import load_digits
 
 import jaxrank as jr
 
@@ -181,3 +182,15 @@ def test_bad_samples_are_refused(simulate):
         jr.mixture.fit(0, 1, 9, data=one.assign(g=np.arange(100) % 3), group="g")
     with pytest.raises(jr.InputError, match=r"jr\.core\.mixture\.fit"):
         jax.jit(jr.mixture.fit)(mixed, first, second)
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.InferenceWarning")
+def test_pixels_that_are_blank_in_two_samples_never_lose_the_estimate():
+    # They make an end of [0, 1] a root, where the equation may touch zero without crossing.
+    rows, digit = load_digits(return_X_y=True)
+    odd, even, rng = rows[digit % 2 == 1], rows[digit % 2 == 0], np.random.default_rng(0)
+    for _ in range(150):
+        mixed = np.vstack([rng.choice(odd, 10), rng.choice(even, 190)])
+        first, second = rng.choice(odd, 100), rng.choice(even, 100)
+        rate = jr.mixture.fit(mixed, first, second).estimate
+        assert rate + jr.mixture.fit(mixed, second, first).estimate == pytest.approx(1, abs=1e-4)

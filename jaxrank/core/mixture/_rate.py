@@ -77,9 +77,13 @@ def _optimised(summary: Moments) -> tuple[Float[Array, ""], Int[Array, ""]]:
     # The search needs eigenvectors, whose derivatives fail at repeated eigenvalues. So it only
     # brackets the root, and the residual that is differentiated is a linear solve.
     start, width, sign, count = _locate(jax.tree.map(lax.stop_gradient, summary))
+    # A score that is constant in two samples puts a root on an end, where the residual may only
+    # touch zero. With the direction held there, it crosses.
+    on_end = jnp.minimum(abs(start), abs(1 - start)) < _slack(start) / 2
 
     def residual(rate: Array) -> Array:
-        return sign * (rate - rate_along(summary, best_direction(summary, rate)))
+        direction = best_direction(summary, jnp.where(on_end, jnp.round(start), rate))
+        return jnp.where(on_end, 1, sign) * (rate - rate_along(summary, direction))
 
     return find_root(residual, start - width[0], start + width[1], start), count
 
@@ -93,9 +97,15 @@ def _locate(summary: Moments) -> tuple[Array, Array, Array, Array]:
         of_first, of_second = covariance_factors(rate, summary.sizes)
         return 1 / (of_first * first_share + of_second * (1 - first_share))
 
+    # At an end G can be singular, and the eigenvectors too rough to give the residual's sign.
+    at_zero, at_one = lax.map(
+        lambda end: rate_along(summary, best_direction(summary, end)), jnp.array([0, 1], dtype)
+    )
+
     def residual(rate: Array) -> Array:  # (4.25) and (4.26)
         along = precision(rate) * difference
-        return rate - (along * offset).sum() / (along * difference).sum()
+        inside = (along * offset).sum() / (along * difference).sum()
+        return rate - jnp.where(rate <= 0, at_zero, jnp.where(rate >= 1, at_one, inside))
 
     def misfit(rate: Array) -> Array:
         return (precision(rate) * (offset - rate * difference) ** 2).sum()
@@ -112,9 +122,14 @@ def _locate(summary: Moments) -> tuple[Array, Array, Array, Array]:
     start = jnp.where(inside, secants[cell], outside)
     reach = jnp.where(inside, jnp.stack([start - grid[cell], grid[cell + 1] - start]), abs(start))
     # The margin keeps a root on a cell's edge within the bracket, whatever the rounding.
-    margin = 0.05 * reach.sum() + jnp.finfo(dtype).eps ** 0.4
+    margin = 0.05 * reach.sum() + _slack(start)
     sign = jnp.where(inside & falls[cell], -1, 1).astype(dtype)
     return start, reach + margin, sign, crossed.sum(dtype=jnp.int32)
+
+
+def _slack(rate: Array) -> float:
+    """How far rounding can move a root."""
+    return float(jnp.finfo(rate.dtype).eps) ** 0.4
 
 
 def _diagonalise(summary: Moments) -> tuple[Array, Array, Array]:
