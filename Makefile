@@ -5,9 +5,11 @@ PYTHON ?= python3
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py demo.png
 
-# The workers fill the cores, and idle BLAS threads would spin against them.
+# The workers fill the cores, so threads in BLAS and in the compiler would only add work.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export XLA_FLAGS += --xla_cpu_parallel_codegen_split_count=1
 test: .venv-test/ready
-	OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
