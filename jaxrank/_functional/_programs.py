@@ -1,6 +1,5 @@
 """Running a user's function: few compilations, no stale ones, and padding only where it is safe."""
 
-import hashlib
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from numpy.typing import NDArray
 from jaxrank._compiling import options_for
 from jaxrank._eager import pad, padded_size
 from jaxrank._errors import InputError
-from jaxrank._tracing import headline
+from jaxrank._tracing import headline, identify
 from jaxrank.core._influence import Functional, value_and_influence
 
 Answer = tuple[NDArray, NDArray]  # the statistic, and the influence of each point
@@ -40,7 +39,7 @@ class _Program:
         return np.asarray(value), np.asarray(curve)[:length]
 
 
-_programs: OrderedDict[tuple[object, bytes], _Program] = OrderedDict()
+_programs: OrderedDict[tuple[object, object], _Program] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -102,13 +101,7 @@ def _program(functional: Functional, shape: tuple[int, ...], name: str) -> _Prog
         # A new lambda each time, or JAX would answer from its own cache of traces.
         traced = jax.make_jaxpr(lambda *both: _as_statistic(functional(*both), name))(*points)
         _check_size(traced.out_avals[0].size, shape[0], name)
-        digest = hashlib.sha256(str(traced.jaxpr).encode())
-        for constant in traced.consts:
-            is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
-            digest.update(
-                np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes()
-            )
-        key = (getattr(functional, "__code__", type(functional)), digest.digest())
+        key = (getattr(functional, "__code__", type(functional)), identify(traced))
         with _lock:
             if key in _programs:
                 _programs.move_to_end(key)

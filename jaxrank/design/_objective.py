@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from jaxrank._compiling import compiled
 from jaxrank._errors import InputError
-from jaxrank._tracing import Traced, headline
+from jaxrank._tracing import Traced, headline, identify
 
 _CHUNK = 4096  # replicates held at once
 
@@ -52,7 +52,7 @@ def checked_function(function: Any, size: int, simulated: bool) -> Traced:
         ) from error
     if traced is None:
         raise InputError(f"objective must return one number, not an array of shape {shape}.")
-    return Traced.of(fresh, traced.lower())
+    return Traced(fresh, identify(traced.jaxpr))
 
 
 def scaled(objective: Objective, scale: Array, design: Array) -> Array:

@@ -14,7 +14,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank.montecarlo._jaxprs import largest_row
+from jaxrank.montecarlo._footprint import largest_row
 from jaxrank.montecarlo._trial import Trial, replicate_key
 
 _AXIS = "replicates"

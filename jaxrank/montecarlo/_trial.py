@@ -11,8 +11,7 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
-from jaxrank._tracing import headline
-from jaxrank.montecarlo._jaxprs import digest_arrays, identify, is_random_key
+from jaxrank._tracing import digest_arrays, headline, identify, is_random_key
 
 _ADVICE = (
     "Write the trial with jax.numpy and jr.core, not numpy, scipy or math, and with jnp.where in "

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from jaxrank._compiling import compiled, cpu_options
 from jaxrank._eager import power_of_two_scale
 from jaxrank._errors import InputError
-from jaxrank._tracing import Traced, headline
+from jaxrank._tracing import Traced, headline, identify
 from jaxrank.core.rr import Survey
 from jaxrank.core.rr._incomplete import from_round_sums, round_sums
 from jaxrank.core.rr._tiles import tile_components, tile_width
@@ -44,7 +44,7 @@ def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> Traced:
     answers = [jax.ShapeDtypeStruct(shape, float)] * degree
     try:
         # A new lambda each time, or JAX would answer from its own cache of traces.
-        lowered = jax.jit(lambda *given: jnp.asarray(kernel(*given))).lower(*answers)
+        traced = jax.make_jaxpr(lambda *given: jnp.asarray(kernel(*given)))(*answers)
     except Exception as error:
         reason = headline(error)
         raise InputError(
@@ -52,13 +52,13 @@ def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> Traced:
             f"{type(error).__name__}: {reason}. It takes one argument for each answer. Write it "
             "with jax.numpy, not numpy or math, and with jnp.where in place of `if`."
         ) from None
-    returned = lowered.out_info
+    returned = traced.out_avals[0]
     if math.prod(returned.shape) != 1 or jnp.issubdtype(returned.dtype, jnp.complexfloating):
         raise InputError(
             f"kernel must return one real number, not {returned.dtype} of shape {returned.shape}. "
             "Pick a column of each answer, or sum over them."
         )
-    return Traced.of(lambda *given: jnp.asarray(kernel(*given), float).reshape(()), lowered)
+    return Traced(lambda *given: jnp.asarray(kernel(*given), float).reshape(()), identify(traced))
 
 
 def complete(
