@@ -9,7 +9,7 @@ demo: .venv-demo/ready
 test: export OPENBLAS_NUM_THREADS = 1
 test: export XLA_FLAGS += --xla_cpu_parallel_codegen_split_count=1
 test: .venv-test/ready
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .

@@ -21,6 +21,11 @@ def _record(event, duration, **details):
 jax.monitoring.register_event_duration_secs_listener(_record)
 
 
+def pytest_collection_modifyitems(items):
+    """The two longest files start first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_examples.py", "test_notebooks.py"))
+
+
 @pytest.fixture
 def x64():
     """Float64 for tests of the core. The eager API needs no such help."""
