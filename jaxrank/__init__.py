@@ -11,9 +11,9 @@ from jaxrank._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrank import core, design, lstats, mixture, montecarlo, plot, rr, rss
+    from jaxrank._files import read_table
     from jaxrank._functional import influence
     from jaxrank._results import Band, Estimate, HypothesisTest
-    from jaxrank.cli import read_table
 
 __all__ = [
     "Band",
@@ -38,7 +38,7 @@ _HOMES = {
     "Estimate": "_results",
     "HypothesisTest": "_results",
     "influence": "_functional",
-    "read_table": "cli",
+    "read_table": "_files",
 }
 
 

@@ -1,6 +1,6 @@
-"""The command line, and the file reader that it shares with Python users."""
+"""The command line."""
 
-from jaxrank.cli._files import read_table
+from jaxrank._files import read_table
 from jaxrank.cli._main import main
 
 __all__ = ["main", "read_table"]

@@ -4,8 +4,8 @@ import argparse
 from typing import TYPE_CHECKING
 
 from jaxrank._errors import InputError
+from jaxrank._files import refuse_rows
 from jaxrank.cli import _options
-from jaxrank.cli._files import refuse_rows
 from jaxrank.cli._report import Report
 
 if TYPE_CHECKING:

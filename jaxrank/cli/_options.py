@@ -2,7 +2,7 @@
 
 import argparse
 
-from jaxrank.cli._files import Dialect, Sheet, open_sheet
+from jaxrank._files import Dialect, Sheet, open_sheet
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from jaxrank._errors import InputError
+from jaxrank._files import Sheet
 from jaxrank.cli import _options
-from jaxrank.cli._files import Sheet
 from jaxrank.cli._report import Report
 
 SUMMARY = "the distribution of a sensitive question, from randomized responses"

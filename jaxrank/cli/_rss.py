@@ -3,8 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from jaxrank._files import refuse_rows
 from jaxrank.cli import _options
-from jaxrank.cli._files import refuse_rows
 from jaxrank.cli._report import Report
 
 if TYPE_CHECKING:
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> Report:
         text=[summary, mean, quantiles, band],
         fields={
             **{name: getattr(fit, name) for name in facts},
-            "assumption": assumption(fit._study),
+            "assumption": assumption(fit._ranked),
             "mean": mean,
             "probabilities": arguments.quantiles,
             "quantiles": quantiles,

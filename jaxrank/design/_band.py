@@ -13,8 +13,8 @@ from jaxrank import _inputs
 from jaxrank._eager import eager
 from jaxrank._errors import InputError
 from jaxrank._results import Result, Summary
+from jaxrank.design import _pictures as pictures
 from jaxrank.design._targets import checked_ranking
-from jaxrank.plot import _design as pictures
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,6 +13,7 @@ from jaxrank import _inputs
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Result, Summary
+from jaxrank.design import _pictures as pictures
 from jaxrank.design._allocate import unconverged
 from jaxrank.design._descent import choose_starts, descend, evaluate
 from jaxrank.design._domains import points_of
@@ -20,7 +21,6 @@ from jaxrank.design._goal import MOST_UNITS
 from jaxrank.design._objective import Objective, checked_function, scaled, slope, spread
 from jaxrank.design._space import checked_domain, checked_start, profiles, whole_design
 from jaxrank.design._whole import MOST_DESIGNS
-from jaxrank.plot import _design as pictures
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import NDArray
 
 from jaxrank._results import Result, Summary
-from jaxrank.plot import _design as pictures
+from jaxrank.design import _pictures as pictures
 
 if TYPE_CHECKING:
     import pandas as pd

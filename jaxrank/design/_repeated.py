@@ -13,13 +13,13 @@ from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank.core import lstats
 from jaxrank.core.planning import RepeatedVariance, influence_moments
+from jaxrank.design import _pictures as pictures
 from jaxrank.design._allocate import outcome
 from jaxrank.design._descent import minimize_variance
 from jaxrank.design._domains import Box
 from jaxrank.design._goal import Goal, Whole, pilot_or_stated, positive
 from jaxrank.design._plan import Plan
 from jaxrank.design._whole import affordable
-from jaxrank.plot import _design as pictures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
+from jaxrank.design import _pictures as pictures
 from jaxrank.design._allocate import outcome
 from jaxrank.design._goal import Goal, Whole, positive
 from jaxrank.design._plan import Plan
 from jaxrank.design._targets import Target, checked_ranking, checked_target, rank_names
 from jaxrank.design._whole import affordable
-from jaxrank.plot import _design as pictures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -197,6 +197,7 @@ def _best_cycles(
             "The best set size is the largest compared. A larger one may gain more, if it can be "
             "ranked as well."
         )
+    fields["notes"] = tuple(notes)
     return SetPlan(
         target=aim.name,
         names=rank_names(k),
@@ -208,5 +209,5 @@ def _best_cycles(
         cycles=cycles,
         ranking_pays=k > 1,
         _candidates=np.column_stack([designs, costs, gains]),
-        **fields | {"notes": tuple(notes)},
+        **fields,
     )

@@ -16,6 +16,7 @@ from jaxrank.core import lstats as core
 from jaxrank.core._influence import Functional
 from jaxrank.lstats import _data, _kernels
 from jaxrank.lstats._distribution import Distribution
+from jaxrank.lstats._pictures import measurements
 from jaxrank.lstats._quantiles import quantile_estimate
 from jaxrank.lstats._tolerance import ToleranceInterval, tolerance_interval
 
@@ -230,8 +231,6 @@ class RepeatedFit(Distribution):
 
         ``tolerance``, a result of `tolerance_interval`, adds its limits.
         """
-        from jaxrank.plot._lstats import measurements
-
         if tolerance is not None and not isinstance(tolerance, ToleranceInterval):
             raise InputError(
                 f"tolerance must be a result of fit.tolerance_interval(), not {tolerance!r:.60}."

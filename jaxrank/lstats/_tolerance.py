@@ -10,11 +10,10 @@ from jaxrank._errors import InputError, warn
 from jaxrank._results import Result, Summary
 from jaxrank.core.lstats._tolerance import METHODS, SIDES
 from jaxrank.lstats import _kernels
+from jaxrank.lstats._distribution import Distribution
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from jaxrank.lstats._fit import RepeatedFit
 
 _COLUMNS = ("low", "high", "low_probability", "high_probability")
 
@@ -65,7 +64,7 @@ class ToleranceInterval(Result):
 
 
 def tolerance_interval(
-    fit: "RepeatedFit", content: Any, level: Any, side: Any, method: Any
+    fit: Distribution, content: Any, level: Any, side: Any, method: Any
 ) -> ToleranceInterval:
     """See `RepeatedFit.tolerance_interval`."""
     content, level = _inputs.fraction(content, "content"), _inputs.confidence_level(level)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrank._results import Estimate, HypothesisTest, Summary
+from jaxrank.mixture._pictures import draw_samples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,9 +78,7 @@ class MixtureFit(Estimate):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the three samples along the direction, and the mixture that was fitted."""
-        from jaxrank.plot._mixture import draw_samples
-
-        return draw_samples(self, ax)
+        return draw_samples(ax, self, self.projections, self.labels, self.estimator == "learned")
 
     def _summary(self) -> Summary:
         level = f"{self.level * 100:g}%"

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank.montecarlo._moments import POWERS, Moments, block_length
+from jaxrank.montecarlo._moments import POWERS, PowerSums, block_length
 from jaxrank.montecarlo._trial import Output
 
 _MOST_SUMS = 2**25
@@ -47,7 +47,7 @@ class Streamed:
                 "Return fewer or smaller outputs from the trial."
             )
         self._lengths = [block_length(outputs[group[0]].size) for group in self.groups]
-        self._moments: list[Moments | None] = [None] * len(self.groups)
+        self._moments: list[PowerSums | None] = [None] * len(self.groups)
         self._pending = [np.empty((0, *out.shape), out.dtype) for out in outputs]
         self.done = self.failures = 0
 
@@ -62,7 +62,7 @@ class Streamed:
         self.done += len(batch[0])
         self.failures += int(failed(batch).sum())
 
-    def moments(self) -> list[Moments]:
+    def moments(self) -> list[PowerSums]:
         """Of every replicate so far, those of an unfinished block included."""
         return [
             self._with(g, [self._pending[i] for i in group]) for g, group in enumerate(self.groups)
@@ -81,10 +81,10 @@ class Streamed:
         self._pending = [state[f"pending_{i}"] for i in range(len(self._pending))]
         for g, group in enumerate(self.groups):
             if self.done > len(self._pending[group[0]]):
-                self._moments[g] = Moments(*(state[f"{name}_{g}"] for name in Moments._fields))
+                self._moments[g] = PowerSums(*(state[f"{name}_{g}"] for name in PowerSums._fields))
 
-    def _with(self, group: int, block: Sequence[NDArray]) -> Moments:
-        moments = self._moments[group] or Moments.around(block)
+    def _with(self, group: int, block: Sequence[NDArray]) -> PowerSums:
+        moments = self._moments[group] or PowerSums.around(block)
         return moments.plus(block) if len(block[0]) else moments
 
 

@@ -13,7 +13,7 @@ _BLOCK_NUMBERS, _SHORTEST_BLOCK, _LONGEST_BLOCK = 2**14, 16, 2**13
 Formula = Callable[[NDArray, NDArray], tuple[NDArray, NDArray, NDArray]]
 
 
-class Moments(NamedTuple):
+class PowerSums(NamedTuple):
     """Of some outputs of one shape, entry by entry, as d = (value - origin) / scale.
 
     ``sums[entry, a, i, b, j]`` adds d_a^i d_b^j over the replicates in which both are finite.
@@ -24,7 +24,7 @@ class Moments(NamedTuple):
     sums: NDArray
 
     @classmethod
-    def around(cls, block: Sequence[NDArray]) -> "Moments":
+    def around(cls, block: Sequence[NDArray]) -> "PowerSums":
         """Empty sums, with an origin and scale that keep the powers from cancelling."""
         values = _stacked(block)
         finite = np.isfinite(values)
@@ -38,7 +38,7 @@ class Moments(NamedTuple):
         return cls(origin[..., 0], scale, np.zeros((entries, outputs, POWERS, outputs, POWERS)))
 
     @classmethod
-    def of(cls, outputs: Sequence[NDArray]) -> "Moments":
+    def of(cls, outputs: Sequence[NDArray]) -> "PowerSums":
         """Of replicates that are all in memory, added in the blocks that a stream would use."""
         step = block_length(outputs[0][0].size)
         moments = cls.around([values[:step] for values in outputs])
@@ -46,7 +46,7 @@ class Moments(NamedTuple):
             moments = moments.plus([values[start : start + step] for values in outputs])
         return moments
 
-    def plus(self, block: Sequence[NDArray]) -> "Moments":
+    def plus(self, block: Sequence[NDArray]) -> "PowerSums":
         values = _stacked(block)
         powers = np.empty((*values.shape[:2], POWERS, values.shape[2]))
         with np.errstate(over="ignore", invalid="ignore"):
@@ -59,9 +59,9 @@ class Moments(NamedTuple):
             rows = powers.reshape(len(powers), -1, powers.shape[-1])
             return self._replace(sums=self.sums + (rows @ rows.mT).reshape(self.sums.shape))
 
-    def select(self, outputs: Sequence[int]) -> "Moments":
+    def select(self, outputs: Sequence[int]) -> "PowerSums":
         sums = self.sums[:, outputs][:, :, :, outputs]
-        return Moments(self.origin[:, outputs], self.scale[:, outputs], sums)
+        return PowerSums(self.origin[:, outputs], self.scale[:, outputs], sums)
 
     @property
     def used(self) -> NDArray:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank.montecarlo._collectors import Kept, Streamed
-from jaxrank.montecarlo._moments import Moments
+from jaxrank.montecarlo._moments import PowerSums
 from jaxrank.montecarlo._trial import Output, Trial
 
 Name = str | int | None
@@ -21,7 +21,7 @@ class Records:
         self._values = collector.values if isinstance(collector, Kept) else None
         for values in self._values or ():
             values.flags.writeable = False
-        self._groups: list[tuple[list[int], Moments]] = []
+        self._groups: list[tuple[list[int], PowerSums]] = []
         if isinstance(collector, Streamed):
             self._groups = list(zip(collector.groups, collector.moments(), strict=True))
 
@@ -46,7 +46,7 @@ class Records:
     def column(self, name: Name, purpose: str) -> NDArray:
         return self.kept(purpose)[self.outputs.index(self.find(name))]
 
-    def moments(self, names: Sequence[Name], truth: Any = 0.0) -> tuple[Moments, NDArray]:
+    def moments(self, names: Sequence[Name], truth: Any = 0.0) -> tuple[PowerSums, NDArray]:
         """The moments of outputs of one shape, and the truth that each entry is measured from."""
         places = self._places(names)
         shape = self.outputs[places[0]].shape
@@ -55,10 +55,10 @@ class Records:
             true = self._truth(truth, shape)
             with np.errstate(invalid="ignore"):
                 errors = [np.subtract(values[place], true, dtype=float) for place in places]
-            return Moments.of(errors), np.zeros(shape).ravel()
+            return PowerSums.of(errors), np.zeros(shape).ravel()
         truth = self._truth(truth, shape).ravel()
         if self._values is not None:
-            return Moments.of([self._values[place] for place in places]), truth
+            return PowerSums.of([self._values[place] for place in places]), truth
         group, moments = next(pair for pair in self._groups if places[0] in pair[0])
         return moments.select([group.index(place) for place in places]), truth
 

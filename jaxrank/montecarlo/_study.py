@@ -14,9 +14,10 @@ from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, Result, Summary, critical_multiplier
 from jaxrank.montecarlo import _summaries
 from jaxrank.montecarlo._collectors import Kept, Streamed, failed
-from jaxrank.montecarlo._moments import Moments
+from jaxrank.montecarlo._moments import PowerSums
 from jaxrank.montecarlo._records import Name, Records
 from jaxrank.montecarlo._trial import Trial
+from jaxrank.plot._montecarlo import histograms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,7 +142,7 @@ class Study(Result):
         if high is None:
             moments, _ = self._records.moments([output])
         else:
-            moments = Moments.of([covers(*self._records.interval(output, high, truth))])
+            moments = PowerSums.of([covers(*self._records.interval(output, high, truth))])
         share, error = _summaries.mean(moments)
         # Only zeros and ones have a mean square of 1/4 about 1/2 with their mean within [0, 1].
         spread, _ = _summaries.mean_squared_error(moments, np.full_like(share, 0.5))
@@ -175,8 +176,6 @@ class Study(Result):
 
     def plot(self, ax: "Axes | None" = None, *, outputs: Any = None, truth: Any = None) -> "Axes":
         """Histograms of some outputs, by default of all the scalar floats, with a line at truth."""
-        from jaxrank.plot._montecarlo import histograms
-
         if outputs is None:
             scalars = [out for out in self._records.outputs if out.size == 1]
             outputs = [out.name for out in scalars if out.dtype.kind == "f"] or self.outputs[:1]

@@ -3,19 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank.montecarlo._moments import Moments
+from jaxrank.montecarlo._moments import PowerSums
 from jaxrank.numerics.intervals import wilson_bounds
 
 Pair = tuple[NDArray, NDArray]  # a summary and its standard error, for each entry
 
 
-def mean(moments: Moments) -> Pair:
+def mean(moments: PowerSums) -> Pair:
     value, error = moments.delta_method(lambda first, _: (first[:, 0], 1 + 0 * first, 0 * first))
     scale = moments.scale[:, 0]
     return (moments.origin[:, 0] / scale + value) * scale, error * scale
 
 
-def standard_deviation(moments: Moments) -> Pair:
+def standard_deviation(moments: PowerSums) -> Pair:
     def variance(first: NDArray, second: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         return np.maximum(second - first**2, 0)[:, 0], -2 * first, np.ones_like(first)
 
@@ -25,17 +25,17 @@ def standard_deviation(moments: Moments) -> Pair:
         return _root(value * unbiased, error * unbiased, moments.scale[:, 0])
 
 
-def mean_squared_error(moments: Moments, truth: NDArray) -> Pair:
+def mean_squared_error(moments: PowerSums, truth: NDArray) -> Pair:
     with np.errstate(over="ignore", under="ignore"):
         value, error = _scaled_mean_square(moments, truth)
         return value * moments.scale[:, 0] ** 2, error * moments.scale[:, 0] ** 2
 
 
-def root_mean_squared_error(moments: Moments, truth: NDArray) -> Pair:
+def root_mean_squared_error(moments: PowerSums, truth: NDArray) -> Pair:
     return _root(*_scaled_mean_square(moments, truth), moments.scale[:, 0])
 
 
-def relative_efficiency(moments: Moments, truth: NDArray) -> Pair:
+def relative_efficiency(moments: PowerSums, truth: NDArray) -> Pair:
     """The second output's mean squared error over the first's, from the same replicates."""
     offset = _offset(moments, truth)
 
@@ -71,7 +71,7 @@ def wilson_interval(share: NDArray, count: NDArray, z: float) -> Pair:
     return np.minimum(low, share), np.maximum(high, share)
 
 
-def _offset(moments: Moments, truth: NDArray) -> NDArray:
+def _offset(moments: PowerSums, truth: NDArray) -> NDArray:
     return moments.origin / moments.scale - truth[:, None] / moments.scale
 
 
@@ -79,7 +79,7 @@ def _mean_square(first: NDArray, second: NDArray, offset: NDArray) -> NDArray:
     return np.maximum(second + 2 * offset * first + offset**2, 0)
 
 
-def _scaled_mean_square(moments: Moments, truth: NDArray) -> Pair:
+def _scaled_mean_square(moments: PowerSums, truth: NDArray) -> Pair:
     offset = _offset(moments, truth)
     return moments.delta_method(
         lambda first, second: (_mean_square(first, second, offset)[:, 0], 2 * offset, 1 + 0 * first)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxrank._eager import eager
 from jaxrank._results import Band, Result, Summary
 from jaxrank.rr._curve import Curve
-from jaxrank.rr._design import Design
+from jaxrank.rr._scheme import Scheme
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class CurveFit(Result):
     """A design, aimed at one question, and the curve that a subclass tallies for it."""
 
-    _design: Design
+    _scheme: Scheme
     _data_notes: tuple[str, ...] = ()
     _band_type: ClassVar[type[Band]] = Band
 
@@ -29,37 +29,37 @@ class CurveFit(Result):
     @property
     def question(self) -> int:
         """The question that is estimated, counted from 0."""
-        return self._design.question
+        return self._scheme.question
 
     @property
     def probabilities(self) -> NDArray:
         """The design, as a matrix of samples by questions."""
-        return self._design.probabilities.copy()
+        return self._scheme.probabilities.copy()
 
     @property
     def labels(self) -> tuple[Any, ...]:
         """The samples' labels, in the order of `probabilities`."""
-        return self._design.labels
+        return self._scheme.labels
 
     @property
     def sizes(self) -> NDArray:
         """The number of answers in each sample."""
-        return self._design.sizes.copy()
+        return self._scheme.sizes.copy()
 
     @property
     def coefficients(self) -> NDArray:
         """The c of F = sum(c G), for each sample and then for a known distribution."""
-        return self._design.coefficients.copy()
+        return self._scheme.coefficients.copy()
 
     @property
     def variance_inflation(self) -> float:
         """The variance relative to asking everyone directly, if the questions had one law."""
-        return self._design.inflation
+        return self._scheme.inflation
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Doubts about the data and the design."""
-        return self._data_notes + self._design.notes
+        return self._data_notes + self._scheme.notes
 
     @eager("jr.core.rr.pointwise")
     def pointwise(self, level: float = 0.95, *, method: str = "wilson") -> Band:
@@ -97,4 +97,4 @@ class CurveFit(Result):
         return pd.DataFrame({"x": curve.x, "raw": curve.raw, "monotone": curve.monotone}, copy=True)
 
     def _summary(self) -> Summary:
-        return self._design.summary(self.notes)
+        return self._scheme.summary(self.notes)

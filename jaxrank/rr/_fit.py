@@ -16,9 +16,10 @@ from jaxrank.core.rr import Survey
 from jaxrank.rr import _kernels, _statistics
 from jaxrank.rr._base import CurveFit
 from jaxrank.rr._curve import Curve, padded
-from jaxrank.rr._design import checked_design, solve
 from jaxrank.rr._joint import joint_cdf
 from jaxrank.rr._known import Known
+from jaxrank.rr._pictures import curves
+from jaxrank.rr._scheme import checked_scheme, solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,8 +42,8 @@ class ResponseFit(CurveFit):
     @eager("jr.core.rr.pool")
     def for_question(self, question: int) -> "ResponseFit":
         """The fit of another question, from the same answers."""
-        design = checked_design(self.probabilities, self.sizes, self.labels, question)
-        return replace(self, _design=design)
+        scheme = checked_scheme(self.probabilities, self.sizes, self.labels, question)
+        return replace(self, _scheme=scheme)
 
     def marginal(self, column: int) -> "ResponseFit":
         """The fit of one column of vector answers."""
@@ -216,30 +217,28 @@ class ResponseFit(CurveFit):
         self, ax: "Axes | None" = None, *, level: float = 0.95, method: str = "finite"
     ) -> "Axes":
         """Draw the raw and the monotone curve, with the `band`."""
-        from jaxrank.plot._rr import curves
-
         band = self.band(level=level, method=method)
         answers = np.concatenate(self._samples)
         return curves(band, self._curve.raw, (answers.min(), answers.max()), ax)
 
     @cached_property
     def _survey(self) -> Survey:
-        return self._pooled(self._design.coefficients)
+        return self._pooled(self._scheme.coefficients)
 
     @cached_property
     def _curve(self) -> Curve:
         self._require_scalars("A curve")
-        design, sources = self._design, self._sources(self._design.used)
+        scheme, sources = self._scheme, self._sources(self._scheme.used)
         x = np.unique(np.concatenate([values for values, _ in sources]))
         below = []
         for values, counts in sources:
             order = np.argsort(values)
             running = np.append(0, counts[order].cumsum())
             below.append(running[np.searchsorted(values[order], x, side="right")] / running[-1])
-        error = abs(design.coefficients[-1]) * self._known.error if self._known else 0.0
-        used = design.used
+        error = abs(scheme.coefficients[-1]) * self._known.error if self._known else 0.0
+        used = scheme.used
         return Curve.of(
-            x, np.column_stack(below), design.coefficients[used], design.source_sizes[used], error
+            x, np.column_stack(below), scheme.coefficients[used], scheme.source_sizes[used], error
         )
 
     def _sources(self, used: NDArray) -> list[tuple[NDArray, NDArray]]:
@@ -259,13 +258,13 @@ class ResponseFit(CurveFit):
             padded(sources),
             padded(np.concatenate([part / part.sum() for part in counts]), 0),
             coefficients[used],
-            self._design.source_sizes[used],
+            self._scheme.source_sizes[used],
         ]
         return Survey(*parts)
 
     def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:
         if _inputs.choice(estimator, "estimator", ("u", "v")) == "u":
-            self._design.require(degree, purpose)
+            self._scheme.require(degree, purpose)
 
     def _require_scalars(self, purpose: str) -> None:
         if self._samples[0].ndim > 1:

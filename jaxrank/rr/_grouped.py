@@ -12,8 +12,9 @@ from jaxrank._errors import InputError
 from jaxrank._results import Band, drawing, step_values
 from jaxrank.rr._base import CurveFit
 from jaxrank.rr._curve import Curve
-from jaxrank.rr._design import checked_design, checked_probabilities
 from jaxrank.rr._known import checked_shares
+from jaxrank.rr._pictures import at_boundaries
+from jaxrank.rr._scheme import checked_probabilities, checked_scheme
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,9 +28,7 @@ class _GroupedBand(Band):
         return step_values(self.x, self.low, x), np.append(self.high, 1.0)[following]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        from jaxrank.plot._rr import boundaries
-
-        return boundaries(self, None, ax)
+        return at_boundaries(self, None, ax)
 
     def _shade(self, ax: "Axes", color: str = drawing.BLUE, alpha: float = 0.2) -> None:
         edges, low = drawing.staircase(self.x, self.low)
@@ -66,9 +65,7 @@ class GroupedFit(CurveFit):
         self, ax: "Axes | None" = None, *, level: float = 0.95, method: str = "finite"
     ) -> "Axes":
         """Draw both estimates at the boundaries, with the `band`."""
-        from jaxrank.plot._rr import boundaries
-
-        return boundaries(self.band(level=level, method=method), self._curve.raw, ax)
+        return at_boundaries(self.band(level=level, method=method), self._curve.raw, ax)
 
 
 @eager("jr.core.rr.pool")
@@ -118,10 +115,10 @@ def fit_grouped(
         if len(shares) != classes:
             raise InputError(f"known has {len(shares)} probabilities for {classes} classes.")
         table = np.vstack([table, shares])
-    design = checked_design(matrix, sizes, range(len(sizes)), question)
+    scheme = checked_scheme(matrix, sizes, range(len(sizes)), question)
     running = table.cumsum(axis=1).T
-    curve = Curve.of(cuts, running[:-1] / running[-1], design.coefficients, design.source_sizes)
-    return GroupedFit(_design=design, _tallied=curve)
+    curve = Curve.of(cuts, running[:-1] / running[-1], scheme.coefficients, scheme.source_sizes)
+    return GroupedFit(_scheme=scheme, _tallied=curve)
 
 
 def _checked_counts(counts: ArrayLike, samples: int) -> NDArray:

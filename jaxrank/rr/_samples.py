@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, listed
-from jaxrank.rr._design import checked_design, checked_probabilities
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
+from jaxrank.rr._scheme import checked_probabilities, checked_scheme
 
 _MOST_COLUMNS = 100
 
@@ -88,7 +88,7 @@ def fit(
         law, notes = law._replace(values=law.values.reshape(-1, *shape)), notes + law.notes
     sizes = np.array([len(part) for part in answers])
     return ResponseFit(
-        _design=checked_design(matrix, sizes, labels, question),
+        _scheme=checked_scheme(matrix, sizes, labels, question),
         _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),
         _known=law,
         _data_notes=notes,

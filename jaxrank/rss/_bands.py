@@ -13,7 +13,7 @@ from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import effective_size, score_bounds
 from jaxrank.rss import _kolmogorov
 from jaxrank.rss._bounds import bounds_at
-from jaxrank.rss._study import Study
+from jaxrank.rss._data import RankedData
 
 PERFECT = "Assumes perfect ranking."
 ROBUST = "Holds for any quality of ranking, in large samples."
@@ -22,71 +22,71 @@ _wald_bounds, _score_bounds = compiled(core.wald_bounds), compiled(score_bounds)
 _unranked_size = compiled(core.unranked_size)
 
 
-def exact_pointwise(study: Study, level: float, side: str) -> Band:
-    sample = study.only_sample("Exact intervals")
-    low, high = bounds_at(sample.strata, np.r_[0, sample.totals], level, side)
-    return _band(study, sample.estimate("moment"), low, high, level, "exact", (PERFECT,))
+def exact_pointwise(ranked: RankedData, level: float, side: str) -> Band:
+    view = ranked.only_view("Exact intervals")
+    low, high = bounds_at(view.strata, np.r_[0, view.totals], level, side)
+    return _band(ranked, view.estimate("moment"), low, high, level, "exact", (PERFECT,))
 
 
-def wald_pointwise(study: Study, level: float, variance: str) -> Band:
-    sample = study.only_sample("Wald intervals")
-    if study.estimator == "naive" and study.design == "jps":
-        sample = study.unranked
-    notes = (warn(f"{bias} These intervals may miss F."),) if (bias := study.bias()) else ()
-    spread = sample.at_each_value(
-        core.pointwise_variance, estimator=sample.estimator, variance=variance
+def wald_pointwise(ranked: RankedData, level: float, variance: str) -> Band:
+    view = ranked.only_view("Wald intervals")
+    if ranked.estimator == "naive" and ranked.design == "jps":
+        view = ranked.unranked
+    notes = (warn(f"{bias} These intervals may miss F."),) if (bias := ranked.bias()) else ()
+    spread = view.at_each_value(
+        core.pointwise_variance, estimator=view.estimator, variance=variance
     )
-    bounds = _wald_bounds(pad(sample.curve), pad(spread), level)
+    bounds = _wald_bounds(pad(view.curve), pad(spread), level)
     low, high = (np.r_[0, np.asarray(end)[: len(spread)]] for end in bounds)
     flat = np.r_[True, ~(spread > 0)]
-    low[flat], high[flat] = bounds_at(
-        sample.strata, np.r_[0, sample.totals][flat], level, "two-sided"
-    )
+    low[flat], high[flat] = bounds_at(view.strata, np.r_[0, view.totals][flat], level, "two-sided")
     filled = "Where the estimated variance is 0, as at both ends, the exact interval is given."
-    return _band(study, sample.curve, low, high, level, "wald", (*notes, filled))
+    return _band(ranked, view.curve, low, high, level, "wald", (*notes, filled))
 
 
-def robust_limits(study: Study, level: float) -> tuple[NDArray, NDArray, NDArray]:
+def robust_limits(ranked: RankedData, level: float) -> tuple[NDArray, NDArray, NDArray]:
     """The centre at each value, and the limits there and, first, left of all values."""
-    study = study.for_any_ranking()
-    samples, centre = study.samples, study.curve
+    ranked = ranked.for_any_ranking()
+    views, centre = ranked.views, ranked.curve
     # The variance of the rankers' mean is at most the mean of their variances.
-    size = 1 / np.mean([1 / sample.at_each_value(effective_size) for sample in samples], axis=0)
+    size = 1 / np.mean([1 / view.at_each_value(effective_size) for view in views], axis=0)
     bounds = _score_bounds(pad(np.r_[0, centre]), pad(np.r_[size[-1], size], fill=1), level)
     low, high = (np.asarray(end)[: len(centre) + 1] for end in bounds)
     # Widening makes the limits rise with x, and cannot lower their coverage.
     return centre, np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(high)
 
 
-def robust_pointwise(study: Study, level: float) -> Band:
-    return _band(study, *robust_limits(study, level), level, "robust", (ROBUST,))
+def robust_pointwise(ranked: RankedData, level: float) -> Band:
+    return _band(ranked, *robust_limits(ranked, level), level, "robust", (ROBUST,))
 
 
-def perfect_band(study: Study, level: float, method: str, replicates: Any, seed: Any) -> Band:
-    sample = study.only_sample("Bands under perfect ranking")
-    plan = _kolmogorov.make_plan(sample.strata, study.estimator, method, replicates, seed, level)
-    width = _kolmogorov.half_width(plan, level)
+def perfect_band(ranked: RankedData, level: float, method: str, replicates: Any, seed: Any) -> Band:
+    view = ranked.only_view("Bands under perfect ranking")
+    recipe = _kolmogorov.choose_recipe(
+        view.strata, ranked.estimator, method, replicates, seed, level
+    )
+    width = _kolmogorov.half_width(recipe, level)
     return _even_band(
-        study, sample.curve, float(width), level, width.method, PERFECT, width.monte_carlo_error
+        ranked, view.curve, float(width), level, width.method, PERFECT, width.monte_carlo_error
     )
 
 
-def robust_band(study: Study, level: float) -> Band:
+def robust_band(ranked: RankedData, level: float) -> Band:
     from scipy.stats import kstwo
 
-    centre, size = robust_reference(study)
-    return _even_band(study, centre, float(kstwo.ppf(level, size)), level, "robust", ROBUST)
+    centre, size = robust_reference(ranked)
+    return _even_band(ranked, centre, float(kstwo.ppf(level, size)), level, "robust", ROBUST)
 
 
-def robust_reference(study: Study) -> tuple[NDArray, int]:
+def robust_reference(ranked: RankedData) -> tuple[NDArray, int]:
     """A consistent estimate, and the size of a simple random sample that errs at least as much."""
-    study = study.for_any_ranking()
-    sizes = [_unranked_size(s.strata.counts, curves=s.strata.curves) for s in study.samples]
-    return study.curve, int(min(map(float, sizes)) * (1 + 1e-12))
+    ranked = ranked.for_any_ranking()
+    sizes = [_unranked_size(s.strata.counts, curves=s.strata.curves) for s in ranked.views]
+    return ranked.curve, int(min(map(float, sizes)) * (1 + 1e-12))
 
 
 def _even_band(
-    study: Study,
+    ranked: RankedData,
     centre: NDArray,
     half_width: float,
     level: float,
@@ -96,7 +96,7 @@ def _even_band(
 ) -> Band:
     low, high = (np.clip(np.r_[0, centre] + side * half_width, 0, 1) for side in (-1, 1))
     return _band(
-        study,
+        ranked,
         centre,
         low,
         high,
@@ -109,7 +109,7 @@ def _even_band(
 
 
 def _band(
-    study: Study,
+    ranked: RankedData,
     centre: NDArray,
     low: NDArray,
     high: NDArray,
@@ -119,7 +119,7 @@ def _band(
     **simultaneous: Any,
 ) -> Band:
     return Band(
-        x=study.x,
+        x=ranked.x,
         estimate=centre,
         low=low[1:],
         high=high[1:],

@@ -8,9 +8,9 @@ from jaxrank._compiling import compiled
 from jaxrank._errors import warn
 from jaxrank._results import Summary
 from jaxrank.core.rss import Curves
-from jaxrank.plot import _rss as pictures
+from jaxrank.rss import _pictures as pictures
 from jaxrank.rss import _ranking
-from jaxrank.rss._study import Study
+from jaxrank.rss._data import RankedData
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,43 +20,43 @@ _CHECK_REPLICATES, _CHECK_LEVEL = 1999, 0.01
 _tails = compiled(Curves.tails)
 
 
-def summary(study: Study, notes: tuple[str, ...]) -> Summary:
-    strata, curves = study.strata, study.strata.curves
-    title = "Judgement post-stratified sample" if study.design == "jps" else "Ranked set sample"
+def summary(ranked: RankedData, notes: tuple[str, ...]) -> Summary:
+    strata, curves = ranked.strata, ranked.strata.curves
+    title = "Judgement post-stratified sample" if ranked.design == "jps" else "Ranked set sample"
     rows: list[tuple[str, object]] = [
         ("Units", strata.size),
         ("Set size", ", ".join(map(str, curves.set_sizes))),
         ("Stages of ranking", curves.stages),
     ]
-    if study.several_rankers:
-        rows.append(("Rankers", len(study.samples)))
+    if ranked.several_rankers:
+        rows.append(("Rankers", len(ranked.views)))
     else:
         counts = "; ".join(map(_listed, strata.by_set_size))
         rows.append(("Expected counts by rank" if strata.imprecise else "Counts by rank", counts))
-    rows += [("Estimator", study.estimator), ("Range", f"{study.x[0]:.6g} to {study.x[-1]:.6g}")]
-    doubts = (study.bias(), study.missing_tail(), _contradiction(study))
-    said = (assumption(study), *notes, *filter(None, doubts))
+    rows += [("Estimator", ranked.estimator), ("Range", f"{ranked.x[0]:.6g} to {ranked.x[-1]:.6g}")]
+    doubts = (ranked.bias(), ranked.missing_tail(), _contradiction(ranked))
+    said = (assumption(ranked), *notes, *filter(None, doubts))
     return Summary(title, (), rows, said)
 
 
-def assumption(study: Study) -> str:
-    if study.several_rankers:
+def assumption(ranked: RankedData) -> str:
+    if ranked.several_rankers:
         return (
             "The rankers' estimates are averaged. Nothing assumes perfect ranking, only that the "
             "units were chosen at random."
         )
     premise = (
-        "that the rank probabilities are right" if study.strata.imprecise else "perfect ranking"
+        "that the rank probabilities are right" if ranked.strata.imprecise else "perfect ranking"
     )
-    reweighted = study.estimator == "moment" and not study.strata.balanced
-    if study.design == "rss" and (reweighted or study.estimator == "npmle"):
+    reweighted = ranked.estimator == "moment" and not ranked.strata.balanced
+    if ranked.design == "rss" and (reweighted or ranked.estimator == "npmle"):
         premise += ", and so does the estimate itself"
     return f"Exact intervals and bands assume {premise}. The robust method does not."
 
 
-def plot_strata(study: Study, ax: "Axes | None") -> "Axes":
-    sample = study.only_sample("Pictures of the strata")
-    strata, grid = sample.strata, np.linspace(0, 1, 128)
+def plot_strata(ranked: RankedData, ax: "Axes | None") -> "Axes":
+    view = ranked.only_view("Pictures of the strata")
+    strata, grid = view.strata, np.linspace(0, 1, 128)
 
     sizes = strata.curves.set_sizes
     names = [f"Rank {r + 1}" + f" of {k}" * (len(sizes) > 1) for k in sizes for r in range(k)]
@@ -66,15 +66,15 @@ def plot_strata(study: Study, ax: "Axes | None") -> "Axes":
     occupied = np.flatnonzero(strata.counts @ shares)
     shares = shares[:, occupied] / (strata.counts @ shares)[occupied]
     curves = shares.T * strata.counts @ np.asarray(_tails(strata.curves, grid)[0])
-    observed = (sample.below()[: len(study.x)] @ shares).T
+    observed = (view.below()[: len(ranked.x)] @ shares).T
     names = [names[index] for index in occupied]
-    return pictures.strata(ax, names, study.curve, observed, grid, curves)
+    return pictures.strata(ax, names, ranked.curve, observed, grid, curves)
 
 
-def _contradiction(study: Study) -> str:
-    if study.several_rankers or not _ranking.testable(study.samples[0]):
+def _contradiction(ranked: RankedData) -> str:
+    if ranked.several_rankers or not _ranking.testable(ranked.views[0]):
         return ""
-    test = _ranking.perfect_ranking_test(study.samples[0], _CHECK_REPLICATES, seed=0)
+    test = _ranking.perfect_ranking_test(ranked.views[0], _CHECK_REPLICATES, seed=0)
     if test.p_value > _CHECK_LEVEL:
         return ""
     return warn(

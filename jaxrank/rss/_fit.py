@@ -9,11 +9,11 @@ from jaxrank import _inputs
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate
+from jaxrank.rss._data import RankedData
 from jaxrank.rss._result import RankedSetFit
 from jaxrank.rss._rows import read_rows
 from jaxrank.rss._statistics import difference
 from jaxrank.rss._strata import check_estimator, check_stages
-from jaxrank.rss._study import Study
 
 
 @eager("jr.core.rss.tally and jr.core.rss.estimate")
@@ -78,19 +78,19 @@ def fit(
     )
     columns = {name: _inputs.column(source, name, data) for name, source in given.items()}
     rows = read_rows(**columns, stages=check_stages(stages), nan_policy=nan_policy)
-    study = Study.of(rows, estimator, design)
+    ranked = RankedData.of(rows, estimator, design)
     notes = rows.notes
-    if study.several_rankers and design == "rss":
+    if ranked.several_rankers and design == "rss":
         # Ranks given to the units of a balanced sample are as good as random.
-        if not any(sample.strata.balanced for sample in study.samples):
+        if not any(view.strata.balanced for view in ranked.views):
             notes += (
                 warn(
                     "Several rankers need units chosen at random or in a balanced design, and no "
                     "column of ranks is balanced. If they were random, pass design='jps'."
                 ),
             )
-        study = Study(study.x, study.samples, estimator, "jps")
-    gaps = [sample.strata for sample in study.samples if not sample.strata.complete]
+        ranked = RankedData(ranked.x, ranked.views, estimator, "jps")
+    gaps = [view.strata for view in ranked.views if not view.strata.complete]
     if estimator == "stratified" and gaps:
         notes += (
             warn(
@@ -98,19 +98,19 @@ def fit(
                 "estimator averages the rest. The moment estimator allows for empty strata."
             ),
         )
-    counts = np.array([np.concatenate(sample.strata.by_set_size) for sample in study.samples])
-    counts = counts if study.strata.imprecise else counts.astype(int)
+    counts = np.array([np.concatenate(view.strata.by_set_size) for view in ranked.views])
+    counts = counts if ranked.strata.imprecise else counts.astype(int)
     return RankedSetFit(
-        x=study.x,
-        estimate=study.curve,
-        n=study.strata.size,
-        counts=counts if study.several_rankers else counts[0],
+        x=ranked.x,
+        estimate=ranked.curve,
+        n=ranked.strata.size,
+        counts=counts if ranked.several_rankers else counts[0],
         set_sizes=rows.curves.set_sizes,
         stages=rows.curves.stages,
         estimator=estimator,
         design=design,
         notes=notes,
-        _study=study,
+        _ranked=ranked,
         _variable=str(getattr(columns["values"], "name", None) or "x"),
     )
 

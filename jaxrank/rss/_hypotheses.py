@@ -14,27 +14,27 @@ from jaxrank.core import rss as core
 from jaxrank.rss import _kolmogorov
 from jaxrank.rss._bands import PERFECT, ROBUST, robust_limits, robust_reference
 from jaxrank.rss._bounds import bounds_at
-from jaxrank.rss._study import Study
+from jaxrank.rss._data import RankedData
 
 _pointwise_variance = compiled(core.pointwise_variance, static=(2, "variance"))
 _tail_chances = compiled(core.p_values)
 
 
 def proportion(
-    study: Study, x: float, above: bool, level: float, method: str, side: str
+    ranked: RankedData, x: float, above: bool, level: float, method: str, side: str
 ) -> Estimate:
-    passed = int(np.searchsorted(study.x, x, side="right"))
+    passed = int(np.searchsorted(ranked.x, x, side="right"))
     if method == "robust":
-        centre, low, high = (limit[passed] for limit in _from_zero(*robust_limits(study, level)))
-        sample = study.for_any_ranking().samples[0]
+        centre, low, high = (limit[passed] for limit in _from_zero(*robust_limits(ranked, level)))
+        view = ranked.for_any_ranking().views[0]
     else:
-        sample = study.only_sample("Exact intervals")
-        total = np.r_[0, sample.totals][[passed]]
+        view = ranked.only_view("Exact intervals")
+        total = np.r_[0, view.totals][[passed]]
         facing = {"lower": "upper", "upper": "lower"}.get(side, side) if above else side
-        (low,), (high,) = bounds_at(sample.strata, total, level, facing)
-        (centre,) = sample.strata.moment_heights(total)
-    counts, curves = sample.strata.counts, sample.strata.curves
-    below = np.bincount(sample.stratum[: np.r_[0, sample.totals][passed]], minlength=len(counts))
+        (low,), (high,) = bounds_at(view.strata, total, level, facing)
+        (centre,) = view.strata.moment_heights(total)
+    counts, curves = view.strata.counts, view.strata.curves
+    below = np.bincount(view.stratum[: np.r_[0, view.totals][passed]], minlength=len(counts))
     estimator, spread = ("stratified", "within") if method == "robust" else ("moment", "model")
     variance = _pointwise_variance(below, counts, estimator, variance=spread, curves=curves)
     return Estimate(
@@ -49,38 +49,38 @@ def proportion(
     )
 
 
-def cdf_test(study: Study, x: float, probability: float, alternative: Any) -> HypothesisTest:
-    total = _count(study, x, "right")
-    less, greater = _p_values(study, total, probability)
+def cdf_test(ranked: RankedData, x: float, probability: float, alternative: Any) -> HypothesisTest:
+    total = _count(ranked, x, "right")
+    less, greater = _p_values(ranked, total, probability)
     return _exact_test(total, less, greater, alternative, f"F({x:g}) is {probability:g}")
 
 
 def quantile_test(
-    study: Study, value: float, probability: float, alternative: Any
+    ranked: RankedData, value: float, probability: float, alternative: Any
 ) -> HypothesisTest:
     """Units equal to the value count for the null on each side, which keeps the test valid."""
-    total = _count(study, value, "right")
-    greater = _p_values(study, total, probability)[0]
-    less = _p_values(study, _count(study, value, "left"), probability)[1]
+    total = _count(ranked, value, "right")
+    greater = _p_values(ranked, total, probability)[0]
+    less = _p_values(ranked, _count(ranked, value, "left"), probability)[1]
     null = f"the {probability:g} quantile is {value:g}"
     return _exact_test(total, less, greater, alternative, null)
 
 
 def kolmogorov_test(
-    study: Study, cdf: Callable, method: str, replicates: Any, seed: Any
+    ranked: RankedData, cdf: Callable, method: str, replicates: Any, seed: Any
 ) -> HypothesisTest:
     if method == "robust":
         from scipy.stats import kstwo
 
-        curve, size = robust_reference(study)
-        distance = _distance(cdf, study.x, curve)
+        curve, size = robust_reference(ranked)
+        distance = _distance(cdf, ranked.x, curve)
         p_value, notes = float(kstwo.sf(distance, size)), (ROBUST,)
     else:
-        strata = study.only_sample("Tests under perfect ranking").strata
-        plan = _kolmogorov.make_plan(strata, study.estimator, method, replicates, seed)
-        distance = _distance(cdf, study.x, study.curve)
-        p_value, error = _kolmogorov.exceedance(plan, distance)
-        method, notes = "simulate" if plan.replicates else "exact", (PERFECT, *error)  # type: ignore[assignment]
+        strata = ranked.only_view("Tests under perfect ranking").strata
+        recipe = _kolmogorov.choose_recipe(strata, ranked.estimator, method, replicates, seed)
+        distance = _distance(cdf, ranked.x, ranked.curve)
+        p_value, error = _kolmogorov.exceedance(recipe, distance)
+        method, notes = "simulate" if recipe.replicates else "exact", (PERFECT, *error)  # type: ignore[assignment]
     null = "the distribution is the one given"
     return HypothesisTest(
         statistic=distance, p_value=p_value, null=null, method=method, notes=notes
@@ -106,13 +106,13 @@ def _from_zero(centre: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, .
     return np.r_[0, centre], low, high
 
 
-def _count(study: Study, x: float, side: Any) -> float:
-    totals = study.only_sample("Exact tests").totals
-    return float(np.r_[0, totals][np.searchsorted(study.x, x, side)])
+def _count(ranked: RankedData, x: float, side: Any) -> float:
+    totals = ranked.only_view("Exact tests").totals
+    return float(np.r_[0, totals][np.searchsorted(ranked.x, x, side)])
 
 
-def _p_values(study: Study, total: float, probability: float) -> tuple[float, float]:
-    strata = study.strata
+def _p_values(ranked: RankedData, total: float, probability: float) -> tuple[float, float]:
+    strata = ranked.strata
     less, greater = _tail_chances(total, probability, strata.counts, curves=strata.curves)
     return float(less), float(greater)
 

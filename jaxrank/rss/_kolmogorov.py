@@ -41,7 +41,7 @@ class CriticalValue(float):
     monte_carlo_error: float | None = None
 
 
-class Plan(NamedTuple):
+class Recipe(NamedTuple):
     """How to find the law. No replicates means exactly."""
 
     strata: Strata
@@ -90,13 +90,13 @@ def critical_value(
     """
     strata, level = strata_of(counts, stages), _inputs.confidence_level(level)
     return half_width(
-        make_plan(strata, check_estimator(estimator), method, replicates, seed), level
+        choose_recipe(strata, check_estimator(estimator), method, replicates, seed), level
     )
 
 
-def make_plan(
+def choose_recipe(
     strata: Strata, estimator: str, method: Any, replicates: Any, seed: Any, level: float = 0.95
-) -> Plan:
+) -> Recipe:
     _inputs.choice(method, "method", METHODS)
     seed = _inputs.seed(seed)
     if replicates is None:
@@ -116,24 +116,24 @@ def make_plan(
             "here: use method='simulate'."
         )
     exact = method == "exact" or (method == "auto" and work <= _QUICK_WORK)
-    return Plan(strata, estimator, 0 if exact else replicates, seed)
+    return Recipe(strata, estimator, 0 if exact else replicates, seed)
 
 
-def half_width(plan: Plan, level: float) -> CriticalValue:
-    if not plan.replicates:
-        *given, shape = _recursion(plan)
-        root = _solve[_work(plan.strata.size, shape) > _QUICK_WORK / 24](level, *given, shape)
+def half_width(recipe: Recipe, level: float) -> CriticalValue:
+    if not recipe.replicates:
+        *given, shape = _recursion(recipe)
+        root = _solve[_work(recipe.strata.size, shape) > _QUICK_WORK / 24](level, *given, shape)
         return CriticalValue(converged(np.asarray(root), "The critical value"))
     # A new distance is at most the j-th of R simulated ones with chance j / (R + 1).
-    position = math.ceil(level * (plan.replicates + 1) - 1e-9)
-    if position > plan.replicates:
+    position = math.ceil(level * (recipe.replicates + 1) - 1e-9)
+    if position > recipe.replicates:
         raise InputError(
-            f"replicates={plan.replicates:,} cannot reach level {level}: use at least "
+            f"replicates={recipe.replicates:,} cannot reach level {level}: use at least "
             f"{math.ceil(level / (1 - level) - 1e-9):,}, and many more for a steady value."
         )
-    ordered = np.sort(_simulation.distances(*plan))
-    spread = math.sqrt(plan.replicates * level * (1 - level))
-    low, high = np.clip(position + np.array([-1, 1]) * math.ceil(2 * spread), 1, plan.replicates)
+    ordered = np.sort(_simulation.distances(*recipe))
+    spread = math.sqrt(recipe.replicates * level * (1 - level))
+    low, high = np.clip(position + np.array([-1, 1]) * math.ceil(2 * spread), 1, recipe.replicates)
     value = CriticalValue(ordered[max(position, 1) - 1])
     value.method = "simulate"
     rise = ordered[high - 1] - ordered[low - 1] if high > low else 0.5
@@ -141,13 +141,13 @@ def half_width(plan: Plan, level: float) -> CriticalValue:
     return value
 
 
-def exceedance(plan: Plan, distance: float) -> tuple[float, tuple[str, ...]]:
+def exceedance(recipe: Recipe, distance: float) -> tuple[float, tuple[str, ...]]:
     """The chance of a distance at least so large, with a note of any Monte Carlo error."""
-    if not plan.replicates:
-        covered = float(_coverage(np.float64(distance), *_recursion(plan)))
+    if not recipe.replicates:
+        covered = float(_coverage(np.float64(distance), *_recursion(recipe)))
         floor = "A p-value below 1e-12 is given as 1e-12, the accuracy of the recursion."
         return min(max(1 - covered, 1e-12), 1.0), (floor,) * (1 - covered < 1e-12)
-    return simulated_p_value(_simulation.distances(*plan) >= distance)
+    return simulated_p_value(_simulation.distances(*recipe) >= distance)
 
 
 def simulated_p_value(as_extreme: NDArray) -> tuple[float, tuple[str, ...]]:
@@ -169,8 +169,8 @@ def _work(size: int, lengths: list[int]) -> float:
     return size * (transitions + 20 * sum(length**2 for length in lengths))
 
 
-def _recursion(plan: Plan) -> tuple:
-    strata = plan.strata
+def _recursion(recipe: Recipe) -> tuple:
+    strata = recipe.strata
     occupied = np.argsort(strata.counts, kind="stable")[np.count_nonzero(strata.counts == 0) :]
     lengths = _lengths(strata)
     # Where it costs less than compiling, a roomier array serves many samples.
@@ -178,5 +178,5 @@ def _recursion(plan: Plan) -> tuple:
         roomy = [-(-length // step) * step for length in lengths]
         if _work(strata.size, roomy) <= _QUICK_WORK / 8:
             break
-    heights = pad(_simulation.heights(strata, plan.estimator), fill=1)
+    heights = pad(_simulation.heights(strata, recipe.estimator), fill=1)
     return heights, strata.counts, occupied, strata.curves, tuple(roomy)

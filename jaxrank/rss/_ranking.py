@@ -7,22 +7,22 @@ from jaxrank._errors import InputError
 from jaxrank._results import HypothesisTest
 from jaxrank.core.rss._concordance import concordance, nominal_positions
 from jaxrank.rss._kolmogorov import simulated_p_value
-from jaxrank.rss._sample import Sample
 from jaxrank.rss._simulation import simulate
 from jaxrank.rss._strata import Strata
+from jaxrank.rss._view import RankerView
 
 _MOST_UNITS = 5000
 
 
-def testable(sample: Sample) -> bool:
+def testable(view: RankerView) -> bool:
     """Whether both the ranks and the values vary."""
-    return len(sample.totals) > 1 and _places_vary(sample.strata)
+    return len(view.totals) > 1 and _places_vary(view.strata)
 
 
-def perfect_ranking_test(sample: Sample, replicates: int, seed: int) -> HypothesisTest:
-    strata, stratum, notes = sample.strata, sample.stratum, ()
-    tied = np.diff(sample.totals, prepend=0)
-    midranks = np.repeat(sample.totals - (tied - 1) / 2, tied)
+def perfect_ranking_test(view: RankerView, replicates: int, seed: int) -> HypothesisTest:
+    strata, stratum, notes = view.strata, view.stratum, ()
+    tied = np.diff(view.totals, prepend=0)
+    midranks = np.repeat(view.totals - (tied - 1) / 2, tied)
     if strata.size > _MOST_UNITS:
         # Tied rows are put in order of stratum, so that the choice ignores the order of the rows.
         stratum = stratum[np.lexsort((stratum, midranks))]

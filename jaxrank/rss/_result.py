@@ -13,8 +13,8 @@ from jaxrank._errors import InputError
 from jaxrank._results import Band, Estimate, HypothesisTest, Result, Summary, drawing, step_values
 from jaxrank.rss import _bands, _describe, _hypotheses, _ranking, _statistics
 from jaxrank.rss._bounds import SIDES
+from jaxrank.rss._data import RankedData
 from jaxrank.rss._kolmogorov import METHODS
-from jaxrank.rss._study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ class RankedSetFit(Result):
     estimator: str
     design: str
     notes: tuple[str, ...]
-    _study: Study
+    _ranked: RankedData
     _variable: str
 
     @eager("jr.core.rss.estimate")
@@ -86,10 +86,10 @@ class RankedSetFit(Result):
         level, method = _inputs.confidence_level(level), self._method(method, "wald", side=side)
         _inputs.choice(variance, "variance", ("within", "model"))
         if method == "exact":
-            return _bands.exact_pointwise(self._study, level, side)
+            return _bands.exact_pointwise(self._ranked, level, side)
         if method == "wald":
-            return _bands.wald_pointwise(self._study, level, variance)
-        return _bands.robust_pointwise(self._study, level)
+            return _bands.wald_pointwise(self._ranked, level, variance)
+        return _bands.robust_pointwise(self._ranked, level)
 
     @eager("jr.core.rss.critical_value")
     def band(
@@ -112,8 +112,8 @@ class RankedSetFit(Result):
         """
         level, method = _inputs.confidence_level(level), self._band_method(method)
         if method == "robust":
-            return _bands.robust_band(self._study, level)
-        return _bands.perfect_band(self._study, level, method, replicates, seed)
+            return _bands.robust_band(self._ranked, level)
+        return _bands.perfect_band(self._ranked, level, method, replicates, seed)
 
     @eager("jr.core.rss.functional")
     def mean(self, *, level: float = 0.95, population_size: int | None = None) -> Estimate:
@@ -123,18 +123,18 @@ class RankedSetFit(Result):
         """
         if population_size is not None:
             population_size = _inputs.whole(population_size, "population_size", self.n)
-        return _statistics.mean(self._study, _inputs.confidence_level(level), population_size)
+        return _statistics.mean(self._ranked, _inputs.confidence_level(level), population_size)
 
     @eager("jr.core.rss.functional")
     def variance(self, *, level: float = 0.95) -> Estimate:
         """The population's variance: unbiased with the stratified estimator and repeated ranks."""
-        return _statistics.variance(self._study, _inputs.confidence_level(level))
+        return _statistics.variance(self._ranked, _inputs.confidence_level(level))
 
     @eager("jr.core.rss.functional")
     def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
         """The mean without the share ``trim`` of each tail."""
         trim = _inputs.trim(trim)
-        return _statistics.trimmed_mean(self._study, trim, _inputs.confidence_level(level))
+        return _statistics.trimmed_mean(self._ranked, trim, _inputs.confidence_level(level))
 
     @eager("jr.core.rss.quantile_interval")
     def quantile(
@@ -150,7 +150,7 @@ class RankedSetFit(Result):
         )
         _inputs.whole(probability.size, "The number of probabilities", 1, 1000)
         level, method = _inputs.confidence_level(level), self._method(method)
-        return _statistics.quantile(self._study, probability, level, method)
+        return _statistics.quantile(self._ranked, probability, level, method)
 
     @eager("jr.core.rss.functional")
     def functional(self, functional: Callable, *, level: float = 0.95) -> Estimate:
@@ -158,7 +158,7 @@ class RankedSetFit(Result):
 
         The weights sum to 1. It may return a number or a vector.
         """
-        return _statistics.functional(self._study, functional, _inputs.confidence_level(level))
+        return _statistics.functional(self._ranked, functional, _inputs.confidence_level(level))
 
     @eager("jr.core.rss.exact_bounds")
     def proportion(
@@ -177,7 +177,7 @@ class RankedSetFit(Result):
             raise InputError("Give one of at_most and above, unless every value is 0 or 1.")
         x = _inputs.real(at_most, "at_most") if above is None else _inputs.real(above, "above")
         level, method = _inputs.confidence_level(level), self._method(method, side=side)
-        return _hypotheses.proportion(self._study, x, above is not None, level, method, side)
+        return _hypotheses.proportion(self._ranked, x, above is not None, level, method, side)
 
     @eager("jr.core.rss.p_values")
     def test_cdf(
@@ -185,7 +185,7 @@ class RankedSetFit(Result):
     ) -> HypothesisTest:
         """The exact test that F(x) is ``probability``, against "less", "greater" or either."""
         probability = _inputs.fraction(probability, "probability", closed=True)
-        return _hypotheses.cdf_test(self._study, _inputs.real(x, "x"), probability, alternative)
+        return _hypotheses.cdf_test(self._ranked, _inputs.real(x, "x"), probability, alternative)
 
     @eager("jr.core.rss.p_values")
     def test_quantile(
@@ -193,7 +193,7 @@ class RankedSetFit(Result):
     ) -> HypothesisTest:
         """The exact sign test that the quantile at ``probability`` is ``value``."""
         value, share = _inputs.real(value, "value"), _inputs.fraction(probability, "probability")
-        return _hypotheses.quantile_test(self._study, value, share, alternative)
+        return _hypotheses.quantile_test(self._ranked, value, share, alternative)
 
     def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
         """The exact sign test that the median is ``value``."""
@@ -212,14 +212,14 @@ class RankedSetFit(Result):
         Its parameters must not come from this sample. The other arguments are as in `band`.
         """
         method = self._band_method(method)
-        return _hypotheses.kolmogorov_test(self._study, cdf, method, replicates, seed)
+        return _hypotheses.kolmogorov_test(self._ranked, cdf, method, replicates, seed)
 
     @eager("jr.core.rss")
     def test_ranking(self, *, replicates: int = 9999, seed: int = 0) -> HypothesisTest:
         """Test perfect ranking: is the correlation of ranks and values lower than it implies?"""
-        sample = self._study.only_sample("Tests of the ranking")
+        view = self._ranked.only_view("Tests of the ranking")
         replicates = _inputs.whole(replicates, "replicates", 1, 1_000_000)
-        return _ranking.perfect_ranking_test(sample, replicates, _inputs.seed(seed))
+        return _ranking.perfect_ranking_test(view, replicates, _inputs.seed(seed))
 
     def plot(
         self, ax: "Axes | None" = None, *, level: float = 0.95, robust: bool = False
@@ -231,7 +231,7 @@ class RankedSetFit(Result):
     @eager("jr.core.rss.Curves")
     def plot_strata(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each stratum against its curve. Ranking errors pull the strata to the diagonal."""
-        return _describe.plot_strata(self._study, ax)
+        return _describe.plot_strata(self._ranked, ax)
 
     def to_frame(self) -> "pd.DataFrame":
         """The distinct values, the estimate of F at each, and its weight."""
@@ -242,7 +242,7 @@ class RankedSetFit(Result):
 
     @eager("jr.core.rss")
     def _summary(self) -> Summary:
-        return _describe.summary(self._study, self.notes)
+        return _describe.summary(self._ranked, self.notes)
 
     def _draw(self, ax: "Axes | None", band: Band, pointwise: Band) -> "Axes":
         ax = drawing.axes(ax)
@@ -253,7 +253,7 @@ class RankedSetFit(Result):
 
     def _method(self, method: Any, *others: str, side: str = "two-sided") -> str:
         if method is None:
-            method = "robust" if self._study.several_rankers else "exact"
+            method = "robust" if self._ranked.several_rankers else "exact"
         _inputs.choice(method, "method", ("exact", *others, "robust"))
         if _inputs.choice(side, "side", SIDES) != "two-sided" and method != "exact":
             raise InputError(f"side={side!r} needs method='exact': {method} ones are two-sided.")
@@ -261,5 +261,5 @@ class RankedSetFit(Result):
 
     def _band_method(self, method: Any) -> str:
         if method is None:
-            return "robust" if self._study.several_rankers else "auto"
+            return "robust" if self._ranked.several_rankers else "auto"
         return _inputs.choice(method, "method", (*METHODS, "robust"))

@@ -19,30 +19,30 @@ from jaxrank.core import rss as core
 from jaxrank.core._influence import Functional, value_and_influence
 from jaxrank.core.rss import _variances
 from jaxrank.rss._bands import robust_limits
-from jaxrank.rss._study import Study
+from jaxrank.rss._data import RankedData
 
 Variance = Callable[..., tuple[jax.Array, jax.Array]]
 
 _quantile_positions = compiled(core.quantile_positions)
 
 
-def functional(study: Study, statistic: Functional, level: float) -> Estimate:
-    weights = np.diff(study.curve, prepend=0)
-    linear = linearize(statistic, study.x, weights, size=study.strata.size)
-    return _delta_method(study, linear, level, "functional")
+def functional(ranked: RankedData, statistic: Functional, level: float) -> Estimate:
+    weights = np.diff(ranked.curve, prepend=0)
+    linear = linearize(statistic, ranked.x, weights, size=ranked.strata.size)
+    return _delta_method(ranked, linear, level, "functional")
 
 
-def trimmed_mean(study: Study, trim: float, level: float) -> Estimate:
-    linear = _ready_made(study, _weighted.trimmed_mean, trim)
-    return _delta_method(study, linear, level, f"{trim * 100:g}% trimmed mean")
+def trimmed_mean(ranked: RankedData, trim: float, level: float) -> Estimate:
+    linear = _ready_made(ranked, _weighted.trimmed_mean, trim)
+    return _delta_method(ranked, linear, level, f"{trim * 100:g}% trimmed mean")
 
 
-def mean(study: Study, level: float, population_size: int | None = None) -> Estimate:
-    linear = _ready_made(study, _mean)
-    estimate = _delta_method(study, linear, level, "mean")
+def mean(ranked: RankedData, level: float, population_size: int | None = None) -> Estimate:
+    linear = _ready_made(ranked, _mean)
+    estimate = _delta_method(ranked, linear, level, "mean")
     if population_size is None or not estimate.std_error > 0:
         return estimate
-    spread = np.diff(study.curve, prepend=0) @ linear.gradient[:, 0] ** 2
+    spread = np.diff(ranked.curve, prepend=0) @ linear.gradient[:, 0] ** 2
     variance = (estimate.std_error / linear.unit[0]) ** 2
     corrected = _variances.finite_population_variance(variance, spread, population_size)
     if corrected <= 0:
@@ -57,17 +57,17 @@ def mean(study: Study, level: float, population_size: int | None = None) -> Esti
     )
 
 
-def variance(study: Study, level: float) -> Estimate:
+def variance(ranked: RankedData, level: float) -> Estimate:
     """The plug-in variance falls short by the variance of the mean, which is added back."""
-    linear = _ready_made(study, _variance, power=2)
-    centre = _ready_made(study, _mean)
-    if len(study.x) > 1 and not 1e-150 < centre.unit[0] < 1e150:
+    linear = _ready_made(ranked, _variance, power=2)
+    centre = _ready_made(ranked, _mean)
+    if len(ranked.x) > 1 and not 1e-150 < centre.unit[0] < 1e150:
         raise InputError(
             f"The values spread over about {centre.unit[0]:.0e}, whose square float64 cannot hold: "
             "rescale them to get a variance."
         )
-    shortfall = _covariance(study, centre.gradient)[0].item() * centre.unit[0] * centre.unit[0]
-    wald = _delta_method(study, linear._replace(value=linear.value + shortfall), level, "variance")
+    shortfall = _covariance(ranked, centre.gradient)[0].item() * centre.unit[0] * centre.unit[0]
+    wald = _delta_method(ranked, linear._replace(value=linear.value + shortfall), level, "variance")
     if not wald.high > wald.estimate:
         return wald
     # A variance is skewed and positive, so the interval is symmetric in its logarithm.
@@ -75,34 +75,34 @@ def variance(study: Study, level: float) -> Estimate:
     return replace(wald, low=low, high=high, method="log")
 
 
-def quantile(study: Study, probabilities: NDArray, level: float, method: str) -> Estimate:
+def quantile(ranked: RankedData, probabilities: NDArray, level: float, method: str) -> Estimate:
     flat = probabilities.ravel()
     if method == "robust":
-        _, low, high = robust_limits(study, level)
+        _, low, high = robust_limits(ranked, level)
         # Limits are indexed from left of all values, as the ends below are.
         first, last = np.searchsorted(high, flat), np.searchsorted(low, flat)
-        study = study.for_any_ranking()
+        ranked = ranked.for_any_ranking()
     else:
-        sample = study.only_sample("Exact quantile intervals")
-        counts, curves = sample.strata.counts, sample.strata.curves
+        view = ranked.only_view("Exact quantile intervals")
+        counts, curves = view.strata.counts, view.strata.curves
         first, last = (
-            np.searchsorted(np.r_[0, sample.totals], np.asarray(position))
+            np.searchsorted(np.r_[0, view.totals], np.asarray(position))
             for position in _quantile_positions(flat, counts, level, curves=curves)
         )
-    ends = np.r_[-np.inf, study.x, np.inf]
-    linear = _ready_made(study, _weighted.quantile, flat)
-    notes: tuple[str, ...] = (warn(bias),) if (bias := study.bias()) else ()
+    ends = np.r_[-np.inf, ranked.x, np.inf]
+    linear = _ready_made(ranked, _weighted.quantile, flat)
+    notes: tuple[str, ...] = (warn(bias),) if (bias := ranked.bias()) else ()
     unbounded = np.isinf(ends[first]) | np.isinf(ends[last])
     if unbounded.any():
         notes += (
             warn(
-                f"{study.strata.size} units are too few to bound the {flat[unbounded][0]:g} "
+                f"{ranked.strata.size} units are too few to bound the {flat[unbounded][0]:g} "
                 f"quantile on both sides at level {level:g}, so an end of its interval is infinite."
             ),
         )
     if (first == last).any():
         notes += (warn("Ties put both ends of a quantile's interval on one value."),)
-    std_error = np.sqrt(np.diag(_covariance(study, linear.gradient)[0])) * linear.unit
+    std_error = np.sqrt(np.diag(_covariance(ranked, linear.gradient)[0])) * linear.unit
     shape = probabilities.shape
     return Estimate(
         estimate=linear.value.reshape(shape),
@@ -133,19 +133,19 @@ def difference(first: Estimate, second: Estimate, level: float) -> Estimate:
     )
 
 
-def _delta_method(study: Study, linear: Linearized, level: float, name: str) -> Estimate:
+def _delta_method(ranked: RankedData, linear: Linearized, level: float, name: str) -> Estimate:
     outer = np.diff(
-        linear.gradient[[0, min(1, len(study.x) - 1), -min(2, len(study.x)), -1]], axis=0
+        linear.gradient[[0, min(1, len(ranked.x) - 1), -min(2, len(ranked.x)), -1]], axis=0
     )
     weighs_tails = bool((abs(outer[::2]) > 1e-12).any())
-    reason = study.bias() or (study.missing_tail() if weighs_tails else "")
-    if not reason and study.strata.size == 1:
+    reason = ranked.bias() or (ranked.missing_tail() if weighs_tails else "")
+    if not reason and ranked.strata.size == 1:
         reason = "One unit shows no variation."
     if reason:
         note = warn(f"{reason} The {name} has no interval; exact ones for quantiles still hold.")
         unknown = np.full((len(linear.unit),) * 2, np.nan)
         return linear.estimate(unknown, level=level, name=name, method="none", notes=(note,))
-    covariance, freedom, method = _covariance(study, linear.gradient)
+    covariance, freedom, method = _covariance(ranked, linear.gradient)
     return linear.estimate(
         covariance,
         level=level,
@@ -155,9 +155,9 @@ def _delta_method(study: Study, linear: Linearized, level: float, name: str) -> 
     )
 
 
-def _covariance(study: Study, gradient: NDArray) -> tuple[NDArray, NDArray, str]:
+def _covariance(ranked: RankedData, gradient: NDArray) -> tuple[NDArray, NDArray, str]:
     """The covariance of the statistics with these gradients, their degrees of freedom, and how."""
-    rule, given, method = _variance_rule(study)
+    rule, given, method = _variance_rule(ranked)
     columns = pad(gradient, fill=None).T
     if len(columns) == 1:
         spread, freedom = _variance_by(rule, columns[0], *given)
@@ -170,20 +170,20 @@ def _covariance(study: Study, gradient: NDArray) -> tuple[NDArray, NDArray, str]
     return covariance, np.array(freedoms), method
 
 
-def _variance_rule(study: Study) -> tuple[Variance, tuple, str]:
-    sample = study.samples[0]
-    if (study.design, study.estimator) == ("jps", "naive"):
-        sample = study.unranked
-    elif study.several_rankers:
-        views = [(*view.tables(), pad(view.stratum.astype(int))) for view in study.samples]
-        point = np.repeat(np.arange(len(study.x)), np.diff(sample.totals, prepend=0))
+def _variance_rule(ranked: RankedData) -> tuple[Variance, tuple, str]:
+    view = ranked.views[0]
+    if (ranked.design, ranked.estimator) == ("jps", "naive"):
+        view = ranked.unranked
+    elif ranked.several_rankers:
+        views = [(*view.tables(), pad(view.stratum.astype(int))) for view in ranked.views]
+        point = np.repeat(np.arange(len(ranked.x)), np.diff(view.totals, prepend=0))
         stacked = tuple(np.stack(part) for part in zip(*views, strict=True))
         given = (stacked, pad(point), pad(np.ones(len(point))))
         return _variances.jackknife_variance, given, "jackknife"
-    elif (study.design, study.estimator) == ("jps", "stratified"):
-        given_below = (sample.below(), sample.strata.curves)
+    elif (ranked.design, ranked.estimator) == ("jps", "stratified"):
+        given_below = (view.below(), view.strata.curves)
         return _variances.post_stratified_variance, given_below, "post-stratified"
-    return _variances.within_rank_variance, (*sample.tables(), sample.strata.curves), "within ranks"
+    return _variances.within_rank_variance, (*view.tables(), view.strata.curves), "within ranks"
 
 
 @partial(compiled, static=(0,))
@@ -197,13 +197,13 @@ def _slope(rule: Variance, column: jax.Array, *given: Any) -> tuple[jax.Array, j
 
 
 def _ready_made(
-    study: Study, statistic: Callable, parameter: Any = 0.0, power: int = 1
+    ranked: RankedData, statistic: Callable, parameter: Any = 0.0, power: int = 1
 ) -> Linearized:
     """One of the core's statistics, which scale with the values to the given ``power``."""
-    scale = power_of_two_scale(study.x[[0, -1]])
-    points = pad(study.x / scale, fill=None), pad(np.diff(study.curve, prepend=0))
-    value, curve = _differentiate(statistic, *points, parameter, float(study.strata.size))
-    curve = np.asarray(curve)[: len(study.x)].reshape(len(study.x), -1) * (len(study.x) > 1)
+    scale = power_of_two_scale(ranked.x[[0, -1]])
+    points = pad(ranked.x / scale, fill=None), pad(np.diff(ranked.curve, prepend=0))
+    value, curve = _differentiate(statistic, *points, parameter, float(ranked.strata.size))
+    curve = np.asarray(curve)[: len(ranked.x)].reshape(len(ranked.x), -1) * (len(ranked.x) > 1)
     unit = np.array([power_of_two_scale(column) for column in curve.T])
     with np.errstate(over="ignore"):
         factor = np.float64(scale) ** (power - 1)

@@ -10,10 +10,10 @@ import pytest
 
 import jaxrank as jr
 from jaxrank._errors import warn
+from jaxrank._files import refuse_rows
 from jaxrank._results import wald_estimate
 from jaxrank.cli import _main, _options
 from jaxrank.cli._cache import private_cache_folder
-from jaxrank.cli._files import refuse_rows
 from jaxrank.cli._report import Report
 
 

@@ -9,21 +9,21 @@ from numpy.typing import NDArray
 from jaxrank._errors import InputError
 from jaxrank.core.rss import Curves
 from jaxrank.rss._rows import Rows
-from jaxrank.rss._sample import Sample
 from jaxrank.rss._strata import Strata
+from jaxrank.rss._view import RankerView
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
-    """``x`` holds the distinct values in order, and ``samples`` each ranker's view of them."""
+class RankedData:
+    """``x`` holds the distinct values in order, and ``views`` each ranker's view of them."""
 
     x: NDArray
-    samples: tuple[Sample, ...]
+    views: tuple[RankerView, ...]
     estimator: str
     design: str
 
     @classmethod
-    def of(cls, rows: Rows, estimator: str, design: str) -> "Study":
+    def of(cls, rows: Rows, estimator: str, design: str) -> "RankedData":
         order = np.argsort(rows.values)
         x = rows.values.take(order)
         rises = x[1:] != x[:-1]
@@ -33,8 +33,8 @@ class Study:
             x = x[totals - 1]
         mixing = rows.curves.rank_probabilities
         width = sum(rows.curves.set_sizes) if mixing is None else len(mixing)
-        samples = tuple(
-            Sample(
+        views = tuple(
+            RankerView(
                 Strata(rows.curves, np.bincount(stratum, minlength=width).astype(float)),
                 stratum.take(order),
                 totals,
@@ -42,45 +42,45 @@ class Study:
             )
             for stratum in rows.strata
         )
-        return cls(x, samples, estimator, design)
+        return cls(x, views, estimator, design)
 
     @property
     def strata(self) -> Strata:
         """The first ranker's."""
-        return self.samples[0].strata
+        return self.views[0].strata
 
     @property
     def several_rankers(self) -> bool:
-        return len(self.samples) > 1
+        return len(self.views) > 1
 
     @cached_property
     def curve(self) -> NDArray:
         if self.several_rankers:
-            return np.mean([sample.curve for sample in self.samples], axis=0)
-        return self.samples[0].curve
+            return np.mean([view.curve for view in self.views], axis=0)
+        return self.views[0].curve
 
     @cached_property
-    def unranked(self) -> Sample:
+    def unranked(self) -> RankerView:
         """The same values as a simple random sample, which they are if the ranks fell at random."""
         size = self.strata.size
         strata = Strata(Curves((1,)), np.array([float(size)]))
-        return Sample(strata, np.zeros(size, np.int16), self.samples[0].totals, "naive")
+        return RankerView(strata, np.zeros(size, np.int16), self.views[0].totals, "naive")
 
-    def only_sample(self, what: str) -> Sample:
+    def only_view(self, what: str) -> RankerView:
         if self.several_rankers:
             raise InputError(
-                f"{what} need one ranker, but ranks has {len(self.samples)} columns. Fit one "
+                f"{what} need one ranker, but ranks has {len(self.views)} columns. Fit one "
                 "column, or use method='robust' where it is offered."
             )
-        return self.samples[0]
+        return self.views[0]
 
-    def for_any_ranking(self) -> "Study":
+    def for_any_ranking(self) -> "RankedData":
         """The same data under a stratified estimator that is consistent whatever the ranking."""
-        if not self.strata.imprecise and all(s.strata.complete for s in self.samples):
-            samples = tuple(replace(sample, estimator="stratified") for sample in self.samples)
-            return replace(self, samples=samples, estimator="stratified")
+        if not self.strata.imprecise and all(s.strata.complete for s in self.views):
+            views = tuple(replace(view, estimator="stratified") for view in self.views)
+            return replace(self, views=views, estimator="stratified")
         if self.design == "jps":
-            return replace(self, samples=(self.unranked,), estimator="naive")
+            return replace(self, views=(self.unranked,), estimator="naive")
         cause = (
             "the ranks are imprecise"
             if self.strata.imprecise
@@ -105,7 +105,7 @@ class Study:
     def missing_tail(self) -> str:
         """Why statistics that weigh the tails have no interval, if they have none."""
         unconditional = self.design == "jps" and self.estimator in ("stratified", "naive")
-        if unconditional or any(sample.strata.reaches_tails for sample in self.samples):
+        if unconditional or any(view.strata.reaches_tails for view in self.views):
             return ""
         return (
             "Without units of both the lowest and the highest rank, the tails are not estimated "

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxrank._errors import InputError, warn
-from jaxrank.cli._files import cells as reading
-from jaxrank.cli._files.dialect import Dialect
-from jaxrank.cli._files.names import find_name, suggest, tidy
-from jaxrank.cli._files.numbers import number_text, parse, proven_marks
+from jaxrank._files import cells as reading
+from jaxrank._files.dialect import Dialect
+from jaxrank._files.names import find_name, suggest, tidy
+from jaxrank._files.numbers import number_text, parse, proven_marks
 
 if TYPE_CHECKING:
     import pandas as pd

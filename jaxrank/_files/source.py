@@ -7,8 +7,8 @@ import sys
 from typing import Any
 
 from jaxrank._errors import InputError, warn
-from jaxrank.cli._files import dialect as limits
-from jaxrank.cli._files.dialect import Dialect
+from jaxrank._files import dialect as limits
+from jaxrank._files.dialect import Dialect
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from jaxrank.cli._files.names import tidy
+from jaxrank._files.names import tidy
 
 OTHER_MARK = {".": ",", ",": "."}
 MARK_NAMES = {".": "point", ",": "comma"}

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from jaxrank._errors import InputError
-from jaxrank.cli._files import workbook
-from jaxrank.cli._files.delimited import split_rows
-from jaxrank.cli._files.dialect import Dialect
-from jaxrank.cli._files.header import cut_table
-from jaxrank.cli._files.sheet import Sheet
-from jaxrank.cli._files.source import decode, read_content
+from jaxrank._files import workbook
+from jaxrank._files.delimited import split_rows
+from jaxrank._files.dialect import Dialect
+from jaxrank._files.header import cut_table
+from jaxrank._files.sheet import Sheet
+from jaxrank._files.source import decode, read_content
 
 if TYPE_CHECKING:
     import pandas as pd

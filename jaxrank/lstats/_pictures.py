@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._results import Band, Estimate, drawing
+from jaxrank.lstats._distribution import Distribution
+from jaxrank.lstats._tolerance import ToleranceInterval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from jaxrank.lstats import RepeatedFit, ToleranceInterval
 
 _MOST_SUBJECTS = 150
 _MOST_POINTS = 5000
@@ -18,11 +18,11 @@ _MOST_POINTS = 5000
 
 def measurements(
     ax: "Axes | None",
-    fit: "RepeatedFit",
+    fit: Distribution,
     band: Band,
     probabilities: NDArray,
     quantiles: Estimate,
-    tolerance: "ToleranceInterval | None",
+    tolerance: ToleranceInterval | None,
 ) -> "Axes":
     """The distribution function over the subjects, each a row at the height of its mean's rank."""
     ax = drawing.axes(ax)
@@ -44,7 +44,7 @@ def measurements(
     return ax
 
 
-def _subjects(ax: "Axes", fit: "RepeatedFit") -> None:
+def _subjects(ax: "Axes", fit: Distribution) -> None:
     totals = np.bincount(fit.subjects, fit.weights)
     order = np.argsort(np.bincount(fit.subjects, fit.weights * fit.values) / totals)
     heights = np.empty(len(order))

@@ -23,7 +23,7 @@ def curves(band: Band, raw: NDArray, span: tuple[float, float], ax: "Axes | None
     return drawing.finish_distribution(ax, "Answer")
 
 
-def boundaries(band: Band, raw: NDArray | None, ax: "Axes | None") -> "Axes":
+def at_boundaries(band: Band, raw: NDArray | None, ax: "Axes | None") -> "Axes":
     """Grouped answers, whose estimates exist at the class boundaries alone."""
     ax = drawing.axes(ax)
     band._shade(ax)

@@ -9,10 +9,10 @@ from itertools import islice
 from typing import Any
 
 from jaxrank._errors import InputError
-from jaxrank.cli._files.dialect import Dialect, check_size
-from jaxrank.cli._files.header import SEARCHED_ROWS, row_with_names
-from jaxrank.cli._files.names import find_name
-from jaxrank.cli._files.source import check_bytes
+from jaxrank._files.dialect import Dialect, check_size
+from jaxrank._files.header import SEARCHED_ROWS, row_with_names
+from jaxrank._files.names import find_name
+from jaxrank._files.source import check_bytes
 
 SIGNATURE = b"PK\x03\x04"
 

@@ -7,7 +7,7 @@ from collections import Counter
 from itertools import islice
 
 from jaxrank._errors import InputError, warn
-from jaxrank.cli._files.dialect import Dialect, check_size
+from jaxrank._files.dialect import Dialect, check_size
 
 # On a tie the earlier wins: commas also turn up in numbers and in prose.
 _DELIMITERS = "\t;|,"

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import jaxrank as jr
-from jaxrank.cli._files import dialect
+from jaxrank._files import dialect
 
 CLEAN = "site,subject,rank,value\nZürich,01,1,12.5\nZürich,1,2,-3.25\nBern,02,3,1250.125\n"
 EXPECTED = {

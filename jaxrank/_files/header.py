@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxrank._errors import InputError, warn
-from jaxrank.cli._files.dialect import Dialect, check_size
-from jaxrank.cli._files.names import name_key, tidy
-from jaxrank.cli._files.numbers import looks_numeric
+from jaxrank._files.dialect import Dialect, check_size
+from jaxrank._files.names import name_key, tidy
+from jaxrank._files.numbers import looks_numeric
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ from jaxrank.rss._strata import MOST_CELLS, Strata, converged
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RankerView:
     """The units in order of value. ``totals`` counts those at or below each distinct value."""
 
     strata: Strata

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NoReturn
 import numpy as np
 
 from jaxrank._errors import InputError, warn
-from jaxrank.cli._files import numbers
-from jaxrank.cli._files.dialect import Dialect
-from jaxrank.cli._files.names import tidy
+from jaxrank._files import numbers
+from jaxrank._files.dialect import Dialect
+from jaxrank._files.names import tidy
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,7 +19,7 @@ _SINGULAR = 1e-9
 _DOUBTFUL_INFLATION = 100
 
 
-class Design(NamedTuple):
+class Scheme(NamedTuple):
     """``coefficients`` has an entry for each sample, and then one for a known distribution."""
 
     probabilities: NDArray
@@ -116,9 +116,9 @@ def solve(probabilities: NDArray, sizes: NDArray, question: int) -> tuple[jax.Ar
     )
 
 
-def checked_design(
+def checked_scheme(
     probabilities: NDArray, sizes: NDArray, labels: Sequence[Any], question: Any
-) -> Design:
+) -> Scheme:
     """Aim a checked matrix at one question, and warn if that costs most of the precision."""
     samples, questions = probabilities.shape
     question = _inputs.whole(question, "question", 0, questions - 1)
@@ -137,6 +137,6 @@ def checked_design(
                 f"about {sizes.sum() / inflation:.2g} direct ones."
             )
         )
-    return Design(
+    return Scheme(
         probabilities, sizes, tuple(labels), question, coefficients, float(inflation), tuple(notes)
     )
