@@ -1,6 +1,6 @@
-"""A user's own statistic: checking it, differentiating it, and making an Estimate of it."""
+"""A user's own statistic: checking it and differentiating it."""
 
 from jaxrank._functional._curve import influence
-from jaxrank._functional._linear import Linearized, checked_weights, linearize
+from jaxrank._functional._linear import checked_weights, linearize
 
-__all__ = ["Linearized", "checked_weights", "influence", "linearize"]
+__all__ = ["checked_weights", "influence", "linearize"]

@@ -1,14 +1,13 @@
-"""The step that every design shares, from a user's function to an Estimate."""
+"""A user's function, checked and differentiated in the weights."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from jaxrank._eager import power_of_two_scale
 from jaxrank._errors import InputError, warn
 from jaxrank._functional._programs import evaluate
-from jaxrank._results import Estimate, wald_estimate
 from jaxrank.core._influence import Functional
 
 
@@ -26,31 +25,6 @@ class Linearized(NamedTuple):
     usable: NDArray  # the entries whose gradient means something; the other columns are 0
     notes: tuple[str, ...]
 
-    def estimate(
-        self,
-        covariance: ArrayLike,
-        *,
-        level: float,
-        name: str = "functional",
-        notes: tuple[str, ...] = (),
-        **options: Any,
-    ) -> Estimate:
-        """The Wald estimate, given the covariance that a design computed from ``gradient``."""
-        matrix = np.reshape(covariance, (len(self.unit),) * 2)
-        matrix = np.where(np.outer(self.usable, self.usable), matrix, np.nan)
-        with np.errstate(over="ignore", invalid="ignore"):
-            std_error = np.sqrt(np.diag(matrix)) * self.unit
-            matrix = matrix * self.unit * self.unit[:, None]
-        return wald_estimate(
-            self.value,
-            std_error.reshape(self.value.shape),
-            level=level,
-            name=name,
-            covariance=matrix if self.value.ndim else None,
-            notes=notes + self.notes,
-            **options,
-        )
-
 
 def linearize(
     functional: Functional,
@@ -58,15 +32,16 @@ def linearize(
     weights: NDArray,
     *,
     size: float,
+    signed: bool = False,
     name: str = "functional",
 ) -> Linearized:
     """Check and differentiate ``functional(values, weights)``. Call it under `eager`.
 
-    The points are unpadded, and the weights may be signed. ``size`` is the number of independent
-    units, for the bandwidth of quantiles. ``name`` is what messages call the function.
+    The points are unpadded. ``size`` is the number of independent units, for the bandwidth of
+    quantiles. ``name`` is what messages call the function.
     """
     values, weights = np.asarray(values, float), np.asarray(weights, float)
-    value, curve = evaluate(functional, values, weights, size, name)
+    value, curve = evaluate(functional, values, weights, size, signed, name)
     if not np.isfinite(value).all():
         raise InputError(
             f"{name} gives {value} on this sample, whose values run from {values.min():g} to "

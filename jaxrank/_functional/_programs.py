@@ -44,7 +44,7 @@ _lock = threading.Lock()
 
 
 def evaluate(
-    functional: Functional, values: NDArray, weights: NDArray, size: float, name: str
+    functional: Functional, values: NDArray, weights: NDArray, size: float, signed: bool, name: str
 ) -> Answer:
     """The statistic and its influence, as if the function saw these points and no others.
 
@@ -59,12 +59,12 @@ def evaluate(
     length = len(values)
 
     def exactly() -> Answer:
-        return _program(functional, values.shape, name)(values, weights, size, length)
+        return _program(functional, values.shape, signed, name)(values, weights, size, length)
 
     if length > _MOST_PADDED or length == padded_size(length):
         return exactly()
     try:
-        program = _program(functional, (padded_size(length), *values.shape[1:]), name)
+        program = _program(functional, (padded_size(length), *values.shape[1:]), signed, name)
     except InputError:  # perhaps it holds an array of the sample's own length
         return exactly()
     if program.ignores_padding is False:
@@ -94,20 +94,20 @@ def _agree(one: Answer, other: Answer) -> bool:
     return all(np.allclose(a, b, rtol=1e-11, atol=slack) for a, b in zip(one, other, strict=True))
 
 
-def _program(functional: Functional, shape: tuple[int, ...], name: str) -> _Program:
+def _program(functional: Functional, shape: tuple[int, ...], signed: bool, name: str) -> _Program:
     """Compile once for each computation, which a change in a global variable makes a new one."""
     points = [jax.ShapeDtypeStruct(found, float) for found in (shape, shape[:1])]
     try:
         # A new lambda each time, or JAX would answer from its own cache of traces.
         traced = jax.make_jaxpr(lambda *both: _as_statistic(functional(*both), name))(*points)
         _check_size(traced.out_avals[0].size, shape[0], name)
-        key = (getattr(functional, "__code__", type(functional)), identify(traced))
+        key = (getattr(functional, "__code__", type(functional)), (signed, identify(traced)))
         with _lock:
             if key in _programs:
                 _programs.move_to_end(key)
                 return _programs[key]
         differentiate = jax.jit(
-            lambda *given: value_and_influence(functional, *given),
+            lambda *given: value_and_influence(functional, *given, signed=signed),
             compiler_options=options_for(points),
         )
         program = _Program(differentiate.lower(*points, np.float64(1)).compile())

@@ -14,31 +14,36 @@ from jaxrank.numerics.arrays import as_floats
 Functional = Callable[[Array, Array], Any]
 
 # JAX keys its trace caches on this context, so a user's own jit never keeps another fit's size.
-_design = jax.make_user_context()
+_context = jax.make_user_context()
 
 
-class _Design:
-    def __init__(self, size: ArrayLike | None) -> None:
-        self.size = size
+class _Declared:
+    def __init__(self, size: ArrayLike | None, signed: bool) -> None:
+        self.size, self.signed = size, signed
 
 
 @contextlib.contextmanager
-def independent_units(size: ArrayLike | None) -> Iterator[None]:
-    """Tell the quantiles inside a functional how many independent units its points came from."""
+def declare(size: ArrayLike | None, *, signed: bool = False) -> Iterator[None]:
+    """Tell the quantiles inside the number of independent units, and if weights can be negative."""
     if size is None:
         yield
         return
-    design = _Design(size)
+    declared = _Declared(size, signed)
     try:
-        with _design(design):
+        with _context(declared):
             yield
     finally:
-        design.size = None  # the caches hold the key, and must not hold a tracer through it
+        declared.size = None  # the caches hold the key, and must not hold a tracer through it
 
 
 def declared_size() -> ArrayLike | None:
-    """The size given to the enclosing `independent_units`, if any."""
-    return None if _design.value is None else _design.value.size
+    """The size given to the enclosing `declare`, if any."""
+    return None if _context.value is None else _context.value.size
+
+
+def may_be_signed() -> bool:
+    """False inside a `declare` that rules out negative weights."""
+    return _context.value is None or _context.value.signed
 
 
 def value_and_influence(
@@ -46,6 +51,8 @@ def value_and_influence(
     values: Float[ArrayLike, "n ..."],
     weights: Float[ArrayLike, " n"] | None = None,
     size: ArrayLike | None = None,
+    *,
+    signed: bool = True,
 ) -> tuple[Float[Array, "*statistic"], Float[Array, "n *statistic"]]:
     """A statistic and its `influence`, from one evaluation."""
     (values,) = as_floats(values)
@@ -53,7 +60,7 @@ def value_and_influence(
     weights = weights / weights.sum()
 
     def statistic(weights: Array) -> tuple[Array, Array]:
-        with independent_units(size):
+        with declare(size, signed=signed):
             value = jnp.asarray(functional(values, weights), weights.dtype)
         return value, value
 

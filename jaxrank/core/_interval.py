@@ -1,8 +1,13 @@
-"""The result that the core's standard errors come in."""
+"""The result that the core's statistics come in, and the step before it."""
 
 from typing import NamedTuple
 
-from jaxtyping import Array
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.intervals import normal_multiplier, student_multiplier
 
 
 class Interval(NamedTuple):
@@ -14,7 +19,49 @@ class Interval(NamedTuple):
     high: Array
 
 
-def symmetric_interval(estimate: Array, std_error: Array, multiplier: Array) -> Interval:
-    """The estimate plus or minus a multiple of its standard error."""
-    reach = multiplier * std_error
+class Linearization(NamedTuple):
+    """A statistic to first order.
+
+    ``influence`` and ``covariance`` measure each entry in its own ``unit``, so that squares neither
+    overflow nor vanish.
+    """
+
+    estimate: Float[Array, "*statistic"]
+    influence: Float[Array, "points entries"]
+    unit: Float[Array, " entries"]
+    covariance: Float[Array, "entries entries"]
+    freedom: Float[Array, " entries"]
+
+    @property
+    def std_error(self) -> Float[Array, "*statistic"]:
+        errors = self.unit * root_or_zero(jnp.diagonal(self.covariance))
+        return errors.reshape(self.estimate.shape)
+
+    def interval(self, level: ArrayLike, *, student: bool) -> Interval:
+        freedom = self.freedom.reshape(self.estimate.shape) if student else None
+        return wald(self.estimate, self.std_error, level, freedom)
+
+
+def wald(
+    estimate: Array, std_error: Array, level: ArrayLike, freedom: Array | None = None
+) -> Interval:
+    """The estimate plus or minus a multiple of its standard error, normal or Student's."""
+    if freedom is None:
+        reach = normal_multiplier(level, estimate) * std_error
+    else:
+        reach = student_multiplier(jnp.asarray(level, estimate.dtype), freedom) * std_error
     return Interval(estimate, std_error, estimate - reach, estimate + reach)
+
+
+def log_symmetric(found: Interval) -> Interval:
+    """The Wald interval of a positive estimate's logarithm, from that of the estimate."""
+    factor = jnp.exp(found.high / found.estimate - 1)
+    return found._replace(low=found.estimate / factor, high=found.estimate * factor)
+
+
+def welch(std_errors: Float[Array, "terms ..."], freedoms: Array) -> tuple[Array, Array]:
+    """The standard error of a sum of independent terms, and its degrees of freedom."""
+    largest = std_errors.max(axis=0)
+    squares = divide(std_errors, largest) ** 2
+    noise = (divide(squares, squares.sum(axis=0)) ** 2 / freedoms).sum(axis=0)
+    return largest * root_or_zero(squares.sum(axis=0)), divide(1, noise, 1)

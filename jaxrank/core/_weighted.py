@@ -16,7 +16,7 @@ from jaxrank.core._influence import declared_size
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import sort_by
+from jaxrank.numerics.sorting import argsort, changes, runs, sort_by
 
 Points = Float[ArrayLike, " n"]
 
@@ -53,6 +53,20 @@ def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float
         ordered, masses = sort_by(values, weights)
         share = jnp.append(0, jnp.cumsum(masses))[jnp.searchsorted(ordered, x, side="right")]
     return jnp.where(jnp.isnan(values).any() | jnp.isnan(x), jnp.nan, share)
+
+
+def monotone(curve: Float[Array, " points"]) -> Float[Array, " points"]:
+    """The running maximum of a curve at all its jumps, in [0, 1]. Sen (1973), (4.20)."""
+    return jnp.clip(lax.cummax(curve), 0, 1)
+
+
+@jax.jit
+def monotone_weights(values: Float[Array, " n"], weights: Float[Array, " n"]) -> Array:
+    """The jumps of the `monotone` distribution function of signed weights that sum to 1."""
+    order = argsort(values)
+    curve = jnp.cumsum(weights[order])[runs(changes(values[order]))[1] - 1]
+    jumps = jnp.diff(monotone(curve), prepend=0)
+    return jnp.zeros_like(weights).at[order].set(jumps, unique_indices=True)
 
 
 def density(

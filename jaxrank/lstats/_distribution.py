@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
+from jaxrank._engine import DistributionFit
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Band, Estimate, Result, Summary, step_values
+from jaxrank._results import Band, Estimate, Summary, step_values
 from jaxrank.core import lstats as core
 from jaxrank.core.lstats._intervals import CDF_METHODS
 from jaxrank.lstats import _kernels
@@ -23,8 +24,8 @@ _MOST_COMPARISONS = 10**9
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Distribution(Result):
-    """The weighted distribution function (1). `RepeatedFit` adds its statistics."""
+class Distribution(DistributionFit):
+    """The weighted distribution function (1). `RepeatedFit` adds its quantiles and picture."""
 
     values: NDArray
     subjects: NDArray
@@ -136,16 +137,20 @@ class Distribution(Result):
         subjects = self.labels[self.subjects]
         return pd.DataFrame({"subject": subjects, "value": self.values, "weight": self.weights})
 
+    @property
+    def _scaled(self) -> tuple[core.Sample, float]:
+        return self._sample, self._unit
+
     @functools.cached_property
-    def _order(self) -> NDArray:
+    def _rows(self) -> NDArray:
         return np.argsort(self.values)
 
     @functools.cached_property
     def _steps(self) -> tuple[NDArray, NDArray]:
         """The distinct values, and the distribution function at each."""
-        ordered = self.values[self._order]
+        ordered = self.values[self._rows]
         # Extended precision, where there is any, keeps 8 of 10 equal weights at 0.8 exactly.
-        totals = np.cumsum(self.weights[self._order], dtype=np.longdouble)
+        totals = np.cumsum(self.weights[self._rows], dtype=np.longdouble)
         last = np.append(ordered[1:] != ordered[:-1], True)
         return ordered[last], (totals[last] / totals[-1]).astype(float)
 

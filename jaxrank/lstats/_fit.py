@@ -1,6 +1,5 @@
 """The fit of repeated measurements, and what can be estimated from it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
-from jaxrank._eager import eager, pad
+from jaxrank._eager import eager
 from jaxrank._errors import InputError
-from jaxrank._functional import linearize
-from jaxrank._results import Estimate, wald_estimate
-from jaxrank.core import lstats as core
-from jaxrank.core._influence import Functional
+from jaxrank._results import Estimate
 from jaxrank.lstats import _data, _kernels
 from jaxrank.lstats._distribution import Distribution
 from jaxrank.lstats._pictures import measurements
@@ -96,34 +92,6 @@ class RepeatedFit(Distribution):
         The warnings that were given with this fit.
     """
 
-    @eager("jr.core.lstats.functional")
-    def mean(self, *, level: float = 0.95) -> Estimate:
-        """The weighted mean."""
-        return self._ready_made("mean", level, core.mean)
-
-    @eager("jr.core.lstats.functional")
-    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
-        """The mean without the share ``trim`` of the weight at each end.
-
-        A value that straddles a cut keeps part of its weight. SciPy's ``trim_mean`` drops whole
-        values, so the two agree where ``trim`` times the number of values is whole.
-        """
-        trim = _inputs.trim(trim)
-        return self._ready_made(f"{trim * 100:g}% trimmed mean", level, core.trimmed_mean, trim)
-
-    @eager("jr.core.lstats.functional")
-    def winsorized_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
-        """The mean once values past the ``trim`` and ``1 - trim`` quantiles are moved to them."""
-        trim = _inputs.trim(trim)
-        return self._ready_made(
-            f"{trim * 100:g}% winsorized mean", level, core.winsorized_mean, trim
-        )
-
-    @eager("jr.core.lstats.functional")
-    def interquartile_range(self, *, level: float = 0.95) -> Estimate:
-        """The upper quartile less the lower."""
-        return self._ready_made("interquartile range", level, core.interquartile_range)
-
     @eager("jr.core.lstats.quantile_interval")
     def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
         """One or more quantiles, each the least value at which `cdf` reaches its probability.
@@ -140,55 +108,6 @@ class RepeatedFit(Distribution):
         return quantile_estimate(
             found, probability, unit=self._unit, level=level, notes=self._doubts()
         )
-
-    @eager("jr.core.lstats.l_statistic")
-    def l_statistic(
-        self,
-        weight_function: Callable[[Any], Any] | None = None,
-        *,
-        probabilities: ArrayLike | None = None,
-        coefficients: ArrayLike | None = None,
-        level: float = 0.95,
-    ) -> Estimate:
-        """The integral of m(u) Q(u) over (0, 1), plus multiples of quantiles: equation (7).
-
-        Parameters
-        ----------
-        weight_function : callable, optional
-            m, written with ``jax.numpy`` to act on an array of u. It may jump, and is not rescaled.
-        probabilities, coefficients : array_like, optional
-            The quantiles to add, and the multiple of each.
-        """
-        terms = _quantile_terms(probabilities, coefficients)
-        if weight_function is None and not terms:
-            raise InputError("Give weight_function, or probabilities and coefficients, or both.")
-        if weight_function is not None and not callable(weight_function):
-            raise InputError(
-                f"weight_function must be a function of u, not {weight_function!r:.60}."
-            )
-        return self._linearized(
-            lambda values, weights: core.l_statistic(values, weights, weight_function, *terms),
-            level,
-            "L-statistic",
-            "the L-statistic" if weight_function is None else "weight_function",
-        )
-
-    @eager("jr.core.lstats.functional")
-    def functional(self, functional: Functional, *, level: float = 0.95) -> Estimate:
-        """Any statistic of the distribution, with its delta-method standard error.
-
-        ``functional(values, weights)`` is written with ``jax.numpy`` and gives a number or a
-        vector. It receives the values in order, and weights that sum to 1.
-
-        Examples
-        --------
-        >>> import jax.numpy as jnp, jaxrank as jr
-        >>> fit = jr.lstats.fit([[k, 4 * k] for k in (1, 2, 4, 8, 16)] * 2)
-        >>> geometric = fit.functional(lambda values, weights: jnp.exp(weights @ jnp.log(values)))
-        >>> round(geometric.estimate, 3), round(geometric.std_error, 3)
-        (8.0, 2.48)
-        """
-        return self._linearized(functional, level, "functional", "functional")
 
     @eager("jr.core.lstats.tolerance_interval")
     def tolerance_interval(
@@ -238,35 +157,3 @@ class RepeatedFit(Distribution):
         probabilities = _inputs.fractions(quantiles, "quantiles").ravel()
         found = self.quantile(probabilities, level=level)
         return measurements(ax, self, self.pointwise(level), probabilities, found, tolerance)
-
-    def _ready_made(self, name: str, level: float, *statistic: Any) -> Estimate:
-        level = _inputs.confidence_level(level)
-        estimate, std_error = (
-            float(entry) * self._unit for entry in _kernels.ready_made(self._sample, *statistic)[:2]
-        )
-        return wald_estimate(estimate, std_error, level=level, name=name, notes=self._doubts())
-
-    def _linearized(self, functional: Functional, level: float, name: str, blamed: str) -> Estimate:
-        level, order = _inputs.confidence_level(level), self._order
-        linear = linearize(
-            functional, self.values[order], self.weights[order], size=self.n_subjects, name=blamed
-        )
-        influence = pad(linear.gradient, len(self._sample.values))
-        influence[order] = linear.gradient
-        covariance = _kernels.covariance(self._sample, influence)
-        return linear.estimate(covariance, level=level, name=name, notes=self._doubts())
-
-
-def _quantile_terms(probabilities: Any, coefficients: Any) -> tuple[np.ndarray, ...]:
-    if probabilities is None and coefficients is None:
-        return ()
-    if probabilities is None or coefficients is None:
-        raise InputError(
-            "probabilities and coefficients go together: give one multiple a quantile."
-        )
-    probabilities = _inputs.fractions(probabilities, "probabilities").ravel()
-    coefficients = _inputs.numbers(coefficients, "coefficients", (0, 1)).ravel()
-    _inputs.same_length(probabilities=probabilities, coefficients=coefficients)
-    if not np.isfinite(coefficients).all():
-        raise InputError(f"coefficients must be finite numbers, not {coefficients}.")
-    return (probabilities, coefficients) if len(probabilities) else ()

@@ -12,6 +12,7 @@ from jaxrank._eager import pad, padded_size
 from jaxrank._errors import warn
 from jaxrank._results import Band
 from jaxrank.core import rr as core
+from jaxrank.core._weighted import monotone
 from jaxrank.core.rr import _curves
 
 SMALLEST_PADDED = 256  # so that two samples of up to 128 answers each share their programs
@@ -24,7 +25,7 @@ _half_width = compiled(core.half_width, static=("method",))
 @compiled
 def _heights(below: NDArray, coefficients: NDArray) -> tuple[jax.Array, jax.Array]:
     raw = _curves.raw(below, coefficients)
-    return raw, _curves.monotone(raw)
+    return raw, monotone(raw)
 
 
 def padded(rows: NDArray, fill: float | None = None) -> NDArray:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
-from jaxrank._errors import InputError
+from jaxrank._engine import DistributionFit, kernels
+from jaxrank._engine.base import ask, near_one, rescaled, safe_unit
+from jaxrank._engine.fit import negative_variance, out_of_range
+from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, step_values
 from jaxrank.core.rr import Survey
-from jaxrank.rr import _kernels, _statistics
 from jaxrank.rr._base import CurveFit
 from jaxrank.rr._curve import Curve, padded
 from jaxrank.rr._joint import joint_cdf
@@ -24,11 +26,9 @@ from jaxrank.rr._scheme import checked_scheme, solve
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_QUANTILES = 10_000
-
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class ResponseFit(CurveFit):
+class ResponseFit(CurveFit, DistributionFit):
     """One question of a randomized-response survey. `fit` makes it.
 
     Intervals are for large samples unless a method says otherwise. Every `Estimate` has a Wald
@@ -73,17 +73,6 @@ class ResponseFit(CurveFit):
         curve = self._curve
         return step_values(curve.x, curve.monotone if monotone else curve.raw, x)
 
-    @eager("jr.core.rr.mean")
-    def mean(self, *, level: float = 0.95) -> Estimate:
-        """The unbiased mean, of each column if there are several."""
-        return _statistics.mean(self._survey, _inputs.confidence_level(level))
-
-    @eager("jr.core.rr.variance")
-    def variance(self, *, level: float = 0.95, estimator: str = "u") -> Estimate:
-        """The variance, of each column if there are several. It can be negative."""
-        self._check_estimator(estimator, 2, "variance")
-        return _statistics.variance(self._survey, estimator, _inputs.confidence_level(level))
-
     @eager("jr.core.rr.covariance")
     def covariance(
         self, columns: tuple[int, int] | None = None, *, level: float = 0.95, estimator: str = "u"
@@ -91,7 +80,9 @@ class ResponseFit(CurveFit):
         """The covariance of two columns, which ``columns`` picks if there are more."""
         pair = self._pair(columns, "covariance")
         self._check_estimator(estimator, 2, "covariance")
-        return _statistics.covariance(pair, estimator, _inputs.confidence_level(level))
+        pair, units = near_one(pair)
+        found = ask(pair, "_covariance_of_columns", estimator=estimator)
+        return self._estimate(found, "covariance", level, units=tuple(units))
 
     @eager("jr.core.rr.kendall_tau")
     def kendall_tau(
@@ -100,41 +91,19 @@ class ResponseFit(CurveFit):
         """Kendall's tau-a of two columns: P(concordant) - P(discordant), a tie being neither."""
         pair = self._pair(columns, "kendall_tau")
         self._check_estimator(estimator, 2, "Kendall's tau")
-        return _statistics.kendall_tau(pair, estimator, _inputs.confidence_level(level))
+        found = kernels.without_rounding(ask(pair, "_kendall_tau", estimator=estimator), pair)
+        tau = f"Kendall's tau, {found.estimate:.6g}, is outside [-1, 1]"
+        notes = out_of_range(tau) if abs(found.estimate) > 1 + 1e-12 else ()
+        return self._estimate(found, "Kendall's tau", level, notes=notes)
 
-    @eager("jr.core.rr.quantile")
     def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
-        """One or more quantiles of the monotone estimate.
-
-        The interval inverts the `pointwise` intervals, so it serves discrete answers too. The
-        standard error rests on a density estimate, and is for continuous answers only.
-        """
-        wanted = _inputs.fractions(probability, "probability")
-        if wanted.ndim > 1 or not 1 <= wanted.size <= _MOST_QUANTILES:
-            raise InputError(
-                f"probability must be a number or a list of 1 to {_MOST_QUANTILES:,}, but has "
-                f"shape {wanted.shape}."
-            )
-        self._require_scalars("quantile")
-        return _statistics.quantile(self._survey, wanted, _inputs.confidence_level(level))
-
-    @eager("jr.core.rr.trimmed_mean")
-    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
-        """The mean of the monotone estimate without the share ``trim`` on each side.
-
-        At 0 this is not `mean`, which uses the raw estimate and is unbiased.
-        """
-        trim = _inputs.trim(trim)
-        self._require_scalars("trimmed_mean")
-        return _statistics.trimmed_mean(self._survey, trim, _inputs.confidence_level(level))
-
-    @eager("jr.core.rr.functional")
-    def functional(self, functional: Callable[..., Any], *, level: float = 0.95) -> Estimate:
-        """Any JAX function of ``(values, weights)``, with a standard error from its gradient.
-
-        The weights are the jumps of the raw estimate: they sum to 1, and some are negative.
-        """
-        return _statistics.functional(self._survey, functional, _inputs.confidence_level(level))
+        """`DistributionFit.quantile`, of the monotone estimate."""
+        found = super().quantile(probability, level=level)
+        if not np.any(flat := found.std_error == 0):
+            return found
+        note = f"The {found.name} has no standard error, as the answers do not vary round it."
+        std_error = np.where(flat, np.nan, found.std_error)
+        return replace(found, std_error=std_error, notes=(*found.notes, note))
 
     @eager("jr.core.rr.u_statistic")
     def u_statistic(
@@ -147,7 +116,7 @@ class ResponseFit(CurveFit):
         symmetric: bool = False,
         tuples: int | None = None,
         seed: int = 0,
-        max_evaluations: float = _kernels.MOST_EVALUATIONS,
+        max_evaluations: float = kernels.MOST_EVALUATIONS,
         progress: bool = True,
     ) -> Estimate:
         """The unbiased estimate of E kernel(Z_1, ..., Z_degree), for independent true answers.
@@ -181,21 +150,21 @@ class ResponseFit(CurveFit):
         >>> round(fit.u_statistic(lambda x, y: abs(x - y)).estimate, 4)  # Gini mean difference
         1.6933
         """
-        degree = _inputs.whole(degree, "degree", 1, _kernels.MOST_DEGREE)
+        degree = _inputs.whole(degree, "degree", 1, kernels.MOST_DEGREE)
         level, seed = _inputs.confidence_level(level), _inputs.seed(seed)
         symmetric = _inputs.flag(symmetric, "symmetric")
         progress = _inputs.flag(progress, "progress")
         most = _inputs.real(max_evaluations, "max_evaluations", 1, 1e14)
         self._check_estimator(estimator, degree, f"statistic of degree {degree}")
         survey, name = self._survey, f"{estimator.upper()}-statistic"
-        checked = _kernels.checked_kernel(kernel, degree, survey.values.shape[1:])
-        task = checked, survey, np.asarray(_kernels.drawn_from(survey, estimator)), degree
+        checked = kernels.checked_kernel(kernel, degree, survey.values.shape[1:])
+        task = checked, survey, ask(survey, "_urns", estimator=estimator), degree
         if tuples is None:
-            found = _kernels.complete(*task, symmetric=symmetric, most=most, progress=progress)
-            return _statistics.finish(survey, *found, name, level)
+            found, unit = kernels.complete(*task, symmetric=symmetric, most=most, progress=progress)
+            return self._estimate(found, name, level, units=(unit,))
         tuples = _inputs.whole(tuples, "tuples", 10_000, 1e10)
-        estimate, error, note = _kernels.incomplete(*task, tuples, seed, progress=progress)
-        return _statistics.finish(survey, estimate, error, name, level, (note,), "incomplete")
+        found, note = kernels.incomplete(*task, tuples, seed, progress=progress)
+        return self._estimate(found, name, level, notes=(note,), method="incomplete")
 
     @eager("jr.core.rr.v_statistic")
     def v_statistic(self, kernel: Callable[..., Any], degree: int = 2, **options: Any) -> Estimate:
@@ -208,9 +177,16 @@ class ResponseFit(CurveFit):
         moments = []
         for question in range(self.probabilities.shape[1]):
             solved = solve(self.probabilities, self.sizes.astype(float), question)[0]
-            moments.append(_statistics.plug_in_moments(self._pooled(np.asarray(solved))))
+            survey, unit = near_one(self._pooled(np.asarray(solved)))
+            mean, variance = ask(survey, "_mean"), ask(survey, "_variance", estimator="v")
+            moments.append(
+                (
+                    rescaled(mean.estimate, (unit,), "mean"),
+                    rescaled(variance.estimate, (unit, unit), "variance"),
+                )
+            )
         means, variances = map(np.array, zip(*moments, strict=True))
-        _statistics.negative_variance(variances)
+        negative_variance(variances)
         return means, variances
 
     def plot(
@@ -224,6 +200,21 @@ class ResponseFit(CurveFit):
     @cached_property
     def _survey(self) -> Survey:
         return self._pooled(self._scheme.coefficients)
+
+    @cached_property
+    def _scaled(self) -> tuple[Survey, NDArray]:
+        survey = self._survey
+        unit = safe_unit(np.asarray(survey.values))
+        return survey._replace(values=survey.values / unit), unit
+
+    @property
+    def _rows(self) -> slice:
+        return slice(np.count_nonzero(self._survey.shares))
+
+    def _doubts(self) -> tuple[str, ...]:
+        if self._survey.sizes.min() > 1:
+            return ()
+        return (warn("A sample has only one answer, so there is no standard error."),)
 
     @cached_property
     def _curve(self) -> Curve:

@@ -10,7 +10,7 @@ from jaxrank._eager import pad
 from jaxrank._errors import warn
 from jaxrank._results import Band
 from jaxrank.core import rss as core
-from jaxrank.core.rss._pointwise import effective_size, score_bounds
+from jaxrank.core.rss._pointwise import effective_size, rising_bounds
 from jaxrank.rss import _kolmogorov
 from jaxrank.rss._bounds import bounds_at
 from jaxrank.rss._data import RankedData
@@ -18,7 +18,7 @@ from jaxrank.rss._data import RankedData
 PERFECT = "Assumes perfect ranking."
 ROBUST = "Holds for any quality of ranking, in large samples."
 
-_wald_bounds, _score_bounds = compiled(core.wald_bounds), compiled(score_bounds)
+_wald_bounds, _rising_bounds = compiled(core.wald_bounds), compiled(rising_bounds)
 _unranked_size = compiled(core.unranked_size)
 
 
@@ -30,7 +30,7 @@ def exact_pointwise(ranked: RankedData, level: float, side: str) -> Band:
 
 def wald_pointwise(ranked: RankedData, level: float, variance: str) -> Band:
     view = ranked.only_view("Wald intervals")
-    if ranked.estimator == "naive" and ranked.design == "jps":
+    if ranked.variance_rule == "unranked":
         view = ranked.unranked
     notes = (warn(f"{bias} These intervals may miss F."),) if (bias := ranked.bias()) else ()
     spread = view.at_each_value(
@@ -48,12 +48,14 @@ def robust_limits(ranked: RankedData, level: float) -> tuple[NDArray, NDArray, N
     """The centre at each value, and the limits there and, first, left of all values."""
     ranked = ranked.for_any_ranking()
     views, centre = ranked.views, ranked.curve
-    # The variance of the rankers' mean is at most the mean of their variances.
-    size = 1 / np.mean([1 / view.at_each_value(effective_size) for view in views], axis=0)
-    bounds = _score_bounds(pad(np.r_[0, centre]), pad(np.r_[size[-1], size], fill=1), level)
+    # Left of all values the effective size is as it is right of them all.
+    sizes = [
+        pad(np.r_[size[-1], size], fill=None)
+        for size in (view.at_each_value(effective_size) for view in views)
+    ]
+    bounds = _rising_bounds(pad(np.r_[0, centre], fill=None), np.array(sizes), level)
     low, high = (np.asarray(end)[: len(centre) + 1] for end in bounds)
-    # Widening makes the limits rise with x, and cannot lower their coverage.
-    return centre, np.minimum.accumulate(low[::-1])[::-1], np.maximum.accumulate(high)
+    return centre, low, high
 
 
 def robust_pointwise(ranked: RankedData, level: float) -> Band:

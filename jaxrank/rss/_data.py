@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxrank._eager import pad
+from jaxrank._engine.base import safe_unit
 from jaxrank._errors import InputError
 from jaxrank.core.rss import Curves
+from jaxrank.core.rss._design import RankedDesign, estimator_for_any_ranking, variance_rule
+from jaxrank.core.rss._variances import Units
 from jaxrank.rss._rows import Rows
 from jaxrank.rss._strata import Strata
 from jaxrank.rss._view import RankerView
@@ -66,6 +71,26 @@ class RankedData:
         strata = Strata(Curves((1,)), np.array([float(size)]))
         return RankerView(strata, np.zeros(size, np.int16), self.views[0].totals, "naive")
 
+    @property
+    def variance_rule(self) -> str:
+        return variance_rule(self.estimator, self.design == "jps", len(self.views))
+
+    @property
+    def unit(self) -> float:
+        return float(safe_unit(self.x[[0, -1]]))
+
+    def core_design(self, views: tuple[RankerView, ...] | None = None) -> RankedDesign:
+        """The design for the core, from tables that were filled block by block."""
+        views = views or ((self.unranked,) if self.variance_rule == "unranked" else self.views)
+        units: Any = None
+        if len(views) > 1:
+            point = np.repeat(np.arange(len(self.x)), np.diff(views[0].totals, prepend=0))
+            strata = np.stack([pad(view.stratum.astype(int)) for view in views])
+            units = Units._make([pad(point), strata, pad(np.ones(len(point)))])
+        tables = zip(*(view.tables() for view in views), strict=True)
+        arrays: list[Any] = [pad(self.x / self.unit, fill=None), *map(np.stack, tables), units]
+        return RankedDesign(*arrays, views[0].strata.curves, self.estimator, self.design == "jps")  # type: ignore[call-arg]
+
     def only_view(self, what: str) -> RankerView:
         if self.several_rankers:
             raise InputError(
@@ -76,11 +101,11 @@ class RankedData:
 
     def for_any_ranking(self) -> "RankedData":
         """The same data under a stratified estimator that is consistent whatever the ranking."""
-        if not self.strata.imprecise and all(s.strata.complete for s in self.views):
-            views = tuple(replace(view, estimator="stratified") for view in self.views)
-            return replace(self, views=views, estimator="stratified")
-        if self.design == "jps":
-            return replace(self, views=(self.unranked,), estimator="naive")
+        complete = not self.strata.imprecise and all(view.strata.complete for view in self.views)
+        if estimator := estimator_for_any_ranking(complete, self.design == "jps"):
+            views = self.views if estimator == "stratified" else (self.unranked,)
+            views = tuple(replace(view, estimator=estimator) for view in views)
+            return replace(self, views=views, estimator=estimator)
         cause = (
             "the ranks are imprecise"
             if self.strata.imprecise

@@ -7,12 +7,12 @@ import numpy as np
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
+from jaxrank._engine.comparison import difference
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate
 from jaxrank.rss._data import RankedData
 from jaxrank.rss._result import RankedSetFit
 from jaxrank.rss._rows import read_rows
-from jaxrank.rss._statistics import difference
 from jaxrank.rss._strata import check_estimator, check_stages
 
 

@@ -11,12 +11,13 @@ from jaxrank._compiling import compiled
 from jaxrank._errors import InputError
 from jaxrank._results import ALTERNATIVES, Estimate, HypothesisTest, p_value_for
 from jaxrank.core import rss as core
+from jaxrank.core.rss._pointwise import share_error
 from jaxrank.rss import _kolmogorov
 from jaxrank.rss._bands import PERFECT, ROBUST, robust_limits, robust_reference
 from jaxrank.rss._bounds import bounds_at
 from jaxrank.rss._data import RankedData
 
-_pointwise_variance = compiled(core.pointwise_variance, static=(2, "variance"))
+_share_error = compiled(share_error, static=("robust",))
 _tail_chances = compiled(core.p_values)
 
 
@@ -35,11 +36,9 @@ def proportion(
         (centre,) = view.strata.moment_heights(total)
     counts, curves = view.strata.counts, view.strata.curves
     below = np.bincount(view.stratum[: np.r_[0, view.totals][passed]], minlength=len(counts))
-    estimator, spread = ("stratified", "within") if method == "robust" else ("moment", "model")
-    variance = _pointwise_variance(below, counts, estimator, variance=spread, curves=curves)
     return Estimate(
         estimate=1 - centre if above else centre,
-        std_error=np.sqrt(float(variance)),
+        std_error=_share_error(below, counts, curves, robust=method == "robust"),
         low=1 - high if above else low,
         high=1 - low if above else high,
         level=level,

@@ -1,7 +1,7 @@
 """The fit of a ranked sample, as users see it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
-from jaxrank._errors import InputError
-from jaxrank._results import Band, Estimate, HypothesisTest, Result, Summary, drawing, step_values
-from jaxrank.rss import _bands, _describe, _hypotheses, _ranking, _statistics
+from jaxrank._engine import DistributionFit
+from jaxrank._engine.base import ask
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Band, Estimate, HypothesisTest, Summary, drawing, step_values
+from jaxrank.core.rss._design import RankedDesign
+from jaxrank.rss import _bands, _describe, _hypotheses, _ranking
 from jaxrank.rss._bounds import SIDES
 from jaxrank.rss._data import RankedData
 from jaxrank.rss._kolmogorov import METHODS
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class RankedSetFit(Result):
+class RankedSetFit(DistributionFit):
     """The distribution function estimated from a ranked sample. Made by `fit`.
 
     Where ``method`` defaults to None, it is the exact one, or "robust" with several rankers.
@@ -121,20 +124,17 @@ class RankedSetFit(Result):
 
         Where the design cannot support an interval, this warns and gives NaN for it.
         """
-        if population_size is not None:
-            population_size = _inputs.whole(population_size, "population_size", self.n)
-        return _statistics.mean(self._ranked, _inputs.confidence_level(level), population_size)
-
-    @eager("jr.core.rss.functional")
-    def variance(self, *, level: float = 0.95) -> Estimate:
-        """The population's variance: unbiased with the stratified estimator and repeated ranks."""
-        return _statistics.variance(self._ranked, _inputs.confidence_level(level))
-
-    @eager("jr.core.rss.functional")
-    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
-        """The mean without the share ``trim`` of each tail."""
-        trim = _inputs.trim(trim)
-        return _statistics.trimmed_mean(self._ranked, trim, _inputs.confidence_level(level))
+        if population_size is None:
+            return super().mean(level=level)
+        size = float(_inputs.whole(population_size, "population_size", self.n))
+        design, unit = self._scaled
+        found, applied = ask(design, "_finite_mean", size)
+        method = self._wald_method + ", finite population" * bool(applied)
+        mean = self._estimate(found, "mean", level, units=(unit,), method=method)
+        if applied or not mean.std_error > 0:
+            return mean
+        reason = "The finite-population correction exceeds the variance, so it is not applied."
+        return replace(mean, notes=(*mean.notes, warn(reason)))
 
     @eager("jr.core.rss.quantile_interval")
     def quantile(
@@ -145,20 +145,15 @@ class RankedSetFit(Result):
         ``method`` is "exact" or "robust". An end that the sample cannot bound is infinite, with a
         warning. The standard error comes from a density estimate, and the interval does not use it.
         """
-        probability = _inputs.fractions(
-            _inputs.numbers(probability, "probability", (0, 1)), "probability"
-        )
-        _inputs.whole(probability.size, "The number of probabilities", 1, 1000)
-        level, method = _inputs.confidence_level(level), self._method(method)
-        return _statistics.quantile(self._ranked, probability, level, method)
-
-    @eager("jr.core.rss.functional")
-    def functional(self, functional: Callable, *, level: float = 0.95) -> Estimate:
-        """Any JAX function of ``(values, weights)``, with its delta-method standard error.
-
-        The weights sum to 1. It may return a number or a vector.
-        """
-        return _statistics.functional(self._ranked, functional, _inputs.confidence_level(level))
+        method, ranked = self._method(method), self._ranked
+        if method == "robust":
+            design = ranked.for_any_ranking().core_design()._replace(robust=True)
+            return self._inverted(design, probability, level, method, ())
+        view = ranked.only_view("Exact quantile intervals")
+        unranked = ranked.variance_rule == "unranked"  # exact limits need the ranks even then
+        design = ranked.core_design((view,)) if unranked else self._scaled[0]
+        notes = (warn(bias),) if (bias := ranked.bias()) else ()
+        return self._inverted(design, probability, level, method, notes)
 
     @eager("jr.core.rss.exact_bounds")
     def proportion(
@@ -243,6 +238,29 @@ class RankedSetFit(Result):
     @eager("jr.core.rss")
     def _summary(self) -> Summary:
         return _describe.summary(self._ranked, self.notes)
+
+    @cached_property
+    def _scaled(self) -> tuple[RankedDesign, float]:
+        return self._ranked.core_design(), self._ranked.unit
+
+    @property
+    def _rows(self) -> slice:
+        return slice(len(self.x))
+
+    @property
+    def _wald_method(self) -> str:
+        return self._ranked.variance_rule.replace("unranked", "within ranks")
+
+    @property
+    def _too_few(self) -> str:
+        return f"{self.n} units are too few"
+
+    def _why_no_interval(self, influence: NDArray) -> str:
+        curve = influence[self._rows]
+        outer_steps = np.diff(curve[:2], axis=0), np.diff(curve[-2:], axis=0)
+        weighs_tails = (np.abs(outer_steps) > 1e-12).any()
+        reason = self._ranked.bias() or (self._ranked.missing_tail() if weighs_tails else "")
+        return reason or ("One unit shows no variation." if self.n == 1 else "")
 
     def _draw(self, ax: "Axes | None", band: Band, pointwise: Band) -> "Axes":
         ax = drawing.axes(ax)

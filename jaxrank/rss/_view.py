@@ -49,10 +49,10 @@ class RankerView:
         return self._blockwise(lambda table: _by_rows(function, static, table, counts, curves))
 
     def tables(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The sensitivities, the counts below and the curve, padded, for a standard error."""
+        """The counts below, the curve and the sensitivities, padded, for a standard error."""
         below = self.below()
         slopes = pad(self.at_each_value(sensitivities, estimator=self.estimator))
-        return slopes, below, pad(self.curve, fill=1)
+        return below, pad(self.curve, fill=1), slopes
 
     def below(self) -> NDArray:
         """Each stratum's count at or below each distinct value, padded."""

@@ -176,7 +176,7 @@ def test_wide_and_ragged_data(study):
         (lambda fit: fit.l_statistic(probabilities=[0.5]), "go together"),
         (lambda fit: fit.l_statistic(lambda u: 1 if u < 0.5 else 0), "weight_function failed"),
         (lambda fit: fit.indicator_correlation([1, 2], [1, 2, 3]), "must broadcast together"),
-        (lambda fit: jax.jit(lambda: fit.mean())(), "jr.core.lstats.functional"),
+        (lambda fit: jax.jit(lambda: fit.mean())(), "jr.core.mean"),
     ],
 )
 def test_refusals(study, ask, message):

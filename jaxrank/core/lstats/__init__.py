@@ -15,16 +15,16 @@ from jaxrank.core._weighted import (
     trimmed_mean,
     winsorized_mean,
 )
+from jaxrank.core.lstats._design import Sample, functional, repeated
 from jaxrank.core.lstats._indicators import indicator_correlation, optimal_weights
 from jaxrank.core.lstats._intervals import (
     QuantileInterval,
     cdf_interval,
-    functional,
     pointwise,
     quantile_interval,
 )
 from jaxrank.core.lstats._normal import NormalFit, normal_mle, normal_quantile
-from jaxrank.core.lstats._sample import Sample, covariance, repeated
+from jaxrank.core.lstats._sample import covariance
 from jaxrank.core.lstats._tolerance import ToleranceLimits, tolerance_interval
 
 __all__ = [

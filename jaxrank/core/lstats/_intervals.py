@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core._influence import Functional, value_and_influence
-from jaxrank.core._interval import Interval, symmetric_interval
+from jaxrank.core._influence import declare
+from jaxrank.core._interval import Interval, wald
 from jaxrank.core._weighted import cdf, density, quantile
 from jaxrank.core.lstats._indicators import (
     inverse_size,
@@ -16,8 +15,7 @@ from jaxrank.core.lstats._indicators import (
     reorder,
     running_inverse_size,
 )
-from jaxrank.core.lstats._sample import Sample, covariance
-from jaxrank.numerics.arrays import divide
+from jaxrank.core.lstats._sample import Rows
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -40,39 +38,23 @@ class QuantileInterval(NamedTuple):
     high_probability: Array
 
 
-def wald(estimate: Array, std_error: Array, level: ArrayLike) -> Interval:
-    """Equation (14)."""
-    return symmetric_interval(estimate, std_error, normal_multiplier(level, estimate))
-
-
-def functional(sample: Sample, statistic: Functional, level: ArrayLike = 0.95) -> Interval:
-    """Any ``statistic(values, weights)`` with its delta-method standard error and interval (14).
-
-    For the covariance of a vector statistic, give its `jaxrank.core.influence` to `covariance`.
-    """
-    value, influence = value_and_influence(statistic, sample.values, sample.weights, sample.size)
-    influence = jnp.where(sample.weights[:, None] != 0, influence.reshape(len(influence), -1), 0)
-    unit = lax.stop_gradient(jnp.abs(influence).max(axis=0))  # so that squares stay finite
-    std_error = unit * jnp.sqrt(jnp.diagonal(covariance(sample, divide(influence, unit))))
-    return wald(value, std_error.reshape(value.shape), level)
-
-
 def quantile_interval(
-    sample: Sample, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
+    sample: Rows, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> QuantileInterval:
     """Quantiles with the standard errors (18) and the intervals of Theorem 2."""
     points = sample.values, sample.weights
     probability = jnp.asarray(probability, sample.values.dtype)
-    estimate = quantile(*points, probability, sample.size)
-    spread = jnp.sqrt(probability * (1 - probability) * inverse_size(sample, estimate))
-    shares = wald(probability, spread, level)
-    low, high = quantile(*points, jnp.clip(jnp.stack([shares.low, shares.high]), 0, 1), sample.size)
-    std_error = spread / density(*points, estimate, sample.size)
+    with declare(sample.size):
+        estimate = quantile(*points, probability)
+        spread = jnp.sqrt(probability * (1 - probability) * inverse_size(sample, estimate))
+        shares = wald(probability, spread, level)
+        low, high = quantile(*points, jnp.clip(jnp.stack([shares.low, shares.high]), 0, 1))
+        std_error = spread / density(*points, estimate)
     return QuantileInterval(estimate, std_error, low, high, shares.low, shares.high)
 
 
 def cdf_interval(
-    sample: Sample, x: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95, method: str = "wilson"
+    sample: Rows, x: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95, method: str = "wilson"
 ) -> Interval:
     """F(x) with its standard error, and Wilson's or Wald's interval at its effective size.
 
@@ -84,7 +66,7 @@ def cdf_interval(
 
 
 def pointwise(
-    sample: Sample, level: ArrayLike = 0.95, method: str = "wilson"
+    sample: Rows, level: ArrayLike = 0.95, method: str = "wilson"
 ) -> tuple[Float[Array, " rows"], Interval]:
     """The values in order, and `cdf_interval` at each of them, in O(n log n)."""
     sample = reorder(sample, argsort(sample.values))
@@ -94,7 +76,7 @@ def pointwise(
 
 
 def _share_interval(
-    sample: Sample, share: Array, inverse: Array, level: ArrayLike, method: str
+    sample: Rows, share: Array, inverse: Array, level: ArrayLike, method: str
 ) -> Interval:
     if method not in CDF_METHODS:
         raise ValueError(f"method must be one of {CDF_METHODS}, not {method!r}.")

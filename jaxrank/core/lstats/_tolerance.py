@@ -9,6 +9,7 @@ from jax.scipy.special import gammaln, logit, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jaxrank.core._influence import declare
 from jaxrank.core._weighted import quantile, quantile_average
 from jaxrank.core.lstats._indicators import (
     direct_inverse_size,
@@ -17,7 +18,7 @@ from jaxrank.core.lstats._indicators import (
     reorder,
     running_correlations,
 )
-from jaxrank.core.lstats._sample import Sample, weight_products
+from jaxrank.core.lstats._sample import Rows, weight_products
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -52,7 +53,7 @@ class ToleranceLimits(NamedTuple):
 
 
 def tolerance_interval(
-    sample: Sample,
+    sample: Rows,
     content: ArrayLike = 0.9,
     level: ArrayLike = 0.95,
     side: str = "two-sided",
@@ -83,10 +84,11 @@ def tolerance_interval(
     if method == "logit":
         least = jnp.maximum(least, (ndtri(level) / _best_logit_margin(content)[1]) ** 2)
     tail = jnp.where(supported & (fixed.size > 1), tail, jnp.nan)
-    if method == "calibrated":
-        low, high = _interpolated_limits(sample.values, fixed.weights, tail)
-    else:
-        low, high = quantile(sample.values, fixed.weights, jnp.stack([tail, 1 - tail]), size)
+    with declare(size):
+        if method == "calibrated":
+            low, high = _interpolated_limits(sample.values, fixed.weights, tail)
+        else:
+            low, high = quantile(sample.values, fixed.weights, jnp.stack([tail, 1 - tail]))
     needed = jnp.ceil(least * fixed.size / size * (1 - rounding(size.dtype)))
     needed = jnp.where(jnp.isnan(tail), jnp.maximum(needed, fixed.size + 1), needed)
     closed = 0 * tail  # NaN if there is no interval
@@ -95,7 +97,7 @@ def tolerance_interval(
     return ToleranceLimits(low, high, below, 1 - above, size, needed)
 
 
-def _tail_size(sample: Sample, content: Array, side: str) -> tuple[Array, Array]:
+def _tail_size(sample: Rows, content: Array, side: str) -> tuple[Array, Array]:
     """The effective size for the share outside the limits, and what uneven weights cost it.
 
     The correlation is the larger of that in the tails themselves, and that in tails wide enough to
@@ -144,9 +146,7 @@ def _wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
     return rank + jnp.where(rank > 0, (jnp.log(allowed) - safe) / (unsafe - safe), 0)
 
 
-def _calibrated_tail(
-    sample: Sample, size: Array, content: Array, level: Array, sides: int
-) -> Array:
+def _calibrated_tail(sample: Rows, size: Array, content: Array, level: Array, sides: int) -> Array:
     """Where Wilks's limit, of fractional rank, would lie among ``size`` independent points."""
     # The effective size is itself an estimate: shrink it by (z / t)^2, to first order.
     discount = 1 + (ndtri(level) ** 2 + 1) / (2 * (sample.size - 1))
@@ -175,7 +175,7 @@ def _best_logit_margin(content: Array) -> tuple[Array, Array]:
     return outside[margins.argmax()], margins.max()
 
 
-def _pieces(sample: Sample, side: str) -> tuple[Array, Array, Array]:
+def _pieces(sample: Rows, side: str) -> tuple[Array, Array, Array]:
     """The ranges of the tail probability on which the limits stay put, and (19) on each."""
     sample = reorder(sample, argsort(sample.values))
     before = jnp.append(0, jnp.cumsum(sample.weights))[runs(changes(sample.values))[0]]
@@ -188,7 +188,7 @@ def _pieces(sample: Sample, side: str) -> tuple[Array, Array, Array]:
 
 
 def _asymptotic_tail(
-    sample: Sample, content: Array, level: Array, side: str, method: str, inflation: ArrayLike
+    sample: Rows, content: Array, level: Array, side: str, method: str, inflation: ArrayLike
 ) -> Array:
     """The largest tail probability that satisfies (23), (24) or (25), or NaN.
 

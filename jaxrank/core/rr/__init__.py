@@ -8,26 +8,30 @@
 
 from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._curves import cdf, pointwise, raw_cdf
-from jaxrank.core.rr._design import (
+from jaxrank.core.rr._design import Survey, pool
+from jaxrank.core.rr._joint import joint_cdf
+from jaxrank.core.rr._matrix import (
     cdf_variance,
     coefficients,
     design_matrix,
     mean_variance,
     variance_inflation,
 )
-from jaxrank.core.rr._functionals import (
+from jaxrank.core.rr._of_survey import (
+    Statistic,
+    covariance,
     functional,
+    incomplete_statistic,
+    kendall_tau,
+    mean,
     monotone_functional,
     quantile,
     quantile_interval,
     trimmed_mean,
+    u_statistic,
+    v_statistic,
+    variance,
 )
-from jaxrank.core.rr._incomplete import incomplete_statistic
-from jaxrank.core.rr._joint import joint_cdf
-from jaxrank.core.rr._kendall import kendall_tau
-from jaxrank.core.rr._moments import covariance, mean, variance
-from jaxrank.core.rr._survey import Statistic, Survey, pool
-from jaxrank.core.rr._tiles import u_statistic, v_statistic
 
 __all__ = [
     "Statistic",

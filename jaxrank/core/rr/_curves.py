@@ -3,15 +3,21 @@
 ``below`` always holds each source's share at or below a point: the G of Sen (1973), (3.13).
 """
 
+from typing import TypeVar
+
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rr._survey import Survey
+from jaxrank.core._interval import Interval
+from jaxrank.core._weighted import monotone
+from jaxrank.core.rr._survey import Answers, variance_factors
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.sorting import changes, runs, sort_by
+
+AnySurvey = TypeVar("AnySurvey", bound=Answers)
 
 
 def raw(below: Float[ArrayLike, "... sources"], coefficients: ArrayLike) -> Float[Array, "..."]:
@@ -20,11 +26,6 @@ def raw(below: Float[ArrayLike, "... sources"], coefficients: ArrayLike) -> Floa
     # Measured from one source, so that it is exactly 0 and 1 outside the data.
     main = below[..., jnp.argmax(coefficients)]
     return main + (below - main[..., None]) @ coefficients
-
-
-def monotone(curve: Float[Array, " points"]) -> Float[Array, " points"]:
-    """The running maximum of a `raw` curve at all its jumps, in [0, 1]. Sen (1973), (4.20)."""
-    return jnp.clip(lax.cummax(curve), 0, 1)
 
 
 def limits(
@@ -57,7 +58,7 @@ def limits(
     return jnp.maximum(low, 0), jnp.minimum(high, 1)
 
 
-def tally(survey: Survey) -> tuple[Survey, Float[Array, "rows sources"]]:
+def tally(survey: AnySurvey) -> tuple[AnySurvey, Float[Array, "rows sources"]]:
     """The survey in order of its values, and ``below`` at each of them."""
     values, sources, shares = sort_by(survey.values, survey.sources, survey.shares)
     ordered = survey._replace(values=values, sources=sources, shares=shares)
@@ -65,25 +66,33 @@ def tally(survey: Survey) -> tuple[Survey, Float[Array, "rows sources"]]:
     return ordered, divide(running, running[-1])[runs(changes(values))[1] - 1]
 
 
-def cdf(survey: Survey, x: ArrayLike) -> Float[Array, "..."]:
+def cdf(survey: Answers, x: ArrayLike) -> Float[Array, "..."]:
     """The `monotone` estimate of F at any points."""
     ordered, below = tally(survey)
     return _at(ordered.values, monotone(raw(below, survey.coefficients)), x)
 
 
-def raw_cdf(survey: Survey, x: ArrayLike) -> Float[Array, "..."]:
+def raw_cdf(survey: Answers, x: ArrayLike) -> Float[Array, "..."]:
     """The `raw` estimate of F at any points. For vector answers, x ends in the columns."""
     return raw(_below(survey, x), survey.coefficients)
 
 
 def pointwise(
-    survey: Survey, x: ArrayLike, level: ArrayLike = 0.95, *, method: str = "wilson"
+    survey: Answers, x: ArrayLike, level: ArrayLike = 0.95, *, method: str = "wilson"
 ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
     """The `limits` at any points."""
     return limits(_below(survey, x), survey.coefficients, survey.sizes, level, method=method)
 
 
-def _below(survey: Survey, x: ArrayLike) -> Float[Array, "... sources"]:
+def cdf_interval(survey: Answers, x: ArrayLike, level: ArrayLike) -> Interval:
+    """The `raw` estimate at any points, with its standard error and `limits`."""
+    below = _below(survey, x)
+    error = root_or_zero((below * (1 - below)) @ variance_factors(survey))
+    bounds = limits(below, survey.coefficients, survey.sizes, level)
+    return Interval(raw(below, survey.coefficients), error, *bounds)
+
+
+def _below(survey: Answers, x: ArrayLike) -> Float[Array, "... sources"]:
     x = jnp.asarray(x)
     if survey.values.ndim == 1 and x.size > 32:  # where sorting beats comparing
         ordered, below = tally(survey)

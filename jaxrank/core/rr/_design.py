@@ -1,86 +1,101 @@
-"""The design matrix: how its samples combine to give one question, and at what cost in variance."""
+"""A randomized-response survey as a `Design`."""
+
+from collections.abc import Sequence
 
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core._design import Design
+from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._urns import Urns
+from jaxrank.core.rr._curves import cdf_interval
+from jaxrank.core.rr._kendall import kendall_components
+from jaxrank.core.rr._matrix import coefficients
+from jaxrank.core.rr._moments import covariance_components, variance_components
+from jaxrank.core.rr._survey import Answers, influence_covariance, urn_sizes
 from jaxrank.numerics.arrays import as_floats, divide
 
 
-def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions"]:
-    """The square matrix P of Sen (1973), (5.2): each source's chance of each question.
+class Survey(Answers, Design):  # type: ignore[misc]
+    """The answers of all sources in one list. Make one with `pool`.
 
-    A number or a vector gives each sample's chance of the first of two questions. With one sample
-    fewer than questions, the last question's distribution is known, and is a source of its own.
+    A source is a sample, or a known distribution, which counts as a sample of infinite size.
     """
-    (design,) = as_floats(probabilities)
-    if design.ndim < 2:
-        design = jnp.stack([design, 1 - design], axis=-1).reshape(-1, 2)
-    samples, questions = design.shape
-    if questions - samples not in (0, 1):
-        raise ValueError(f"{questions} questions cannot be separated by {samples} sample(s)")
-    return jnp.concatenate([design, jnp.eye(questions, dtype=design.dtype)[samples:]])
+
+    __slots__ = ()
+
+    _signed = True
+
+    @property
+    def size(self) -> Float[Array, ""]:
+        """The size of a direct sample that is as precise, if all questions had one distribution."""
+        return 1 / divide(self.coefficients**2, self.sizes).sum()
+
+    def points(self) -> tuple[Array, Array]:
+        """The answers and their signed weights, which are NaN if a sample that matters is empty."""
+        answered = jnp.all((self.sizes > 0) | (self.coefficients == 0))
+        return self.values, jnp.where(answered, self.weights, jnp.nan)
+
+    def covariance(self, influence: Array) -> tuple[Array, Array]:
+        """Sen's (1973) (3.24), and its degrees of freedom."""
+        return influence_covariance(influence, self), jnp.full(influence.shape[1], self._freedom)
+
+    @property
+    def _freedom(self) -> Array:
+        shares = divide(self.coefficients**2, self.sizes) * self.size
+        return jnp.maximum(divide(1, divide(shares**2, self.sizes - 1).sum()), 1)
+
+    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
+        return cdf_interval(self, x, level)
+
+    def _urns(self, estimator: str) -> Urns:
+        sampled = jnp.isfinite(self.sizes)[self.sources]
+        return Urns(*self.points(), self.sources, urn_sizes(self, estimator), sampled)
+
+    def _variance(self, estimator: str = "u") -> Linearization:
+        return self._of_pairs(variance_components(self, estimator), estimator)
+
+    def _covariance_of_columns(self, estimator: str) -> Linearization:
+        return self._of_pairs(covariance_components(self, estimator), estimator)
+
+    def _kendall_tau(self, estimator: str) -> Linearization:
+        return self._of_pairs(kendall_components(self, estimator), estimator)
+
+    def _of_pairs(self, components: Array, estimator: str) -> Linearization:
+        return self._from_components(components, self._urns(estimator), 2)
 
 
-def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Array, " sources"]:
-    """The c of F = sum(c G): a row of the inverse of P. Sen (1973), (2.2) and (5.4).
-
-    They sum to 1. ``probabilities`` is as in `design_matrix`.
-    """
-    design = design_matrix(probabilities)
-    wanted = (jnp.arange(len(design)) == question).astype(design.dtype)
-    return jnp.linalg.solve(design.T, wanted)
-
-
-def variance_inflation(
-    probabilities: ArrayLike, allocation: ArrayLike, question: ArrayLike = 0
-) -> Float[Array, ""]:
-    """The variance relative to asking everyone directly, if all questions had one distribution.
-
-    This is v of Sen (1973), (4.34). ``allocation`` holds the samples' shares or sizes.
-    """
-    probabilities, allocation = as_floats(probabilities, allocation)
-    allocation = jnp.atleast_1d(allocation)
-    return _combined(
-        probabilities, allocation / allocation.sum(), jnp.ones_like(allocation), question
-    )
-
-
-def mean_variance(
+def pool(
+    samples: Sequence[ArrayLike],
     probabilities: ArrayLike,
-    allocation: ArrayLike,
-    means: ArrayLike,
-    variances: ArrayLike,
+    *,
     question: ArrayLike = 0,
-) -> Float[Array, ""]:
-    """The variance of a question's estimated mean. Sen (1973), (3.24) at degree 1.
+    known: tuple[ArrayLike, ArrayLike] | None = None,
+    sizes: ArrayLike | None = None,
+) -> Survey:
+    """Gather samples, each of shape (n,) or (n, columns), to estimate one question.
 
-    ``means`` and ``variances`` have an entry for each question. With the samples' sizes as
-    ``allocation`` this is the exact variance; with their shares it is n times that.
+    ``probabilities`` is as in `design_matrix`. ``known`` is the values and the probabilities of
+    the last question. With ``sizes``, which may be traced, each sample's later rows are padding.
     """
-    probabilities, allocation, means, variances = as_floats(
-        probabilities, allocation, means, variances
-    )
-    allocation = jnp.atleast_1d(allocation)
-    design = design_matrix(probabilities)[: len(allocation)]
-    offsets = means - (design @ means)[:, None]
-    spreads = (design * (variances + offsets**2)).sum(axis=1)
-    return _combined(probabilities, allocation, spreads, question)
-
-
-def cdf_variance(
-    probabilities: ArrayLike, allocation: ArrayLike, below: ArrayLike, question: ArrayLike = 0
-) -> Float[Array, ""]:
-    """The variance of the raw estimate of F(x). Sen (1973), (A.7).
-
-    ``below`` holds each question's F(x). The rest is as in `mean_variance`.
-    """
-    probabilities, below = as_floats(probabilities, below)
-    return mean_variance(probabilities, allocation, below, below * (1 - below), question)
-
-
-def _combined(
-    probabilities: Array, allocation: Array, spreads: Array, question: ArrayLike
-) -> Array:
-    terms = coefficients(probabilities, question)[: len(allocation)] ** 2 * spreads
-    return jnp.where((allocation == 0) & (terms > 0), jnp.inf, divide(terms, allocation)).sum()
+    parts = as_floats(*samples, *(known[:1] if known else ()))
+    dtype = parts[0].dtype
+    counts = jnp.asarray([len(part) for part in parts[: len(samples)]] if sizes is None else sizes)
+    counts = counts.astype(dtype)
+    shares = [
+        (jnp.arange(len(parts[i])) < counts[i]) / jnp.maximum(counts[i], 1)
+        for i in range(len(samples))
+    ]
+    if known:
+        shares.append(jnp.asarray(known[1], dtype))
+        counts = jnp.append(counts, jnp.array(jnp.inf, dtype))
+    signed = coefficients(jnp.asarray(probabilities, dtype), question)
+    if len(signed) != len(parts):
+        raise ValueError(f"the design has {len(signed)} questions but {len(parts)} source(s)")
+    values, share = jnp.concatenate(parts), jnp.concatenate(shares)
+    present = (share > 0).reshape(-1, *[1] * (values.ndim - 1))
+    values = jnp.where(present, values, lax.stop_gradient(values[jnp.argmax(share > 0)]))
+    sources = jnp.concatenate([jnp.full(len(part), i, jnp.int32) for i, part in enumerate(parts)])
+    return Survey(values, sources, share, signed, counts)

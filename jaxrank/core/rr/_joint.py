@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxrank.core.rr._survey import Survey
+from jaxrank.core.rr._survey import Answers
 
 
 def joint_cdf(
-    survey: Survey,
+    survey: Answers,
     x: Float[Array, "points columns"],
     grids: Sequence[Float[Array, " _"]] | None = None,
 ) -> Float[Array, " points"]:

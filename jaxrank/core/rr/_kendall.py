@@ -4,27 +4,20 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from jaxrank.core.rr._survey import Statistic, Survey
-from jaxrank.core.rr._tuples import from_components, pair_components, urn_sizes
+from jaxrank.core.rr._survey import Answers, pair_components
 from jaxrank.numerics.sorting import changes, runs
 
 _MOST_COMPARED_DIRECTLY = 512
 
 
-def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
-    """The chance of concordance less that of discordance between two columns, in n log n time.
-
-    Sen (1973), (3.30), with the symmetric kernel sign(x - x') sign(y - y'). For continuous
-    answers it estimates 4 theta - 1, with theta as in (3.29). A tie counts as 0 (tau-a).
-    """
-    urns = urn_sizes(survey, estimator)
+def kendall_components(survey: Answers, estimator: str) -> Float[Array, " rows"]:
     x, y = lax.stop_gradient(survey.values).T
     shares = survey.membership.T
     if len(x) <= _MOST_COMPARED_DIRECTLY:
         averages = (_signs(x) * _signs(y)) @ shares
     else:
         averages = _concordance_by_bits(x, y, shares)
-    return from_components(pair_components(averages, survey, urns), survey, 2, urns)
+    return pair_components(averages, survey, estimator)
 
 
 def _signs(x: Array) -> Array:

@@ -1,23 +1,16 @@
 """A survey as signed weighted points, and how their influences add up to a variance."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
-from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
-from jaxrank.core.rr._design import coefficients
-from jaxrank.numerics.arrays import as_floats, divide
-from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.core._design import is_unbiased
+from jaxrank.numerics.arrays import divide
 
 
-class Survey(NamedTuple):
-    """The answers of all sources in one list. Make one with `pool`.
-
-    A source is a sample, or a known distribution, which counts as a sample of infinite size.
-    """
+class Answers(NamedTuple):
+    """The fields of a `Survey`, which are all that its formulas need."""
 
     values: Float[Array, "rows ..."]
     sources: Int[Array, " rows"]
@@ -36,76 +29,36 @@ class Survey(NamedTuple):
         return jnp.where(self.sources == jnp.arange(len(self.sizes))[:, None], self.shares, 0)
 
 
-class Statistic(NamedTuple):
-    """An estimate and its standard error."""
-
-    estimate: Float[Array, "..."]
-    std_error: Float[Array, "..."]
-
-    def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
-        """The large-sample interval of Sen (1973), (3.26)."""
-        reach = normal_multiplier(level, self.std_error) * self.std_error
-        return self.estimate - reach, self.estimate + reach
-
-
-def pool(
-    samples: Sequence[ArrayLike],
-    probabilities: ArrayLike,
-    *,
-    question: ArrayLike = 0,
-    known: tuple[ArrayLike, ArrayLike] | None = None,
-    sizes: ArrayLike | None = None,
-) -> Survey:
-    """Gather samples, each of shape (n,) or (n, columns), to estimate one question.
-
-    ``probabilities`` is as in `design_matrix`. ``known`` is the values and the probabilities of
-    the last question. With ``sizes``, which may be traced, each sample's later rows are padding.
-    """
-    parts = as_floats(*samples, *(known[:1] if known else ()))
-    dtype = parts[0].dtype
-    counts = jnp.asarray([len(part) for part in parts[: len(samples)]] if sizes is None else sizes)
-    counts = counts.astype(dtype)
-    shares = [
-        (jnp.arange(len(parts[i])) < counts[i]) / jnp.maximum(counts[i], 1)
-        for i in range(len(samples))
-    ]
-    if known:
-        shares.append(jnp.asarray(known[1], dtype))
-        counts = jnp.append(counts, jnp.array(jnp.inf, dtype))
-    signed = coefficients(jnp.asarray(probabilities, dtype), question)
-    if len(signed) != len(parts):
-        raise ValueError(f"the design has {len(signed)} questions but {len(parts)} source(s)")
-    values, share = jnp.concatenate(parts), jnp.concatenate(shares)
-    present = (share > 0).reshape(-1, *[1] * (values.ndim - 1))
-    values = jnp.where(present, values, lax.stop_gradient(values[jnp.argmax(share > 0)]))
-    sources = jnp.concatenate([jnp.full(len(part), i, jnp.int32) for i, part in enumerate(parts)])
-    return Survey(values, sources, share, signed, counts)
-
-
 def influence_covariance(
-    influence: Float[Array, "rows entries"], survey: Survey
+    influence: Float[Array, "rows entries"], survey: Answers
 ) -> Float[Array, "entries entries"]:
     """The sum over samples of c^2 / n times the covariance of the influences within the sample.
 
-    Sen (1973), (3.24), with the sums over s gathered into one influence for each answer. It is
-    NaN if a sample that matters has one answer.
+    Sen (1973), (3.24), with the sums over s gathered into one influence for each answer.
     """
-    deviations, factors = _deviations(influence, survey)
-    return (factors * deviations.T) @ deviations
-
-
-def influence_variance(influence: Float[Array, "rows ..."], survey: Survey) -> Float[Array, "..."]:
-    """The diagonal of `influence_covariance`, for influences of any shape."""
-    deviations, factors = _deviations(influence.reshape(len(influence), -1), survey)
-    return (factors @ deviations**2).reshape(influence.shape[1:])
-
-
-def _deviations(influence: Array, survey: Survey) -> tuple[Array, Array]:
     membership = survey.membership
     # Subtracting a member first makes the variance of a constant sample exactly 0.
     shifted = influence - influence[jnp.argmax(membership, axis=1)][survey.sources]
     shifted = jnp.where(survey.shares[:, None] > 0, shifted, 0)
-    factors = divide(survey.coefficients**2, survey.sizes - 1)
-    factors = jnp.where((survey.sizes < 2) & (survey.coefficients != 0), jnp.nan, factors)
     deviations = shifted - (membership @ shifted)[survey.sources]
-    return deviations, factors[survey.sources] * survey.shares
+    return (variance_factors(survey)[survey.sources] * survey.shares * deviations.T) @ deviations
+
+
+def variance_factors(survey: Answers) -> Float[Array, " sources"]:
+    """The multiple of each source's plug-in variance. NaN for one answer, if it matters."""
+    factors = divide(survey.coefficients**2, survey.sizes - 1)
+    return jnp.where((survey.sizes < 2) & (survey.coefficients != 0), jnp.nan, factors)
+
+
+def urn_sizes(survey: Answers, estimator: str) -> Float[Array, " sources"]:
+    """The sizes that a tuple is drawn from. A V-statistic's draws never use a sample up."""
+    return survey.sizes if is_unbiased(estimator) else jnp.full_like(survey.sizes, jnp.inf)
+
+
+def pair_components(
+    averages: Float[Array, "rows sources"], survey: Answers, estimator: str
+) -> Float[Array, " rows"]:
+    """Components from each row's mean kernel against each source, if kernel(x, x) is 0."""
+    urns = urn_sizes(survey, estimator)
+    own = survey.sources[:, None] == jnp.arange(len(urns))
+    return (averages * jnp.where(own, divide(1, 1 - 1 / urns), 1)) @ survey.coefficients

@@ -11,6 +11,7 @@ from jaxrank.core.rss._bands import critical_value, kolmogorov_distance
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate, moment, naive, npmle, stratified
 from jaxrank.core.rss._exact import exact_bounds, p_values, quantile_positions
+from jaxrank.core.rss._of_tally import compare, functional, mean, quantile_interval, variance
 from jaxrank.core.rss._pointwise import (
     pointwise_variance,
     robust_bounds,
@@ -19,7 +20,6 @@ from jaxrank.core.rss._pointwise import (
     wald_bounds,
 )
 from jaxrank.core.rss._samples import Tally, tally, weights
-from jaxrank.core.rss._statistics import compare, functional, mean, quantile_interval, variance
 
 __all__ = [
     "Curves",

@@ -100,6 +100,24 @@ def score_bounds(centre: Array, size: Array, level: Array) -> Bounds:
     return low, high
 
 
+def rising_bounds(
+    centre: Float[Array, " points"], sizes: Float[Array, "rankers points"], level: ArrayLike
+) -> Bounds:
+    """`score_bounds` along the rankers' mean curve, given each one's `effective_size`."""
+    # The variance of the rankers' mean is at most the mean of their variances.
+    low, high = score_bounds(centre, 1 / (1 / sizes).mean(axis=0), level)
+    # Widening makes the limits rise with x, and cannot lower their coverage.
+    return lax.cummin(low, reverse=True), lax.cummax(high)
+
+
+def share_error(below: Array, counts: Array, curves: Curves, *, robust: bool) -> Array:
+    """The standard error that goes with a robust or an exact interval for F(x)."""
+    estimator, spread = ("stratified", "within") if robust else ("moment", "model")
+    return root_or_zero(
+        pointwise_variance(below, counts, estimator, variance=spread, curves=curves)
+    )
+
+
 @jax.jit
 def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None = None) -> Array:
     """Kish's effective size of the stratified estimate: its worth if the ranks were random.

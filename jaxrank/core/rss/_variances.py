@@ -2,12 +2,11 @@
 
 A sample is its distinct values in order, with each stratum's count at or below each of them.
 A statistic enters through ``gradient``, its derivative in the weight of each value.
-The formulas typed ``Any`` take NumPy values as well.
 """
 
-import math
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +22,14 @@ Table = Float[Array, "points strata"]
 Column = Float[Array, " points"]
 Counts = Float[Array, " strata"]
 Scalar = Float[Array, ""]
+
+
+class Units(NamedTuple):
+    """Each unit's place among the values, its stratum for each ranker, and 0 if it is padding."""
+
+    point: Int[Array, " units"]
+    strata: Int[Array, "rankers units"]
+    present: Float[Array, " units"]
 
 
 @partial(jax.jit, static_argnames="estimator")
@@ -71,39 +78,31 @@ def post_stratified_variance(
 
 @jax.jit
 def jackknife_variance(
-    gradient: Column,
-    rankers: tuple[Array, Array, Array, Int[Array, "rankers units"]],
-    point: Int[Array, " units"],
-    present: Float[Array, " units"],
+    gradient: Column, tables: tuple[Array, Array, Array], units: Units
 ) -> tuple[Scalar, Scalar]:
     """The variance of a statistic of several rankers' mean curve, and its degrees of freedom.
 
-    ``rankers`` stacks each one's slopes, counts below, curve and the units' strata.
+    ``tables`` stacks each ranker's slopes, counts below and curve.
     """
-    effect = jax.vmap(lambda ranker: _deletion_effects(gradient, point, *ranker))(rankers).mean(0)
+    point, strata, present = units
+    effect = jax.vmap(partial(_deletion_effects, gradient, point))(*tables, strata).mean(axis=0)
     size = present.sum()
     spread = (present * (effect - present @ effect / size) ** 2).sum()
     # The jackknife overstates this variance, so (n - 1) / n enters twice, as in R's InPlotSampling.
     return spread * ((size - 1) / size) ** 2, jnp.maximum(size - 1, 1)
 
 
-def finite_population_variance(variance: Any, spread: Any, population_size: Any) -> Any:
-    """A mean's variance without replacement, given the plug-in variance ``spread`` of one unit.
-
-    The population's own mean varies by sigma^2 / N about that of F, and that part is no error.
-    """
-    return variance - (spread + variance) / population_size
-
-
-def welch_freedom(shares: Any, freedoms: Any) -> Any:
-    """The degrees of freedom of a sum of variances, from each one's share and its own."""
-    return 1 / (shares**2 / freedoms).sum(axis=0)
-
-
-def log_symmetric(estimate: Any, wald_high: Any) -> tuple[Any, Any]:
-    """The Wald interval of a positive estimate's logarithm, carried back."""
-    factor = math.e ** (wald_high / estimate - 1)
-    return estimate / factor, estimate * factor
+def covariance_by(
+    variance: Callable[[Column], tuple[Scalar, Scalar]], gradient: Float[Array, "points entries"]
+) -> tuple[Float[Array, "entries entries"], Float[Array, " entries"]]:
+    """A covariance matrix and each entry's degrees of freedom, from one of the rules above."""
+    if gradient.shape[1] == 1:
+        spread, freedom = variance(gradient[:, 0])
+        return spread[None, None], freedom[None]
+    # The variance is a quadratic form in the gradient, so half its derivative gives covariances.
+    (spreads, freedoms), slopes = lax.map(jax.value_and_grad(variance, has_aux=True), gradient.T)
+    halves = slopes @ gradient / 4
+    return jnp.fill_diagonal(halves + halves.T, spreads, inplace=False), freedoms
 
 
 def _deletion_effects(

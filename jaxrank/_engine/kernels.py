@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 
 from jaxrank._compiling import compiled, cpu_options
 from jaxrank._eager import power_of_two_scale
+from jaxrank._engine.base import ask
 from jaxrank._errors import InputError
 from jaxrank._tracing import Traced, headline, identify
-from jaxrank.core.rr import Survey
-from jaxrank.core.rr._incomplete import from_round_sums, round_sums
-from jaxrank.core.rr._tiles import tile_components, tile_width
-from jaxrank.core.rr._tuples import from_components, urn_sizes
+from jaxrank.core._design import Design
+from jaxrank.core._incomplete import from_round_sums, round_sums
+from jaxrank.core._interval import Linearization
+from jaxrank.core._tiles import tile_components, tile_width
+from jaxrank.core._urns import Urns
 
 MOST_DEGREE = 16
 MOST_EVALUATIONS = 2 * 10**10
@@ -28,9 +30,7 @@ _EVALUATIONS_A_BATCH = 10**8
 _TUPLES_A_BATCH = 2 * 10**5
 _ROUNDING = 2e-14
 
-drawn_from = compiled(urn_sizes, static=(1,))
-_rounds = jax.jit(round_sums, static_argnums=(0, 4))
-_from_components = compiled(from_components)
+_rounds = jax.jit(round_sums, static_argnums=(0, 3))
 _from_round_sums = compiled(from_round_sums)
 
 
@@ -63,16 +63,16 @@ def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> Traced:
 
 def complete(
     kernel: Traced,
-    survey: Survey,
-    urns: NDArray,
+    design: Design,
+    urns: Urns,
     degree: int,
     *,
     symmetric: bool,
     most: float,
     progress: bool,
-) -> tuple[float, float]:
-    """The statistic over all tuples, and its standard error."""
-    rows, width = int(np.count_nonzero(survey.shares)), tile_width(len(survey.shares), degree)
+) -> tuple[Linearization, float]:
+    """The statistic over all tuples, and the unit that it is in."""
+    rows, width = int(np.count_nonzero(urns.weights)), tile_width(len(urns.weights), degree)
     tiles = -(-rows // width)
     evaluations = (math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree) * (
         width**degree
@@ -85,49 +85,49 @@ def complete(
             "max_evaluations."
         )
     if symmetric:
-        _check_symmetry(kernel, np.asarray(survey.values)[:rows], degree)
-    work = partial(_tile_program(), kernel, jax.device_put(survey), urns, degree, symmetric, tiles)
+        _check_symmetry(kernel, np.asarray(urns.values)[:rows], degree)
+    work = partial(_tile_program(), kernel, jax.device_put(urns), degree, symmetric, tiles)
     step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
     components = _finite(_in_batches(work, tiles**degree, step, progress))
     unit = power_of_two_scale(components)
-    estimate, std_error = map(float, _from_components(components / unit, survey, degree, urns))
-    return unit * estimate, unit * without_rounding(std_error, survey)
+    found = ask(design, "_from_components", components / unit, urns, degree)
+    return without_rounding(found, design), unit
 
 
 def incomplete(
     kernel: Traced,
-    survey: Survey,
-    urns: NDArray,
+    design: Design,
+    urns: Urns,
     degree: int,
     tuples: int,
     seed: int,
     *,
     progress: bool,
-) -> tuple[float, float, str]:
-    """The statistic over random tuples, its standard error, and a note on what sampling cost."""
-    rows = int(np.count_nonzero(survey.shares))
+) -> tuple[Linearization, str]:
+    """The statistic over random tuples, and a note on what sampling cost."""
+    rows = int(np.count_nonzero(urns.weights))
     rounds = max(-(-tuples // rows), 2)
-    work = partial(_rounds, kernel, jax.device_put(survey), urns, jax.random.key(seed), degree)
+    work = partial(_rounds, kernel, jax.device_put(urns), jax.random.key(seed), degree)
     sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
-    (estimate, std_error), noise = _from_round_sums(sums, rounds, survey, degree, urns)
+    found, noise = _from_round_sums(sums, rounds, design, urns, degree)
     note = (
         f"From {rounds * rows:,} random tuples (seed {seed}). Their sampling alone has standard "
         f"error {float(noise):.3g}, which is included."
     )
-    return float(estimate), float(std_error), note
+    return found, note
 
 
-def without_rounding(std_error: float, survey: Survey) -> float:
-    """0 for a standard error that rounding alone gives to components of about 1."""
-    spread = np.sqrt((np.square(survey.coefficients) / np.asarray(survey.sizes)).sum())
-    return 0.0 if std_error < _ROUNDING * spread else std_error
+def without_rounding(found: Linearization, design: Design) -> Linearization:
+    """No variance, where it is only what rounding gives to components of about 1."""
+    spread = found.unit * np.sqrt(abs(found.covariance) * ask(design, "size"))
+    return found._replace(covariance=0 * found.covariance) if spread < _ROUNDING else found
 
 
 @cache
 def _tile_program() -> Callable[..., jax.Array]:
     # XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
     options = cpu_options(xla_cpu_experimental_ynn_fusion_type="")
-    return jax.jit(tile_components, static_argnums=(0, 3, 4), compiler_options=options)
+    return jax.jit(tile_components, static_argnums=(0, 2, 3), compiler_options=options)
 
 
 def _in_batches(

@@ -9,37 +9,15 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rr._survey import Statistic, Survey
-from jaxrank.core.rr._tuples import Kernel, correction, from_components, urn_sizes
+from jaxrank.core._urns import Kernel, Urns, correction
 
 _TILE_BITS = 15
 
 
-def u_statistic(
-    survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
-) -> Statistic:
-    """The unbiased estimate of E kernel(Z_1, ..., Z_degree). Sen (1973), (3.12) and (3.24).
-
-    The kernel takes ``degree`` single answers and returns one number. It is symmetrised, unless
-    ``symmetric`` promises that there is no need, which saves up to degree! of the work.
-    """
-    return _complete(kernel, survey, degree, symmetric, urn_sizes(survey, "u"))
-
-
-def v_statistic(
-    survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
-) -> Statistic:
-    """The plug-in counterpart of `u_statistic`. Sen (1973), (3.15) and (3.24)."""
-    return _complete(kernel, survey, degree, symmetric, urn_sizes(survey, "v"))
-
-
-def _complete(
-    kernel: Kernel, survey: Survey, degree: int, symmetric: bool, urns: Array
-) -> Statistic:
-    rows = len(survey.values)
+def all_components(kernel: Kernel, urns: Urns, degree: int, symmetric: bool) -> Array:
+    rows = len(urns.values)
     tiles = -(-rows // tile_width(rows, degree))
-    components = tile_components(kernel, survey, urns, degree, symmetric, tiles, 0, tiles**degree)
-    return from_components(components, survey, degree, urns)
+    return tile_components(kernel, urns, degree, symmetric, tiles, 0, tiles**degree)
 
 
 def tile_width(rows: int, degree: int) -> int:
@@ -49,8 +27,7 @@ def tile_width(rows: int, degree: int) -> int:
 
 def tile_components(
     kernel: Kernel,
-    survey: Survey,
-    urns: Float[Array, " sources"],
+    urns: Urns,
     degree: int,
     symmetric: bool,
     tiles: ArrayLike,
@@ -63,13 +40,13 @@ def tile_components(
     """
     if degree == 2 and not symmetric:
         # Both orders in one pass halve the sums, which cost more than most kernels.
-        kernel, symmetric = _both_orders(kernel, survey.values.dtype), True
-    length = len(survey.values)
+        kernel, symmetric = _both_orders(kernel, urns.values.dtype), True
+    length = len(urns.values)
     width = tile_width(length, degree)
     rows = jnp.arange(-(-length // width) * width, dtype=jnp.int32).reshape(-1, width)
     inside = jnp.minimum(rows, length - 1)
-    values, sources = survey.values[inside], survey.sources[inside]
-    weights = jnp.where(rows < length, survey.weights[inside], 0)
+    values, sources = urns.values[inside], urns.sources[inside]
+    weights = jnp.where(rows < length, urns.weights[inside], 0)
     uniform = jnp.all((sources == sources[:, :1]) & (weights != 0), axis=1)
 
     def skipped(sides: Array) -> Array:
@@ -78,11 +55,11 @@ def tile_components(
     def plain(sides: Array) -> Array:
         """Distinct sides, each within one source: all tuples have the same correction."""
         terms = _table(kernel, [values[side] for side in sides]).astype(weights.dtype)
-        ratio = correction(list(rows[sides, 0]), list(sources[sides, 0]), urns)
+        ratio = correction(list(rows[sides, 0]), list(sources[sides, 0]), urns.sizes)
         return ratio * _margins(terms, weights[sides])
 
     def general(sides: Array) -> Array:
-        ratio = correction(_axes(rows[sides]), _axes(sources[sides]), urns)
+        ratio = correction(_axes(rows[sides]), _axes(sources[sides]), urns.sizes)
         counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
         terms = _masked_table(kernel, _axes(values[sides]), counted).astype(weights.dtype)
         return _margins(ratio * terms, weights[sides])

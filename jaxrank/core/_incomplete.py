@@ -6,42 +6,22 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrank.core.rr._survey import Statistic, Survey
-from jaxrank.core.rr._tuples import Kernel, correction, from_components, urn_sizes
+from jaxrank.core._design import Design
+from jaxrank.core._interval import Linearization
+from jaxrank.core._urns import Kernel, Urns, correction
 from jaxrank.numerics.arrays import root_or_zero
-
-
-def incomplete_statistic(
-    survey: Survey,
-    kernel: Kernel,
-    key: PRNGKeyArray,
-    degree: int = 2,
-    *,
-    rounds: int = 100,
-    estimator: str = "u",
-) -> Statistic:
-    """Estimate Sen's (1973) (3.12), or (3.15) if ``estimator="v"``, from ``rounds`` tuples a row.
-
-    In each round, of at least two, every row is completed to a tuple at random. The standard
-    error covers the sampling of both respondents and tuples. With only a few thousand tuples in
-    all it is rough, and high on average, since the respondents' part is not let fall below 0.
-    """
-    urns = urn_sizes(survey, estimator)
-    sums = round_sums(kernel, survey, urns, key, degree, 0, rounds)
-    return from_round_sums(sums, rounds, survey, degree, urns)[0]
 
 
 def round_sums(
     kernel: Kernel,
-    survey: Survey,
-    urns: Float[Array, " sources"],
+    urns: Urns,
     key: PRNGKeyArray,
     degree: int,
     start: ArrayLike,
     stop: ArrayLike,
 ) -> Float[Array, "3 rows"]:
     """Each row's sums, over some rounds, of the centre, the centred terms and their squares."""
-    weights = survey.weights
+    weights = urns.weights
     length = len(weights)
     cumulative = jnp.cumsum(jnp.abs(weights))
     last = length - 1 - jnp.argmax(weights[::-1] != 0)
@@ -54,13 +34,13 @@ def round_sums(
         )
         partners = jnp.minimum(jnp.searchsorted(cumulative, targets, side="right"), last)
         rows = jnp.concatenate([jnp.arange(length, dtype=partners.dtype)[None], partners])
-        ratio = correction(list(rows), list(survey.sources[rows]), urns)
+        ratio = correction(list(rows), list(urns.sources[rows]), urns.sizes)
         importance = ratio * (cumulative[-1] * jnp.sign(weights[partners])).prod(axis=0)
         importance = jnp.where(weights != 0, importance, 0)
         # The partners are exchangeable, so a random rotation symmetrises the kernel.
         turns = jax.random.randint(place_key, (length,), 0, degree, jnp.int32)
         rows = jnp.take_along_axis(rows, (jnp.arange(degree)[:, None] + turns) % degree, axis=0)
-        terms = jax.vmap(kernel)(*survey.values[rows]).astype(weights.dtype)
+        terms = jax.vmap(kernel)(*urns.values[rows]).astype(weights.dtype)
         return jnp.where(importance != 0, terms, 0), importance
 
     # The importance weights have mean 1 and mixed signs. Centring on an independent pilot round
@@ -78,13 +58,13 @@ def round_sums(
 
 
 def from_round_sums(
-    sums: Float[Array, "3 rows"], rounds: ArrayLike, survey: Survey, degree: int, urns: Array
-) -> tuple[Statistic, Float[Array, ""]]:
+    sums: Float[Array, "3 rows"], rounds: ArrayLike, design: Design, urns: Urns, degree: int
+) -> tuple[Linearization, Float[Array, ""]]:
     """The statistic, and the part of its standard error that comes from sampling tuples."""
     centre, centred, squares = sums / rounds
-    noise = survey.weights**2 * jnp.maximum(squares - centred**2, 0) / (rounds - 1)
-    estimate, inflated = from_components(centre + centred, survey, degree, urns)
+    noise = urns.weights**2 * jnp.maximum(squares - centred**2, 0) / (rounds - 1)
+    found = design._from_components(centre + centred, urns, degree)
     # The components' spread holds their noise degree^2 times; the estimate holds it once.
-    counted = degree**2 * jnp.where(jnp.isfinite(survey.sizes)[survey.sources], noise, 0).sum()
-    variance = jnp.maximum(inflated**2 - counted, 0) + noise.sum()
-    return Statistic(estimate, root_or_zero(variance)), root_or_zero(noise.sum())
+    counted = degree**2 * jnp.where(urns.sampled, noise, 0).sum()
+    variance = jnp.maximum(found.std_error**2 - counted, 0) + noise.sum()
+    return found._replace(covariance=variance / found.unit[None] ** 2), root_or_zero(noise.sum())

@@ -1,0 +1,5 @@
+"""What every fit of a distribution can do, written once on the core's `Design`."""
+
+from jaxrank._engine.fit import DistributionFit
+
+__all__ = ["DistributionFit"]

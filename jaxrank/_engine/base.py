@@ -1,0 +1,148 @@
+"""What a family tells the engine, and the one way from the core's answer to an Estimate."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._compiling import compiled
+from jaxrank._eager import pad, power_of_two_scale
+from jaxrank._errors import InputError, warn
+from jaxrank._functional import linearize
+from jaxrank._results import Estimate, Result, wald_estimate
+from jaxrank.core._design import Design
+from jaxrank.core._influence import Functional
+from jaxrank.core._interval import Linearization
+
+
+def ask(design: Design, question: str, *inputs: Any, **fixed: Any) -> Any:
+    """One of a design's methods or properties, compiled, with NumPy results."""
+    return jax.device_get(_answer(design, question, tuple(fixed.items()), *inputs))
+
+
+@partial(compiled, static=(1, 2))
+def _answer(design: Design, question: str, fixed: tuple, *inputs: Any) -> Any:
+    found = getattr(design, question)
+    return found(*inputs, **dict(fixed)) if callable(found) else found
+
+
+@partial(compiled, static=(1,))
+def _of_ordered(design: Design, statistic: Callable[..., Any], *options: Any) -> Linearization:
+    return design._linearize(lambda *points: statistic(*points, *options), monotone=True)
+
+
+def safe_unit(values: NDArray) -> NDArray:
+    """A divisor of each column, which is 1 unless its values are extreme."""
+    largest = np.apply_along_axis(power_of_two_scale, 0, values)
+    # A huge outlier must not make the other values vanish.
+    return np.where(largest > 2.0**900, 2.0**64, np.where(largest < 2.0**-200, largest, 1.0))
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class DesignFit(Result):
+    """A family supplies `_scaled` and `_rows`, and overrides the rest where it has more to say."""
+
+    @property
+    def _scaled(self) -> tuple[Any, Any]:
+        """The core's design, padded, and the `safe_unit` of its values."""
+        raise NotImplementedError
+
+    @property
+    def _rows(self) -> NDArray | slice:
+        """The design's points that are not padding, in the order that a user's function sees."""
+        raise NotImplementedError
+
+    @property
+    def _wald_method(self) -> str:
+        return "wald"
+
+    @property
+    def _too_few(self) -> str:
+        return "The samples are too small"
+
+    def _doubts(self) -> tuple[str, ...]:
+        """The notes of every estimate, warning of those that are about its interval."""
+        return ()
+
+    def _why_no_interval(self, influence: NDArray) -> str:
+        """Why the design cannot support an interval for this statistic, if it cannot."""
+        return ""
+
+    def _require_scalars(self, purpose: str) -> None:
+        """Refuse a statistic of single numbers if each value has several columns."""
+
+    def _estimate(
+        self,
+        found: Linearization,
+        name: str,
+        level: float,
+        *,
+        units: tuple[Any, ...] = (),
+        notes: tuple[str, ...] = (),
+        method: str | None = None,
+    ) -> Estimate:
+        """The Wald estimate of a statistic that is in multiples of the product of ``units``."""
+        level, shape = _inputs.confidence_level(level), np.shape(found.estimate)
+        estimate, matrix = rescaled(found.estimate, units, name), np.asarray(found.covariance)
+        freedom = np.reshape(found.freedom, shape) if self._scaled[0]._student else np.inf
+        if reason := self._why_no_interval(np.asarray(found.influence)):
+            reason += f" The {name} has no interval; exact ones for quantiles still hold."
+            matrix, freedom, method = np.full_like(matrix, np.nan), np.inf, "none"
+            notes = (warn(reason), *notes)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scale = math.prod(units, start=np.asarray(found.unit))
+            std_error = np.sqrt(matrix.diagonal().clip(0)) * scale
+            matrix = matrix * scale * scale[:, None]
+        return wald_estimate(
+            estimate,
+            std_error.reshape(shape),
+            level=level,
+            name=name,
+            method=method or self._wald_method,
+            covariance=matrix if shape else None,
+            degrees_of_freedom=freedom,
+            notes=self._doubts() + notes,
+        )
+
+    def _ready_made(self, name: str, level: float, *statistic: Any) -> Estimate:
+        """One of the core's statistics of ordered points, and then its options."""
+        self._require_scalars(f"The {name}")
+        design, unit = self._scaled
+        return self._estimate(_of_ordered(design, *statistic), name, level, units=(unit,))
+
+    def _users_own(self, functional: Functional, level: float, name: str, blamed: str) -> Estimate:
+        (design, unit), rows = self._scaled, self._rows
+        values, weights = ask(design, "points")
+        size, signed = float(ask(design, "size")), design._signed
+        linear = linearize(
+            functional, values[rows] * unit, weights[rows], size=size, signed=signed, name=blamed
+        )
+        influence = pad(linear.gradient, len(values), None)
+        influence[rows] = linear.gradient
+        matrix, freedom = ask(design, "covariance", influence)
+        matrix = np.where(np.outer(linear.usable, linear.usable), matrix, np.nan)
+        parts: list[Any] = [linear.value, influence, linear.unit, matrix, freedom]
+        return self._estimate(Linearization(*parts), name, level, notes=linear.notes)
+
+
+def near_one(design: Any) -> tuple[Any, NDArray]:
+    """A design in units in which products of its values neither overflow nor vanish, and those."""
+    unit = np.apply_along_axis(power_of_two_scale, 0, design.values)
+    return design._replace(values=design.values / unit), unit
+
+
+def rescaled(scaled: Any, units: tuple[Any, ...], name: str) -> NDArray:
+    """A statistic times some units, if float64 can hold that."""
+    with np.errstate(over="ignore"):
+        found = math.prod(units, start=np.asarray(scaled))
+    if np.isinf(found).any():
+        raise InputError(f"The {name} overflows float64: express the values in larger units.")
+    if ((found == 0) & (np.asarray(scaled) != 0)).any():
+        raise InputError(f"The {name} underflows float64: express the values in smaller units.")
+    return found

@@ -1,0 +1,54 @@
+"""The statistics of any `Design`, each as an `Interval`."""
+
+from functools import partial
+
+from jax.typing import ArrayLike
+from jaxtyping import Float
+
+from jaxrank.core import _weighted
+from jaxrank.core._design import Design
+from jaxrank.core._influence import Functional
+from jaxrank.core._interval import Interval, log_symmetric
+
+
+def functional(design: Design, statistic: Functional, *, level: ArrayLike = 0.95) -> Interval:
+    """Any ``statistic(values, weights)``, with its delta-method standard error and interval."""
+    return design._linearize(statistic).interval(level, student=design._student)
+
+
+def mean(design: Design, *, level: ArrayLike = 0.95) -> Interval:
+    """The mean.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> subjects = jr.core.lstats.repeated([1.0, 3.0, 8.0], [0, 0, 1])
+    >>> float(jr.core.mean(subjects).estimate)
+    5.0
+    """
+    return design._mean().interval(level, student=design._student)
+
+
+def variance(design: Design, *, level: ArrayLike = 0.95, estimator: str = "u") -> Interval:
+    """The variance: "u" adds that of the mean to the plug-in "v", which removes its bias.
+
+    The interval is symmetric in the logarithm, unless the estimate can be negative.
+    """
+    found = design._variance(estimator).interval(level, student=design._student)
+    return found if design._signed else log_symmetric(found)
+
+
+def quantile(
+    design: Design, probability: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95
+) -> Interval:
+    """Quantiles. Their limits are observations or infinite, and need no density."""
+    return design._quantile(probability, level)
+
+
+def trimmed_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
+    """The mean without the share ``trim`` of each tail."""
+    return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level)
+
+
+def _of_ordered(design: Design, statistic: Functional, level: ArrayLike) -> Interval:
+    return design._linearize(statistic, monotone=True).interval(level, student=design._student)

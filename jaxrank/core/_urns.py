@@ -1,0 +1,43 @@
+"""What all U- and V-statistics share: the weight of a tuple of points, and Sen's components.
+
+Sen's (3.12) is the sum over ordered tuples of the kernel, the rows' weights and a
+correction for drawing without replacement. Row j's *component* is that sum with j held fixed
+and its own weight left out. The statistic is the weighted sum of the components, and their
+spread under the design estimates (3.24). Without the correction the sum is (3.15).
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from jaxrank.numerics.arrays import divide
+
+Kernel = Callable[..., Array]
+
+
+class Urns(NamedTuple):
+    """Weighted points, and the independent sources that a tuple draws them from."""
+
+    values: Float[Array, "rows ..."]
+    weights: Float[Array, " rows"]
+    sources: Int[Array, " rows"]
+    sizes: Float[Array, " sources"]  # infinite where a draw uses nothing up, as in a V-statistic
+    sampled: Bool[Array, " rows"]  # false for the points of a known distribution
+
+
+def correction(
+    rows: Sequence[Int[Array, "..."]],
+    sources: Sequence[Int[Array, "..."]],
+    urns: Float[Array, " sources"],
+) -> Float[Array, "..."]:
+    """The chance of a tuple without replacement over that with it. Sen (1973), (3.11)."""
+    ratio = jnp.ones((), urns.dtype)
+    for place in range(1, len(rows)):
+        size = urns[sources[place]]
+        taken = sum((sources[place] == source).astype(urns.dtype) for source in sources[:place])
+        repeats = sum(rows[place] == row for row in rows[:place])
+        allowed = (repeats == 0) | jnp.isinf(size)
+        ratio = ratio * jnp.where(allowed, divide(1, 1 - taken / size), 0)
+    return ratio

@@ -1,0 +1,101 @@
+"""Repeated measurements as a `Design`. Equations are those of Assaad and Choudhary (2013)."""
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
+
+from jaxrank.core import _statistics
+from jaxrank.core._design import Design
+from jaxrank.core._influence import Functional
+from jaxrank.core._interval import Interval
+from jaxrank.core._weighted import weighted_points
+from jaxrank.core.lstats._intervals import cdf_interval, quantile_interval
+from jaxrank.core.lstats._sample import Rows, covariance, subject_sums
+from jaxrank.numerics.arrays import as_floats, divide
+
+
+class Sample(Rows, Design):  # type: ignore[misc]
+    """Repeated measurements, as `repeated` builds them.
+
+    Attributes
+    ----------
+    values, weights, subjects : array
+        One entry for each row. The weights sum to 1, and are 0 for padding.
+    counts : array
+        Each subject's number of measurements.
+    pooled : bool
+        Whether weights depend on a subject's count alone, so that variances pool over subjects.
+    """
+
+    __slots__ = ()
+
+    def points(self) -> tuple[Array, Array]:
+        """The measurements and their weights."""
+        return self.values, self.weights
+
+    def covariance(self, influence: Array) -> tuple[Array, Array]:
+        """The module's `covariance`, and its degrees of freedom."""
+        return covariance(self, influence), jnp.full(influence.shape[1], self._freedom)
+
+    @property
+    def _effective_subjects(self) -> Array:
+        return 1 / (subject_sums(self, self.weights) ** 2).sum()
+
+    @property
+    def _freedom(self) -> Array:
+        return jnp.maximum(self._effective_subjects - 1, 1)
+
+    @property
+    def _small_sample_factor(self) -> Array:
+        return 1 / (1 - 1 / self._effective_subjects)
+
+    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
+        return cdf_interval(self, x, level)
+
+    def _quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
+        return Interval(*quantile_interval(self, probability, level)[:4])
+
+
+def repeated(
+    values: Float[ArrayLike, " rows"],
+    subjects: Int[ArrayLike, " rows"],
+    weights: str | Float[ArrayLike, " rows"] = "subject",
+    subject_count: int | None = None,
+    pooled: ArrayLike | None = None,
+) -> Sample:
+    """Gather measurements by subject, with one of the weightings (2) or the caller's own.
+
+    Parameters
+    ----------
+    values, subjects : array
+        Subjects are numbered from 0, in any order. A negative number marks a row as padding.
+    weights : {"subject", "observation"} or array
+        Equal for each subject, equal for each row, or given. A zero weight is padding.
+    subject_count : int, optional
+        A static bound above the subjects' numbers; by default the number of rows. A subject past
+        the bound makes every result NaN.
+    pooled : bool, optional
+        See `Sample`. By default true for the named weights and false for an array.
+    """
+    named = isinstance(weights, str)
+    if named and weights not in ("subject", "observation"):
+        raise ValueError(f"weights must be 'subject', 'observation' or an array, not {weights!r}.")
+    values, given = as_floats(values, 1 if isinstance(weights, str) else weights)
+    subjects = jnp.asarray(subjects)
+    bound = len(values) if subject_count is None else subject_count
+    given = jnp.where(subjects >= 0, jnp.where(subjects < bound, given, jnp.nan), 0)
+    subjects = jnp.clip(subjects, 0, bound - 1)
+    counts = jax.ops.segment_sum((given != 0).astype(values.dtype), subjects, bound)
+    if named and weights == "subject":
+        given = divide(given, counts[subjects])
+    pooled = jnp.asarray(named if pooled is None else pooled, bool)
+    return Sample(*weighted_points(values, given), subjects, counts, pooled)
+
+
+def functional(sample: Sample, statistic: Functional, level: ArrayLike = 0.95) -> Interval:
+    """`jaxrank.core.functional`, whose interval is then (14).
+
+    For the covariance of a vector statistic, give its `jaxrank.core.influence` to `covariance`.
+    """
+    return _statistics.functional(sample, statistic, level=level)

@@ -1,0 +1,136 @@
+"""The statistics of a `Survey`, each as an estimate and its standard error alone.
+
+Quantiles and trimming need true weights, and take them from the monotone estimate. By Sen (1973),
+Theorem 4.1, that leaves the large-sample variance as it is wherever F rises.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxrank.core import _weighted
+from jaxrank.core._incomplete import from_round_sums, round_sums
+from jaxrank.core._influence import Functional
+from jaxrank.core._interval import Linearization, wald
+from jaxrank.core._tiles import all_components
+from jaxrank.core._urns import Kernel
+from jaxrank.core.rr._curves import tally
+from jaxrank.core.rr._design import Survey
+
+
+class Statistic(NamedTuple):
+    """An estimate and its standard error."""
+
+    estimate: Float[Array, "..."]
+    std_error: Float[Array, "..."]
+
+    def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
+        """The large-sample interval of Sen (1973), (3.26)."""
+        return wald(*self, level)[2:]
+
+
+def mean(survey: Survey) -> Statistic:
+    """The unbiased mean of each column. Sen (1973), (3.12) and (3.24) at degree 1."""
+    return _statistic(survey._mean())
+
+
+def variance(survey: Survey, *, estimator: str = "u") -> Statistic:
+    """The variance of each column: unbiased by Sen (1973), (3.28), or plug-in with "v"."""
+    return _statistic(survey._variance(estimator))
+
+
+def covariance(survey: Survey, *, estimator: str = "u") -> Statistic:
+    """The covariance of two columns. Sen (1973), (3.12) for the kernel (x - x')(y - y') / 2."""
+    return _statistic(survey._covariance_of_columns(estimator))
+
+
+def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
+    """The chance of concordance less that of discordance between two columns, in n log n time.
+
+    Sen (1973), (3.30), with the symmetric kernel sign(x - x') sign(y - y'). For continuous
+    answers it estimates 4 theta - 1, with theta as in (3.29). A tie counts as 0 (tau-a).
+    """
+    return _statistic(survey._kendall_tau(estimator))
+
+
+def functional(survey: Survey, statistic: Functional) -> Statistic:
+    """``statistic(values, weights)`` of the raw estimate, whose weights are signed and sum to 1."""
+    return _statistic(survey._linearize(statistic))
+
+
+def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
+    """``statistic(values, weights)`` of the monotone estimate, whose weights are never negative."""
+    return _statistic(tally(survey)[0]._linearize(statistic, monotone=True))
+
+
+def trimmed_mean(survey: Survey, trim: ArrayLike) -> Statistic:
+    """The mean of the monotone estimate without the share ``trim`` on each side."""
+    return _statistic(survey._linearize(partial(_weighted.trimmed_mean, trim=trim), monotone=True))
+
+
+def quantile(survey: Survey, probability: ArrayLike) -> Statistic:
+    """Quantiles of the monotone estimate. `quantile_interval` is safer than their Wald interval."""
+    statistic = partial(_weighted.quantile, probability=probability)
+    return _statistic(survey._linearize(statistic, monotone=True))
+
+
+def quantile_interval(
+    survey: Survey, probability: ArrayLike, level: ArrayLike = 0.95
+) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
+    """The span of all x whose pointwise `limits` allow F to pass ``probability`` there.
+
+    It needs no density and serves discrete answers. An end that the data cannot bound is infinite.
+    """
+    return survey._quantile_limits(probability, level)
+
+
+def u_statistic(
+    survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
+) -> Statistic:
+    """The unbiased estimate of E kernel(Z_1, ..., Z_degree). Sen (1973), (3.12) and (3.24).
+
+    The kernel takes ``degree`` single answers and returns one number. It is symmetrised, unless
+    ``symmetric`` promises that there is no need, which saves up to degree! of the work.
+    """
+    return _complete(survey, kernel, degree, symmetric, "u")
+
+
+def v_statistic(
+    survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
+) -> Statistic:
+    """The plug-in counterpart of `u_statistic`. Sen (1973), (3.15) and (3.24)."""
+    return _complete(survey, kernel, degree, symmetric, "v")
+
+
+def incomplete_statistic(
+    survey: Survey,
+    kernel: Kernel,
+    key: PRNGKeyArray,
+    degree: int = 2,
+    *,
+    rounds: int = 100,
+    estimator: str = "u",
+) -> Statistic:
+    """Estimate Sen's (1973) (3.12), or (3.15) if ``estimator="v"``, from ``rounds`` tuples a row.
+
+    In each round, of at least two, every row is completed to a tuple at random. The standard
+    error covers the sampling of both respondents and tuples. With only a few thousand tuples in
+    all it is rough, and high on average, since the respondents' part is not let fall below 0.
+    """
+    urns = survey._urns(estimator)
+    sums = round_sums(kernel, urns, key, degree, 0, rounds)
+    return _statistic(from_round_sums(sums, rounds, survey, urns, degree)[0])
+
+
+def _complete(
+    survey: Survey, kernel: Kernel, degree: int, symmetric: bool, estimator: str
+) -> Statistic:
+    urns = survey._urns(estimator)
+    components = all_components(kernel, urns, degree, symmetric)
+    return _statistic(survey._from_components(components, urns, degree))
+
+
+def _statistic(found: Linearization) -> Statistic:
+    return Statistic(found.estimate, found.std_error)

@@ -1,0 +1,185 @@
+"""A ranked sample as a `Design`, and the rules that choose its variance and its estimator."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
+
+from jaxrank.core import _weighted
+from jaxrank.core._design import Design
+from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core.rss import _pointwise, _variances
+from jaxrank.core.rss._curves import Curves, curves_of
+from jaxrank.core.rss._estimators import estimate, moment
+from jaxrank.core.rss._exact import exact_bounds, quantile_positions
+from jaxrank.core.rss._samples import Tally, by_ranker
+from jaxrank.numerics.sorting import changes, runs
+
+_STATIC = {"static": True}
+
+
+def variance_rule(estimator: str, random_ranks: bool, rankers: int) -> str:
+    """How influences add up. "unranked" is within the one stratum of a simple random sample."""
+    if estimator == "naive" and (random_ranks or rankers > 1):
+        return "unranked"
+    if rankers > 1:
+        return "jackknife"
+    return "post-stratified" if random_ranks and estimator == "stratified" else "within ranks"
+
+
+def estimator_for_any_ranking(complete: bool, random_ranks: bool) -> str | None:
+    """One that is consistent under any ranking. ``complete``: all ranks are precise and used."""
+    return "stratified" if complete else "naive" if random_ranks else None
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class RankedDesign(Design):
+    """The values in order, and each ranker's counts, estimate of F and its sensitivities there."""
+
+    values: Float[Array, " points"]
+    below: Float[Array, "rankers points strata"]
+    heights: Float[Array, "rankers points"]
+    slopes: Float[Array, "rankers points strata"]
+    units: _variances.Units | None  # for the jackknife
+    curves: Curves
+    estimator: str = dataclasses.field(metadata=_STATIC)
+    random_ranks: bool = dataclasses.field(metadata=_STATIC)
+    robust: bool = dataclasses.field(default=False, metadata=_STATIC)
+
+    _student = True
+
+    @property
+    def size(self) -> Float[Array, ""]:
+        return self.below[0, -1].sum()
+
+    @property
+    def _freedom(self) -> Array:
+        return jnp.maximum(self.size - 1, 1)
+
+    def points(self) -> tuple[Array, Array]:
+        return self.values, jnp.diff(self.heights.mean(axis=0), prepend=0)
+
+    def covariance(self, influence: Array) -> tuple[Array, Array]:
+        rule = variance_rule(self.estimator, self.random_ranks, len(self.below))
+        if rule == "unranked":
+            return self._unranked().covariance(influence)
+
+        def variance(column: Array) -> tuple[Array, Array]:
+            tables = self.slopes, self.below, self.heights
+            if rule == "post-stratified":
+                return _variances.post_stratified_variance(column, self.below[0], self.curves)
+            if rule == "jackknife":
+                return _variances.jackknife_variance(column, tables, self.units)
+            return _variances.within_rank_variance(column, *(t[0] for t in tables), self.curves)
+
+        return _variances.covariance_by(variance, influence)
+
+    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
+        if self.robust:
+            return self._under_any_ranking(lambda design: design._robust_cdf(x, level))
+        below, counts = self._table()[0, self._rows(x)], self.below[0, -1]
+        total, curves = below.sum(axis=-1), self.curves
+        return Interval(
+            moment(total, counts, curves=curves),
+            _pointwise.share_error(below, counts, curves, robust=False),
+            *exact_bounds(total, counts, level, curves=curves),
+        )
+
+    def _robust_cdf(self, x: Array, level: ArrayLike) -> Interval:
+        table, counts, rows = self._table(), self.below[:, -1], self._rows(x)
+        sizes = jax.vmap(_pointwise.effective_size, (0, 0, None))(table, counts, self.curves)
+        centre = jnp.pad(self.heights.mean(axis=0)[self._last_tied], (1, 0))
+        low, high = _pointwise.rising_bounds(centre, sizes, level)
+        error = _pointwise.share_error(table[0, rows], counts[0], self.curves, robust=True)
+        return Interval(centre[rows], error, low[rows], high[rows])
+
+    def _quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
+        if not self.robust:
+            return super()._quantile(probability, level)
+        return self._under_any_ranking(lambda design: Design._quantile(design, probability, level))
+
+    def _quantile_limits(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
+        if self.robust:
+            return super()._quantile_limits(probability, level)
+        ends = jnp.pad(self.values, 1, constant_values=(-jnp.inf, jnp.inf))
+        totals = jnp.pad(self.below[0].sum(axis=1), (1, 0))
+        low, high = quantile_positions(probability, self.below[0, -1], level, curves=self.curves)
+        return ends[jnp.searchsorted(totals, low)], ends[jnp.searchsorted(totals, high)]
+
+    def _finite_mean(self, population_size: ArrayLike) -> tuple[Linearization, Array]:
+        """The mean without replacement, and whether the correction left any variance to apply it.
+
+        The population's own mean varies by sigma^2 / N about that of F, and that part is no error.
+        """
+        found = self._mean()
+        spread = _weighted.variance(found.influence[:, 0], self.points()[1])
+        corrected = found.covariance - (spread + found.covariance) / population_size
+        applied = corrected[0, 0] > 0
+        return found._replace(covariance=jnp.where(applied, corrected, found.covariance)), applied
+
+    def _under_any_ranking(self, ask: Callable[["RankedDesign"], Any]) -> Any:
+        """The answer under `estimator_for_any_ranking`, and NaN where there is none."""
+        complete = (self.below[:, -1] > 0).all() & (self.curves.rank_probabilities is None)
+        usual, other = (estimator_for_any_ranking(c, self.random_ranks) for c in (True, False))
+        found = ask(self._under(usual))
+        spare = ask(self._under(other)) if other else jax.tree.map(lambda _: jnp.nan, found)
+        return jax.tree.map(lambda *both: jnp.where(complete, *both), found, spare)
+
+    def _under(self, estimator: Any) -> "RankedDesign":
+        if variance_rule(estimator, self.random_ranks, len(self.below)) == "unranked":
+            return self._unranked()
+        if estimator == self.estimator:
+            return self
+        return self._replace(**_estimated(self.below, estimator, self.curves))
+
+    def _unranked(self) -> "RankedDesign":
+        below, curves = self.below[:1].sum(axis=2, keepdims=True), Curves((1,))
+        return self._replace(**_estimated(below, "naive", curves), random_ranks=False)
+
+    @property
+    def _last_tied(self) -> Int[Array, " points"]:
+        return runs(changes(self.values))[1] - 1
+
+    def _table(self) -> Float[Array, "rankers points+1 strata"]:
+        """The counts at or below each value, after a row that lies left of them all."""
+        return jnp.pad(self.below[:, self._last_tied], ((0, 0), (1, 0), (0, 0)))
+
+    def _rows(self, x: Array) -> Array:
+        return jnp.searchsorted(self.values, x, side="right")
+
+    def _replace(self, **fields: Any) -> Self:
+        return dataclasses.replace(self, **fields)
+
+
+def of_tally(
+    sample: Tally,
+    estimator: str,
+    stages: int,
+    design: str,
+    curves: Curves | None,
+    method: str = "exact",
+) -> RankedDesign:
+    if design not in ("rss", "jps"):
+        raise ValueError(f"design must be 'rss' or 'jps', not {design!r}")
+    if method not in ("exact", "robust"):
+        raise ValueError(f"method must be 'exact' or 'robust', not {method!r}")
+    below = by_ranker(sample)
+    rows = jnp.diff(below, axis=1, prepend=0)
+    return RankedDesign(
+        values=sample.values,
+        units=_variances.Units(jnp.arange(rows.shape[1]), rows.argmax(axis=2), rows[0].sum(axis=1)),
+        random_ranks=design == "jps" or len(below) > 1,
+        robust=method == "robust" or len(below) > 1,
+        **_estimated(below, estimator, curves_of(sample.counts, stages, curves)),
+    )
+
+
+def _estimated(below: Array, estimator: str, curves: Curves) -> dict[str, Any]:
+    heights = jax.vmap(lambda seen: estimate(seen, seen[-1], estimator, curves=curves))(below)
+    slopes = jax.vmap(lambda y: _variances.sensitivities(y, y[-1], estimator, curves))(below)
+    return dict(below=below, heights=heights, slopes=slopes, curves=curves, estimator=estimator)
