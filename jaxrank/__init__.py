@@ -11,16 +11,22 @@ from jaxrank._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxrank import core, design, lstats, mixture, montecarlo, plot, rr, rss
+    from jaxrank._engine import DistributionFit, auc, compare, compare_distributions
     from jaxrank._files import read_table
     from jaxrank._functional import influence
-    from jaxrank._results import Band, Estimate, HypothesisTest
+    from jaxrank._results import Band, Coefficients, Estimate, HypothesisTest
 
 __all__ = [
     "Band",
+    "Coefficients",
+    "DistributionFit",
     "Estimate",
     "HypothesisTest",
     "InferenceWarning",
     "InputError",
+    "auc",
+    "compare",
+    "compare_distributions",
     "core",
     "design",
     "influence",
@@ -35,8 +41,13 @@ __all__ = [
 
 _HOMES = {
     "Band": "_results",
+    "Coefficients": "_results",
+    "DistributionFit": "_engine",
     "Estimate": "_results",
     "HypothesisTest": "_results",
+    "auc": "_engine",
+    "compare": "_engine",
+    "compare_distributions": "_engine",
     "influence": "_functional",
     "read_table": "_files",
 }

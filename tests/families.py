@@ -20,24 +20,25 @@ FITS = {
     "lstats": lambda values: jr.lstats.fit(values, np.arange(len(values)) // 2),
     "rr": lambda values: jr.rr.fit(values, sample=_cycle(values, 2), probabilities=[0.8, 0.2]),
 }
+# A simple random sample, as each family sees one.
+SIMPLE = {
+    "rss": lambda values, **more: jr.rss.fit(values, np.ones(len(values)), set_size=1, **more),
+    "lstats": lambda values, **more: jr.lstats.fit(values, range(len(values)), **more),
+    "rr": lambda values, **more: jr.rr.fit(values, probabilities=1, known=[0], **more),
+}
 _LOCATIONS = {
     "mean": lambda fit: fit.mean(),
     "quantile": lambda fit: fit.quantile(0.45),
     "trimmed_mean": lambda fit: fit.trimmed_mean(0.1),
     "functional": lambda fit: fit.functional(jnp.dot),
+    "winsorized_mean": lambda fit: fit.winsorized_mean(),
+    "interquartile_range": lambda fit: fit.interquartile_range(),
+    "u_statistic": lambda fit: fit.u_statistic(lambda x, y: abs(x - y)),
+    "tolerance_interval": lambda fit: fit.tolerance_interval(0.6, 0.9),
+    "solve": lambda fit: fit.solve(lambda theta, value, _: value - theta, 0.0),
+    "compare": lambda fit: jr.compare(fit, fit),
 }
-_OTHERS = {
-    "rss": {
-        "robust": lambda fit: fit.quantile(0.45, method="robust"),
-        "compare": lambda fit: jr.rss.compare(fit, fit),
-    },
-    "lstats": {
-        "winsorized_mean": lambda fit: fit.winsorized_mean(),
-        "interquartile_range": lambda fit: fit.interquartile_range(),
-        "tolerance_interval": lambda fit: fit.tolerance_interval(0.6, 0.9),
-    },
-    "rr": {"u_statistic": lambda fit: fit.u_statistic(lambda x, y: abs(x - y))},
-}
+_OTHERS = {"rss": {"robust": lambda fit: fit.quantile(0.45, method="robust")}}
 
 
 def _asking(family, question):
@@ -48,7 +49,7 @@ def _asking(family, question):
 SCALED = {
     f"{family}.{name}": _asking(family, question)
     for family in FITS
-    for name, question in (_LOCATIONS | _OTHERS[family]).items()
+    for name, question in (_LOCATIONS | _OTHERS.get(family, {})).items()
 } | {"influence": lambda values: jr.influence(jnp.dot, values)}
 
 UNITLESS = {
@@ -56,6 +57,8 @@ UNITLESS = {
     "rss.band": _asking("rss", lambda fit: fit.band(method="simulate", replicates=199)),
     "rss.wald": _asking("rss", lambda fit: fit.pointwise(method="wald")),
     "rss.test_ranking": _asking("rss", lambda fit: fit.test_ranking(replicates=199)),
+    **{f"{family}.auc": _asking(family, lambda fit: jr.auc(fit, fit)) for family in FITS},
+    "lstats.band": _asking("lstats", lambda fit: fit.band()),
     "rr.band": _asking("rr", lambda fit: fit.band()),
     "mixture": lambda values: jr.mixture.fit(*_thirds(values)),
     "mixture.raw": lambda values: jr.mixture.fit(*_thirds(values), scores="raw"),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -19,6 +19,8 @@ from jaxrank._results import Estimate, Result, wald_estimate
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization
+
+_AS_IT_IS = "It is returned as it is: sampling noise can do this, most of all in small samples."
 
 
 def ask(design: Design, question: str, *inputs: Any, **fixed: Any) -> Any:
@@ -37,6 +39,11 @@ def _of_ordered(design: Design, statistic: Callable[..., Any], *options: Any) ->
     return design._linearize(lambda *points: statistic(*points, *options), monotone=True)
 
 
+def out_of_range(what: str) -> tuple[str, ...]:
+    """The warning for an estimate that signed weights took outside its natural range."""
+    return (warn(f"{what}. {_AS_IT_IS}"),)
+
+
 def safe_unit(values: NDArray) -> NDArray:
     """A divisor of each column, which is 1 unless its values are extreme."""
     largest = np.apply_along_axis(power_of_two_scale, 0, values)
@@ -46,7 +53,9 @@ def safe_unit(values: NDArray) -> NDArray:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class DesignFit(Result):
-    """A family supplies `_scaled` and `_rows`, and overrides the rest where it has more to say."""
+    """A family supplies the first three properties, and overrides the rest where it must."""
+
+    _covariates: _inputs.Covariates | None = None  # a row for each unit, in the design's order
 
     @property
     def _scaled(self) -> tuple[Any, Any]:
@@ -57,6 +66,16 @@ class DesignFit(Result):
     def _rows(self) -> NDArray | slice:
         """The design's points that are not padding, in the order that a user's function sees."""
         raise NotImplementedError
+
+    @property
+    def _steps(self) -> tuple[NDArray, NDArray]:
+        """The distinct values in order, and the estimate of F at each."""
+        raise NotImplementedError
+
+    @property
+    def _unscaled(self) -> Any:
+        design, unit = self._scaled
+        return design._replace(values=design.values * unit)
 
     @property
     def _wald_method(self) -> str:
@@ -77,6 +96,43 @@ class DesignFit(Result):
     def _require_scalars(self, purpose: str) -> None:
         """Refuse a statistic of single numbers if each value has several columns."""
 
+    def _require_covariates(self, purpose: str) -> None:
+        if self._covariates is None:
+            raise InputError(f"A {purpose} needs a second variable: pass covariates= to the fit.")
+
+    def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:
+        _inputs.choice(estimator, "estimator", ("u", "v"))
+
+    def _independent_draws(self, degree: int) -> str:
+        """What an unbiased statistic of this degree needs."""
+        return f"at least {degree} units"
+
+    def _premises(self) -> tuple[str, ...]:
+        """What the estimate of F assumes beyond the design."""
+        return ()
+
+    def _shares_units(self, other: "DesignFit") -> bool:
+        """Whether another fit is known to rest on the same units."""
+        return False
+
+    def _for_quantiles(self) -> tuple[Any, str, tuple[str, ...]]:
+        """The design whose limits for F are inverted, the method's name, and the notes."""
+        self._require_scalars("A quantile")
+        return self._scaled[0], "inverted wilson", self._doubts()
+
+    def _for_covariates(self) -> tuple["DesignFit", tuple[str, ...]]:
+        """A fit that is consistent for covariates too, with a point for each unit, and notes."""
+        return self, ()
+
+    def _for_tuples(self, purpose: str, *, own_estimator: bool) -> "DesignFit":
+        """A fit with a point for each unit: by its own estimator, or of independent draws."""
+        return self
+
+    def _with_covariates(self) -> tuple[Any, NDArray]:
+        """The unscaled design, and the covariates padded to match it."""
+        design, covariates = self._unscaled, cast(_inputs.Covariates, self._covariates)
+        return design, pad(covariates.matrix, len(design.values), None)
+
     def _estimate(
         self,
         found: Linearization,
@@ -86,11 +142,14 @@ class DesignFit(Result):
         units: tuple[Any, ...] = (),
         notes: tuple[str, ...] = (),
         method: str | None = None,
+        student: bool = False,
     ) -> Estimate:
         """The Wald estimate of a statistic that is in multiples of the product of ``units``."""
         level, shape = _inputs.confidence_level(level), np.shape(found.estimate)
         estimate, matrix = rescaled(found.estimate, units, name), np.asarray(found.covariance)
-        freedom = np.reshape(found.freedom, shape) if self._scaled[0]._student else np.inf
+        freedom = (
+            np.reshape(found.freedom, shape) if student or self._scaled[0]._student else np.inf
+        )
         if reason := self._why_no_interval(np.asarray(found.influence)):
             reason += f" The {name} has no interval; exact ones for quantiles still hold."
             matrix, freedom, method = np.full_like(matrix, np.nan), np.inf, "none"

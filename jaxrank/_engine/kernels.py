@@ -72,7 +72,7 @@ def complete(
     progress: bool,
 ) -> tuple[Linearization, float]:
     """The statistic over all tuples, and the unit that it is in."""
-    rows, width = int(np.count_nonzero(urns.weights)), tile_width(len(urns.weights), degree)
+    rows, width = _carried_rows(urns), tile_width(len(urns.weights), degree)
     tiles = -(-rows // width)
     evaluations = (math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree) * (
         width**degree
@@ -105,7 +105,7 @@ def incomplete(
     progress: bool,
 ) -> tuple[Linearization, str]:
     """The statistic over random tuples, and a note on what sampling cost."""
-    rows = int(np.count_nonzero(urns.weights))
+    rows = _carried_rows(urns)
     rounds = max(-(-tuples // rows), 2)
     work = partial(_rounds, kernel, jax.device_put(urns), jax.random.key(seed), degree)
     sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
@@ -121,6 +121,11 @@ def without_rounding(found: Linearization, design: Design) -> Linearization:
     """No variance, where it is only what rounding gives to components of about 1."""
     spread = found.unit * np.sqrt(abs(found.covariance) * ask(design, "size"))
     return found._replace(covariance=0 * found.covariance) if spread < _ROUNDING else found
+
+
+def _carried_rows(urns: Urns) -> int:
+    """The number of rows before the padding."""
+    return int(np.flatnonzero(urns.weights)[-1]) + 1
 
 
 @cache

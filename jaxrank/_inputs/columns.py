@@ -91,6 +91,14 @@ def labels(source: Any, name: str) -> tuple[NDArray, NDArray]:
     return codes, np.asarray(distinct)
 
 
+def label_order(label: Any) -> tuple[float, str]:
+    """Numbers by value, even if written as text, and then words whatever their case."""
+    try:
+        return float(np.fmin(float(label), np.inf)), ""
+    except (TypeError, ValueError):
+        return np.inf, str(label).casefold()
+
+
 def same_length(**columns: Any) -> None:
     """Refuse columns whose rows cannot be paired by position."""
     sized = {name: found for name, found in columns.items() if isinstance(found, Sized)}

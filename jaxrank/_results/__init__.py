@@ -1,6 +1,7 @@
 """The frozen results that the eager modules return."""
 
-from jaxrank._results.band import Band, step_values
+from jaxrank._results.band import Band, even_band, step_values
+from jaxrank._results.coefficients import Coefficients
 from jaxrank._results.display import Result, Summary
 from jaxrank._results.estimate import (
     ALTERNATIVES,
@@ -9,19 +10,25 @@ from jaxrank._results.estimate import (
     critical_multiplier,
     p_value_for,
     quantile_name,
+    simulation_note,
     wald_estimate,
 )
+from jaxrank._results.tolerance import ToleranceInterval
 
 __all__ = [
     "ALTERNATIVES",
     "Band",
+    "Coefficients",
     "Estimate",
     "HypothesisTest",
     "Result",
     "Summary",
+    "ToleranceInterval",
     "critical_multiplier",
+    "even_band",
     "p_value_for",
     "quantile_name",
+    "simulation_note",
     "step_values",
     "wald_estimate",
 ]

@@ -1,7 +1,7 @@
 """A distribution function with limits at every point."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -95,3 +95,14 @@ class Band(Result):
             title += f", Monte Carlo error {self.monte_carlo_error:.2g}"
         table = np.column_stack([getattr(self, name) for name in _COLUMNS])
         return Summary(title, _COLUMNS, table, self.notes)
+
+
+def even_band(
+    x: NDArray, centre: NDArray, half_width: float, kind: type[Band] = Band, **fields: Any
+) -> Band:
+    """The simultaneous band of this half-width, cut to [0, 1]."""
+    low, high = np.maximum(centre - half_width, 0), np.minimum(centre + half_width, 1)
+    before = 0.0, min(half_width, 1.0)
+    return kind(
+        x=x, estimate=centre, low=low, high=high, half_width=half_width, _before=before, **fields
+    )

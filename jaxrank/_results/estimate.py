@@ -99,22 +99,26 @@ class Estimate(Result):
 
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
         """The Wald test that the true value is ``value``, from the standard error."""
+        return self._student_test(_inputs.real(value, "value"), self.std_error, alternative, "wald")
+
+    def _student_test(
+        self, value: float, error: float, alternative: str, method: str
+    ) -> HypothesisTest:
         from scipy.special import stdtr
 
-        value = _inputs.real(value, "value")
         _inputs.choice(alternative, "alternative", ALTERNATIVES)
         if np.ndim(self.estimate):
             raise InputError("test needs a scalar estimate: compute the entry to test on its own.")
-        if not self.std_error > 0:
+        if not error > 0:
             raise InputError(" ".join(["There is no standard error to test with.", *self.notes]))
-        statistic = (self.estimate - value) / self.std_error
+        statistic = (self.estimate - value) / error
         less, greater = stdtr(self.degrees_of_freedom, [statistic, -statistic])
         return HypothesisTest(
             statistic=statistic,
             p_value=p_value_for(alternative, less, greater),
             null=f"the {self.name} is {value:g}",
             alternative=alternative,
-            method="wald",
+            method=method,
         )
 
     def _table(self) -> np.ndarray:
@@ -142,6 +146,11 @@ def p_value_for(alternative: str, less: float, greater: float) -> float:
     """Choose between two one-sided p-values, or double the smaller."""
     both = min(1.0, 2 * min(less, greater))
     return float({"less": less, "greater": greater, "two-sided": both}[alternative])
+
+
+def simulation_note(p_value: float, replicates: int) -> str:
+    error = (p_value * (1 - p_value) / replicates) ** 0.5
+    return f"From {replicates:,} simulated samples: Monte Carlo error {error:.2g}."
 
 
 def critical_multiplier(level: float, degrees_of_freedom: ArrayLike = np.inf) -> Any:

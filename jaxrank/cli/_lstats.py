@@ -4,17 +4,21 @@ import argparse
 from typing import TYPE_CHECKING
 
 from jaxrank._errors import InputError
-from jaxrank._files import refuse_rows
-from jaxrank.cli import _options
+from jaxrank._files import Sheet, refuse_rows
+from jaxrank.cli import _groups, _options, _statistics
+from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from jaxrank.lstats import RepeatedFit
 
 SUMMARY = "analyse repeated measurements: quantiles, trimmed mean and tolerance interval"
 EXAMPLE = """jaxrank lstats readings.csv --value pressure --subject patient
 jaxrank lstats readings.csv --value pressure --subject patient --content 0.9 --method calibrated
-jaxrank lstats wide.csv --value first,second,third --omit-missing"""
+jaxrank lstats wide.csv --value first,second,third --omit-missing
+jaxrank lstats readings.csv --value pressure --subject patient --covariates age,sex"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="subject, observation, or a column of weights (default: subject)",
     )
     _options.add_quantiles(parser)
-    add("--trim", type=float, default=0.1, help="the share trimmed from each end (default: 0.1)")
+    add("--band", action="store_true", help="also give a simultaneous band")
     add(
         "--content",
         type=float,
@@ -37,48 +41,62 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--side", choices=("two-sided", "lower", "upper"), help="its sides (default: two-sided)")
     add("--method", choices=("logit", "plain", "calibrated"), help="its method (default: logit)")
+    _statistics.add_arguments(parser, "mean,trimmed-mean")
     _options.add_file(parser)
     _options.add_results(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    given = {name: getattr(arguments, name) for name in ("side", "method")}
-    options = {name: value for name, value in given.items() if value}
-    if options and arguments.content is None:
-        raise InputError(
-            f"--{next(iter(options))} is for a tolerance interval: add --content 0.9, say."
-        )
-    fit, level = _fit(arguments), arguments.level
-    mean, trimmed = fit.mean(level=level), fit.trimmed_mean(arguments.trim, level=level)
-    quantiles = fit.quantile(arguments.quantiles, level=level)
+    if arguments.content is None and (arguments.side or arguments.method):
+        flag = "--side" if arguments.side else "--method"
+        raise InputError(f"{flag} is for a tolerance interval: add --content 0.9, say.")
+    expected = [arguments.subject] if arguments.subject else _options.name_list(arguments.value)
+    sheet = _options.open_file(arguments, *expected)
+    return _groups.report(arguments, sheet, _analyse, arguments.subject)
+
+
+def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
+    fit, level = _fit(arguments, sheet), arguments.level
+    questions = _statistics.questions(arguments, ["mean", "trimmed_mean"])
+    questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, level=level)
+    found = {name: question(fit) for name, question in questions.items()}
+    band = {"band": fit.band(level)} if arguments.band else {}
     tolerance = None
     if arguments.content is not None:
+        given = {name: getattr(arguments, name) for name in ("side", "method")}
+        options = {name: value for name, value in given.items() if value}
         tolerance = fit.tolerance_interval(arguments.content, level, **options)
-    return Report(
-        text=[fit, mean, trimmed, quantiles, *([tolerance] if tolerance else [])],
+
+    def curve() -> "pd.DataFrame":
+        table = fit.pointwise(level).to_frame()
+        return (
+            table.assign(band_low=band["band"].low, band_high=band["band"].high) if band else table
+        )
+
+    report = Report(
+        text=[fit, *found.values(), *band.values(), *([tolerance] if tolerance else [])],
         fields={
             **{name: getattr(fit, name) for name in ("n_subjects", "n_measurements", "weighting")},
-            "mean": mean,
             "trim": arguments.trim,
-            "trimmed_mean": trimmed,
             "probabilities": arguments.quantiles,
-            "quantiles": quantiles,
+            **found,
+            **band,
             "tolerance_interval": tolerance,
         },
-        table=lambda: fit.pointwise(level).to_frame(),
+        table=curve,
         plot=lambda ax: fit.plot(
             ax, quantiles=arguments.quantiles, tolerance=tolerance, level=level
         ),
     )
+    return Analysis(report, fit, questions, lambda: fit.pointwise(level))
 
 
-def _fit(arguments: argparse.Namespace) -> "RepeatedFit":
+def _fit(arguments: argparse.Namespace, sheet: Sheet) -> "RepeatedFit":
     from jaxrank import lstats
     from jaxrank.lstats._data import WEIGHTINGS
 
     subjects = [] if arguments.subject is None else [arguments.subject]
     weights = [] if arguments.weights in WEIGHTINGS else [arguments.weights]
-    sheet = _options.open_file(arguments, *(subjects or _options.name_list(arguments.value)))
     whole_name = arguments.value in sheet.columns
     values = [arguments.value] if whole_name else _options.name_list(arguments.value)
     if len(values) == 1 and not subjects:
@@ -86,15 +104,17 @@ def _fit(arguments: argparse.Namespace) -> "RepeatedFit":
             "--subject is missing: name the column that says who was measured. If each row is a "
             "subject, list its measurements' columns, as in --value A,B,C."
         )
-    names = [sheet.name(name) for name in (*values, *weights, *subjects)]
+    numeric, categories = _statistics.covariate_roles(arguments, sheet)
+    numbers, labels = [*weights, *numeric], [*subjects, *categories]
+    names = [sheet.name(name) for name in (*values, *numbers, *labels)]
     if len(values) > 1 and arguments.omit_missing and len(set(names)) == len(names):
         # An empty cell is a measurement not taken, and the rest of its row still counts.
-        others = sheet.select(numbers=weights, labels=subjects) if weights or subjects else None
+        others = sheet.select(numbers=numbers, labels=labels) if numbers or labels else None
         frame = (sheet.cells[[]] if others is None else others).copy()
         for name in values:
             frame[name] = sheet.numbers(name)
     else:
-        frame = sheet.select(numbers=[*values, *weights], labels=subjects)
+        frame = sheet.select(numbers=[*values, *numbers], labels=labels)
     for name in weights:
         refuse_rows(frame[name], frame[name] < 0, "is a negative weight.")
     return lstats.fit(
@@ -102,5 +122,6 @@ def _fit(arguments: argparse.Namespace) -> "RepeatedFit":
         arguments.subject,
         weights=arguments.weights,
         data=frame,
+        covariates=_statistics.covariates(arguments, frame),
         nan_policy="omit" if arguments.omit_missing else "raise",
     )

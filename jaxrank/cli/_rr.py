@@ -5,7 +5,8 @@ from typing import Any
 
 from jaxrank._errors import InputError
 from jaxrank._files import Sheet
-from jaxrank.cli import _options
+from jaxrank.cli import _groups, _options, _statistics
+from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
 
 SUMMARY = "the distribution of a sensitive question, from randomized responses"
@@ -47,21 +48,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="finite",
         help="the simultaneous band (default: finite, which holds at any sample size)",
     )
+    _statistics.add_arguments(parser, "mean,variance")
     _options.add_file(parser)
     _options.add_results(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    value, sample, (labels, rows) = arguments.value, arguments.sample, arguments.probabilities
+    if sample is None and (labels or len(rows) > 1):
+        raise InputError("--probabilities describes samples: name their column with --sample.")
+    if len(rows) == 1 and arguments.known is None:
+        raise InputError(
+            "--probabilities describes one sample. Give a chance for each sample, such as "
+            "0.8,0.2, or give the other question's values with --known."
+        )
+    samples = [] if sample is None else [sample]
+    return _groups.report(arguments, _options.open_file(arguments, value, *samples), _analyse)
+
+
+def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     from jaxrank._results import drawing
 
-    fit, level = _fit(arguments), arguments.level
-    statistics = {"mean": fit.mean(level=level)}
-    if fit.sizes[fit.coefficients[: len(fit.sizes)] != 0].min() > 1:
-        statistics["variance"] = fit.variance(level=level)
+    fit, level = _fit(arguments, sheet), arguments.level
+    repeated = fit.sizes[fit.coefficients[: len(fit.sizes)] != 0].min() > 1
+    questions = _statistics.questions(arguments, ["mean", "variance"] if repeated else ["mean"])
+    statistics = {name: question(fit) for name, question in questions.items()}
+    if arguments.quantiles:
+        questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, level=level)
     quantiles = {p: fit.quantile(p, level=level) for p in arguments.quantiles}
     band = fit.band(level=level, method=arguments.band)
     samples = zip(fit.labels, fit.sizes, fit.probabilities, strict=True)
-    return Report(
+    report = Report(
         text=[fit, *statistics.values(), *quantiles.values(), band],
         fields={
             "n": fit.sizes.sum(),
@@ -80,28 +97,23 @@ def run(arguments: argparse.Namespace) -> Report:
             drawing.literal(arguments.value)
         ),
     )
+    return Analysis(report, fit, questions, lambda: fit.pointwise(level))
 
 
-def _fit(arguments: argparse.Namespace) -> Any:
+def _fit(arguments: argparse.Namespace, sheet: Sheet) -> Any:
     from jaxrank import rr
 
     value, sample, (labels, rows) = arguments.value, arguments.sample, arguments.probabilities
-    if sample is None and (labels or len(rows) > 1):
-        raise InputError("--probabilities describes samples: name their column with --sample.")
-    if len(rows) == 1 and arguments.known is None:
-        raise InputError(
-            "--probabilities describes one sample. Give a chance for each sample, such as "
-            "0.8,0.2, or give the other question's values with --known."
-        )
     samples = [] if sample is None else [sample]
-    sheet = _options.open_file(arguments, value, *samples)
-    frame = sheet.select(numbers=[value], labels=samples)
+    numeric, categories = _statistics.covariate_roles(arguments, sheet)
+    frame = sheet.select(numbers=[value, *numeric], labels=[*samples, *categories])
     return rr.fit(
         frame[value],
         sample=None if sample is None else frame[sample],
         probabilities=_by_label(sheet, sample, labels, rows) if labels else rows,
         question=arguments.question,
         known=arguments.known,
+        covariates=_statistics.covariates(arguments, frame),
     )
 
 

@@ -3,8 +3,9 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from jaxrank._files import refuse_rows
-from jaxrank.cli import _options
+from jaxrank._files import Sheet, refuse_rows
+from jaxrank.cli import _groups, _options, _statistics
+from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
 
 if TYPE_CHECKING:
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
 
 SUMMARY = "analyse a ranked set sample or a judgement post-stratified sample"
 EXAMPLE = """jaxrank rss field.csv --value yield --rank rank --set-size 3 --plot yield.png
-jaxrank rss field.csv --value yield --rank ranker1,ranker2 --set-size 4 --design jps"""
+jaxrank rss field.csv --value yield --rank ranker1,ranker2 --set-size 4 --design jps
+jaxrank rss field.csv --value yield --rank rank --set-size 3 --statistics mean,variance --by site"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,23 +33,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--robust", action="store_true", help="intervals that do not assume perfect ranking")
     _options.add_quantiles(parser)
     add("--seed", type=int, default=0, help="for a simulated band (default: 0)")
+    _statistics.add_arguments(parser, "mean")
     _options.add_file(parser)
     _options.add_results(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
+    return _groups.report(arguments, _options.open_file(arguments, arguments.value), _analyse)
+
+
+def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     from jaxrank import rss
     from jaxrank.rss._describe import assumption
     from jaxrank.rss._strata import LARGEST_SET_SIZE, check_set_size
 
-    sheet = _options.open_file(arguments, arguments.value)
     whole_name = arguments.rank in sheet.columns
     rankers = [arguments.rank] if whole_name else _options.name_list(arguments.rank)
     try:
         set_size, size_columns = float(arguments.set_size), []
     except ValueError:
         size_columns = [arguments.set_size]
-    frame = sheet.select(numbers=[arguments.value, *rankers, *size_columns])
+    numeric, categories = _statistics.covariate_roles(arguments, sheet)
+    numbers = [arguments.value, *rankers, *size_columns, *numeric]
+    frame = sheet.select(numbers=numbers, labels=categories)
     if size_columns:
         set_size = frame[arguments.set_size]
         _refuse_outside(set_size, LARGEST_SET_SIZE, f"a set size from 1 to {LARGEST_SET_SIZE}")
@@ -64,10 +72,14 @@ def run(arguments: argparse.Namespace) -> Report:
         stages=arguments.stages,
         estimator=arguments.estimator,
         design=arguments.design,
+        covariates=_statistics.covariates(arguments, frame),
     )
     level, method = arguments.level, "robust" if arguments.robust else None
-    mean = fit.mean(level=level)
-    quantiles = fit.quantile(arguments.quantiles, level=level, method=method)
+    questions = _statistics.questions(arguments, ["mean"], method=method)
+    questions["quantiles"] = lambda fit: fit.quantile(
+        arguments.quantiles, level=level, method=method
+    )
+    found = {name: question(fit) for name, question in questions.items()}
     band = fit.band(level, method=method, seed=arguments.seed)
     summary = fit._summary()
 
@@ -76,19 +88,19 @@ def run(arguments: argparse.Namespace) -> Report:
         return table.assign(estimate=band.estimate, band_low=band.low, band_high=band.high)
 
     facts = ("n", "set_sizes", "stages", "counts", "design", "estimator")
-    return Report(
-        text=[summary, mean, quantiles, band],
+    report = Report(
+        text=[summary, *found.values(), band],
         fields={
             **{name: getattr(fit, name) for name in facts},
             "assumption": assumption(fit._ranked),
-            "mean": mean,
+            **found,
             "probabilities": arguments.quantiles,
-            "quantiles": quantiles,
             "band": band,
         },
         table=curve,
         plot=lambda ax: fit._draw(ax, band, fit.pointwise(level, method=method)),
     )
+    return Analysis(report, fit, questions, lambda: fit.pointwise(level, method=method))
 
 
 def _refuse_outside(column: "pd.Series", most: "float | pd.Series", what: str) -> None:

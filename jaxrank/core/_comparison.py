@@ -1,11 +1,25 @@
 """Two independent designs, of any kinds."""
 
+from typing import Any, NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, wald, welch
+from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.intervals import student_multiplier, wilson_bounds
+from jaxrank.numerics.selection import first_reaching
+from jaxrank.numerics.sorting import changes, runs, sort_by
+
+Scalar = Float[Array, ""]
+
+# How far a Brownian path's maximum passes that on a grid, in standard deviations of one step.
+_OVERSHOOT = 0.5826
+_PULL = 0.3  # set by simulation, to keep the coverage at an AUC of 0.92
 
 
 def compare(
@@ -13,8 +27,126 @@ def compare(
 ) -> Interval:
     """The first's mean, or ``statistic(values, weights)``, less the second's, after Welch."""
     one, other = (
-        d._mean() if statistic is None else d._linearize(statistic) for d in (first, second)
+        design._mean() if statistic is None else design._linearize(statistic)
+        for design in (first, second)
     )
     errors = jnp.stack([one.std_error, other.std_error])
     error, freedom = welch(errors, jnp.stack([one.freedom, other.freedom]).reshape(errors.shape))
     return wald(one.estimate - other.estimate, error, level, freedom)
+
+
+class Area(NamedTuple):
+    """An AUC, whose variance is about a (1 - a) / size if its true value is a.
+
+    Signed weights add noise that does not vanish at 0 and 1, so they have no such size.
+    """
+
+    estimate: Scalar
+    std_error: Scalar
+    freedom: Scalar
+    size: Scalar | None
+    influences: tuple[Array, Array]
+
+
+def auc(first: Design, second: Design, *, level: ArrayLike = 0.95) -> Interval:
+    """P(first < second) + P(tie) / 2. The interval holds the values that a rank test accepts."""
+    found = area(first, second)
+    multiplier = student_multiplier(jnp.asarray(level, found.estimate.dtype), found.freedom)
+    return Interval(found.estimate, found.std_error, *area_limits(found, multiplier))
+
+
+def area(first: Design, second: Design) -> Area:
+    """Each unit's influence is its placement among the other sample, as in Brunner and Munzel."""
+    designs = first, second
+    placements = 1 - _placements(first, second), _placements(second, first)
+    estimate = first.points()[1] @ placements[0]
+    one, other = (
+        design._from_influence(estimate, placed - estimate)
+        for design, placed in zip(designs, placements, strict=True)
+    )
+    errors = jnp.stack([one.std_error, other.std_error])
+    factors = jnp.array([design._small_sample_factor for design in designs], errors.dtype)
+    freedoms = jnp.stack([design._freedom for design in designs])
+    unbiased, freedom = welch(errors * jnp.sqrt(factors), freedoms)
+    freedom = jnp.where(unbiased > 0, freedom, freedoms.sum())
+    found = Area(
+        estimate, welch(errors, freedoms)[0], freedom, None, (one.influence, other.influence)
+    )
+    if first._signed or second._signed:
+        return found
+    # Samples that hardly overlap show little of their variance, so as they part the size is drawn
+    # towards that of Wilcoxon's test.
+    m, n = first._independent_size, second._independent_size
+    nominal = 3 * m * n / (m + n + 1)
+    pull = _PULL * (2 * estimate - 1) ** 4 / nominal
+    variance = unbiased**2 + pull / nominal
+    return found._replace(size=divide(estimate * (1 - estimate) + pull, variance, jnp.nan))
+
+
+def area_limits(found: Area, multiplier: Any) -> tuple[Any, Any]:
+    """Wilson's limits, or else Wald's within [0, 1]. NumPy in, NumPy out."""
+    centre = found.estimate.clip(0, 1)
+    if found.size is None:
+        reach = multiplier * found.std_error
+        return (centre - reach).clip(0, 1), (centre + reach).clip(0, 1)
+    return wilson_bounds(centre, multiplier**2 / found.size)
+
+
+def _placements(design: Design, among: Design) -> Float[Array, " points"]:
+    """The share of the other design's weight below each value, a tie counting half."""
+    ordered, weights = sort_by(*among.points())
+    below = jnp.append(0, jnp.cumsum(weights))
+    sides = (jnp.searchsorted(ordered, design.points()[0], side=side) for side in ("left", "right"))
+    return sum(below[rows] for rows in sides) / (2 * below[-1])
+
+
+def compare_distributions(
+    first: Design, second: Design, key: PRNGKeyArray, *, replicates: int = 999, cells: int = 64
+) -> tuple[Scalar, Scalar]:
+    """The greatest gap between the two estimates of F, and its p-value if the populations agree.
+
+    The gap is a Gaussian process whose covariance the designs estimate. It is simulated at the ends
+    of ``cells`` classes, and allowed its expected overshoot within each.
+    """
+    (x, x_weights), (y, y_weights) = first.points(), second.points()
+    values, gaps = sort_by(jnp.concatenate([x, y]), jnp.concatenate([x_weights, -y_weights]))
+    breaks = changes(values)
+    ends = runs(breaks)[1] - 1
+    distance = jnp.abs(jnp.cumsum(gaps)[ends]).max()
+
+    mass = jnp.cumsum(jnp.abs(gaps)) / jnp.abs(gaps).sum()
+    rows = ends[first_reaching(mass, jnp.arange(1, cells + 1, dtype=mass.dtype) / cells)]
+    parts = [_cdf_covariance(design, values[rows]) for design in (first, second)]
+    covariance = parts[0][0] + parts[1][0]
+    spreads = jnp.sqrt(jnp.stack([jnp.trace(matrix) for matrix, _ in parts]))
+    freedom = welch(spreads, jnp.stack([freedom for _, freedom in parts]))[1]
+
+    steps = jnp.diff(jnp.diff(covariance, axis=0, prepend=0), axis=1, prepend=0).diagonal()
+    # A heavy tie at a class's end is a jump, and no part of the path within it.
+    steps *= jnp.minimum(divide(1 / cells, jnp.diff(mass[rows], prepend=0)), 1)
+    distinct = jnp.diff(jnp.append(0, jnp.cumsum(breaks))[rows], prepend=-1).astype(mass.dtype)
+    overshoot = _OVERSHOOT * root_or_zero(steps) * (1 - jnp.maximum(distinct, 1) ** -0.5)
+
+    path_key, scale_key = jax.random.split(key)
+    variances, axes = jnp.linalg.eigh(covariance)
+    root = (axes * root_or_zero(variances)) @ axes.T
+    paths = jax.random.normal(path_key, (replicates, cells), mass.dtype) @ root
+    scales = _student_scales(scale_key, freedom, replicates)
+    simulated = (jnp.abs(paths) + overshoot).max(axis=1) * scales
+    p_value = (jnp.sum(simulated >= distance) + 1) / (replicates + 1)
+    return distance, jnp.where(spreads.sum() > 0, p_value.astype(mass.dtype), jnp.nan)
+
+
+def _student_scales(key: PRNGKeyArray, freedom: Scalar, count: int) -> Float[Array, " count"]:
+    """Draws of a true standard error over its estimate, by Wilson and Hilferty's cube root."""
+    spread = 2 / (9 * freedom)
+    roots = 1 - spread + jnp.sqrt(spread) * jax.random.normal(key, (count,), freedom.dtype)
+    return jnp.maximum(roots, 0) ** -1.5
+
+
+def _cdf_covariance(design: Design, x: Float[Array, " cells"]) -> tuple[Array, Array]:
+    values, weights = design.points()
+    below = (values[:, None] <= x).astype(weights.dtype)
+    found = design._from_influence(x, below - weights @ below)
+    matrix = found.covariance * found.unit * found.unit[:, None]
+    return matrix * design._small_sample_factor, design._freedom

@@ -1,5 +1,6 @@
 """The questions that a design answers. Every statistic is written once, on top of them."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -11,8 +12,12 @@ from jaxtyping import Array, Float
 from jaxrank.core import _weighted
 from jaxrank.core._influence import Functional, value_and_influence
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
+from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.sorting import sort_by
+
+SIDES = ("two-sided", "lower", "upper")
 
 
 class Design:
@@ -52,9 +57,28 @@ class Design:
     # What follows serves every design, unless its paper does otherwise.
 
     @property
+    def _freedom(self) -> Array:
+        """The degrees of freedom of a typical variance."""
+        return jnp.maximum(self._independent_size - 1, 1)
+
+    @property
+    def _independent_size(self) -> Array:
+        """The size of a simple random sample whose estimate of F errs at least as much."""
+        return self.size
+
+    @property
+    def _band_size(self) -> Array:
+        """The same, if the data may be used to show that it is larger."""
+        return self._independent_size
+
+    @property
     def _small_sample_factor(self) -> ArrayLike:
         """What `covariance` must be multiplied by to be unbiased for a mean."""
         return 1
+
+    def _unit_totals(self, rows: Array) -> Array:
+        """Add up the rows of each independent unit."""
+        return rows
 
     def _linearize(self, statistic: Functional, *, monotone: bool = False) -> Linearization:
         """``statistic(values, weights)``. With ``monotone``, it gets no negative weight."""
@@ -115,6 +139,61 @@ class Design:
             jnp.where(limits.high >= probability, edges[:-1], jnp.inf).min(axis=-1),
             jnp.where(limits.low <= probability, edges[1:], -jnp.inf).max(axis=-1),
         )
+
+    def _half_width(self, level: ArrayLike) -> Array:
+        return kolmogorov.half_width(level, self._band_size)
+
+    def _band(self, x: Array, level: ArrayLike) -> Interval:
+        values, weights = self.points()
+        weights = _weighted.monotone_weights(values, weights) if self._signed else weights
+        centre, reach = _weighted.cdf(values, weights, x), self._half_width(level)
+        low, high = jnp.clip(centre - reach, 0, 1), jnp.clip(centre + reach, 0, 1)
+        return Interval(centre, self._cdf(x, level).std_error, low, high)
+
+    def _tolerance_limits(
+        self, content: ArrayLike, level: ArrayLike, side: str
+    ) -> tuple[Array, Array]:
+        """The outer confidence limits of the quantiles that enclose the content."""
+        shares, level = enclosing_quantiles(content, level, side)
+        found = self._quantile(jnp.array(shares), level)
+        low, high = found.low[0], found.high[1]
+        return jnp.where(side == "upper", -jnp.inf, low), jnp.where(side == "lower", jnp.inf, high)
+
+    def _for_covariates(self, ask: Callable[[Any], Any]) -> Any:
+        """``ask(design)``, under an estimator that is consistent for covariates as well."""
+        return ask(self)
+
+    def _joint(self, covariates: ArrayLike | None) -> tuple["Design", Joint]:
+        """The design of the values together with covariates, and its rows."""
+        values, weights = self.points()
+        if covariates is None:
+            return self, Joint(values, jnp.zeros((len(values), 0), weights.dtype))
+        rows = jnp.asarray(covariates, weights.dtype)
+        if len(rows) != len(values):
+            raise ValueError(f"covariates has {len(rows)} rows, and the design {len(values)}")
+        # Padding may hold anything, so it gets a real row.
+        rows, real = rows.reshape(len(rows), -1), jnp.argmax(weights != 0)
+        return self, Joint(values, jnp.where(weights[:, None] != 0, rows, rows[real]))
+
+    def _independent_draws(self) -> "Design":
+        """The design whose `_urns` give unbiased U-statistics."""
+        return self
+
+    def _urns(self, estimator: str) -> Urns:
+        """As for a simple random sample."""
+        values, weights = self.points()
+        size = self.size if is_unbiased(estimator) else jnp.full_like(self.size, jnp.inf)
+        return Urns(values, weights, jnp.zeros(len(weights), jnp.int32), size[None], weights != 0)
+
+
+def enclosing_quantiles(content: Any, level: Any, side: str) -> tuple[tuple[Any, Any], Any]:
+    """The probabilities and level of two intervals whose outer ends are tolerance limits."""
+    if side not in SIDES:
+        raise ValueError(f"side must be one of {SIDES}, not {side!r}")
+    tail, level = (
+        ((1 - content) / 2, level) if side == "two-sided" else (1 - content, 2 * level - 1)
+    )
+    return (tail, 1 - tail), level
 
 
 def is_unbiased(estimator: str) -> bool:

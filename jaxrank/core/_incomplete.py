@@ -34,7 +34,8 @@ def round_sums(
         )
         partners = jnp.minimum(jnp.searchsorted(cumulative, targets, side="right"), last)
         rows = jnp.concatenate([jnp.arange(length, dtype=partners.dtype)[None], partners])
-        ratio = correction(list(rows), list(urns.sources[rows]), urns.sizes)
+        units = rows if urns.units is None else urns.units[rows]
+        ratio = correction(list(units), list(urns.sources[rows]), urns.sizes)
         importance = ratio * (cumulative[-1] * jnp.sign(weights[partners])).prod(axis=0)
         importance = jnp.where(weights != 0, importance, 0)
         # The partners are exchangeable, so a random rotation symmetrises the kernel.

@@ -1,9 +1,11 @@
 """The statistics of any `Design`, each as an `Interval`."""
 
+from collections.abc import Callable
 from functools import partial
 
+import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
 from jaxrank.core._design import Design
@@ -48,6 +50,48 @@ def quantile(
 def trimmed_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
     """The mean without the share ``trim`` of each tail."""
     return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level)
+
+
+def winsorized_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
+    """The mean once each tail's share ``trim`` has been moved to its quantile."""
+    return _of_ordered(design, partial(_weighted.winsorized_mean, trim=trim), level)
+
+
+def interquartile_range(design: Design, *, level: ArrayLike = 0.95) -> Interval:
+    """The upper quartile less the lower."""
+    return _of_ordered(design, _weighted.interquartile_range, level)
+
+
+def l_statistic(
+    design: Design,
+    weight_function: Callable[[Array], ArrayLike] | None = None,
+    *,
+    probabilities: Float[ArrayLike, " terms"] | None = None,
+    coefficients: Float[ArrayLike, " terms"] | None = None,
+    level: ArrayLike = 0.95,
+) -> Interval:
+    """The integral of m(u) Q(u) over (0, 1), plus multiples of quantiles."""
+    terms = weight_function, probabilities, coefficients
+    return _of_ordered(design, lambda x, weights: _weighted.l_statistic(x, weights, *terms), level)
+
+
+def proportion(
+    design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95
+) -> Interval:
+    """The share at or below each x, with limits that hold at that point."""
+    return design._cdf(jnp.asarray(x), level)
+
+
+def band(design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95) -> Interval:
+    """F at each x, with limits that hold everywhere at once. The standard errors are pointwise."""
+    return design._band(jnp.asarray(x), level)
+
+
+def tolerance_interval(
+    design: Design, content: ArrayLike = 0.9, *, level: ArrayLike = 0.95, side: str = "two-sided"
+) -> tuple[Array, Array]:
+    """Limits that hold the share ``content`` of the population: not finite with too few units."""
+    return design._tolerance_limits(content, level, side)
 
 
 def _of_ordered(design: Design, statistic: Functional, level: ArrayLike) -> Interval:

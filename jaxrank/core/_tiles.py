@@ -48,6 +48,9 @@ def tile_components(
     values, sources = urns.values[inside], urns.sources[inside]
     weights = jnp.where(rows < length, urns.weights[inside], 0)
     uniform = jnp.all((sources == sources[:, :1]) & (weights != 0), axis=1)
+    units = rows
+    if urns.units is not None:  # a unit may lie in several tiles
+        units, uniform = urns.units[inside], jnp.zeros_like(uniform)
 
     def skipped(sides: Array) -> Array:
         return jnp.zeros((degree, width), weights.dtype)
@@ -59,7 +62,7 @@ def tile_components(
         return ratio * _margins(terms, weights[sides])
 
     def general(sides: Array) -> Array:
-        ratio = correction(_axes(rows[sides]), _axes(sources[sides]), urns.sizes)
+        ratio = correction(_axes(units[sides]), _axes(sources[sides]), urns.sizes)
         counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
         terms = _masked_table(kernel, _axes(values[sides]), counted).astype(weights.dtype)
         return _margins(ratio * terms, weights[sides])

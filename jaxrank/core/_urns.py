@@ -25,19 +25,20 @@ class Urns(NamedTuple):
     sources: Int[Array, " rows"]
     sizes: Float[Array, " sources"]  # infinite where a draw uses nothing up, as in a V-statistic
     sampled: Bool[Array, " rows"]  # false for the points of a known distribution
+    units: Int[Array, " rows"] | None = None  # where several rows belong to one
 
 
 def correction(
-    rows: Sequence[Int[Array, "..."]],
+    units: Sequence[Int[Array, "..."]],
     sources: Sequence[Int[Array, "..."]],
     urns: Float[Array, " sources"],
 ) -> Float[Array, "..."]:
     """The chance of a tuple without replacement over that with it. Sen (1973), (3.11)."""
     ratio = jnp.ones((), urns.dtype)
-    for place in range(1, len(rows)):
+    for place in range(1, len(units)):
         size = urns[sources[place]]
         taken = sum((sources[place] == source).astype(urns.dtype) for source in sources[:place])
-        repeats = sum(rows[place] == row for row in rows[:place])
+        repeats = sum(units[place] == unit for unit in units[:place])
         allowed = (repeats == 0) | jnp.isinf(size)
         ratio = ratio * jnp.where(allowed, divide(1, 1 - taken / size), 0)
     return ratio

@@ -1,6 +1,7 @@
 """Statistics of weighted points, which serve every design. Equations: Assaad and Choudhary (2013).
 
-The weights may have any scale and the points any order. `mean` and `cdf` allow signed weights.
+The weights may have any scale and the points any order. `mean`, `variance` and `cdf` use signed
+weights as they are. The rest need a distribution, and take the `monotone` one.
 """
 
 from collections.abc import Callable
@@ -12,11 +13,11 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core._influence import declared_size
+from jaxrank.core._influence import declared_size, may_be_signed
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort, changes, runs, sort_by
+from jaxrank.numerics.sorting import argsort, changes, runs, sort_by, unless
 
 Points = Float[ArrayLike, " n"]
 
@@ -69,6 +70,23 @@ def monotone_weights(values: Float[Array, " n"], weights: Float[Array, " n"]) ->
     return jnp.zeros_like(weights).at[order].set(jumps, unique_indices=True)
 
 
+def _distribution(values: Points, weights: Points) -> tuple[Array, Array]:
+    """`weighted_points`, with the `monotone_weights` in place of signed ones.
+
+    The derivative passes through unchanged: in large samples the two agree (Sen 1973, Theorem 4.1).
+    """
+    values, weights = weighted_points(values, weights)
+    if not may_be_signed():
+        return values, weights
+    points = lax.stop_gradient((values, weights))
+    return values, _unsigned(*points) + (weights - points[1])
+
+
+@jax.jit
+def _unsigned(values: Array, weights: Array) -> Array:
+    return unless(~(weights < 0).any(), weights, lambda: monotone_weights(values, weights))
+
+
 def density(
     values: Points, weights: Points, x: Float[ArrayLike, "*shape"], size: ArrayLike | None = None
 ) -> Float[Array, "*shape"]:
@@ -77,8 +95,12 @@ def density(
     Where ties make the interquartile range 0, that of a normal law with the same mean absolute
     deviation stands in. ``size`` is as in `quantile`. The density of a single point is infinite.
     """
-    values, weights = weighted_points(values, weights)
+    values, weights = _distribution(values, weights)
     x, size = jnp.asarray(x, values.dtype), jnp.asarray(_size(weights, size), values.dtype)
+    return _density(values, weights, x, size)
+
+
+def _density(values: Array, weights: Array, x: Array, size: Array) -> Array:
     low, high = select(values, weights, jnp.array([0.25, 0.75], values.dtype))
     deviation = mean(jnp.abs(values - low), weights)
     spread = jnp.where(high > low, high - low, _NORMAL_RANGE_PER_DEVIATION * deviation)
@@ -103,7 +125,7 @@ def quantile(
     ``functional`` it is the fit's own (for repeated measurements, the subjects). Elsewhere it
     defaults to Kish's effective size, which for equal weights is the number of points.
     """
-    values, weights = weighted_points(values, weights)
+    values, weights = _distribution(values, weights)
     size = lax.stop_gradient(jnp.asarray(_size(weights, size), values.dtype))
     return _quantile(values, weights, jnp.asarray(probability, values.dtype), size)
 
@@ -131,7 +153,7 @@ def quantile_average(
     values: Points, weights: Points, start: ArrayLike, stop: ArrayLike
 ) -> Float[Array, ""]:
     """The mean of the quantile function between two probabilities: equation (15)."""
-    values, weights = weighted_points(values, weights)
+    values, weights = _distribution(values, weights)
     start, stop = jnp.asarray(start, values.dtype), jnp.asarray(stop, values.dtype)
     low, high = _cut(values, weights, jnp.stack([start, stop]))
     # Measured from the upper cut, so that (15) holds even when both cuts fall on one point.
@@ -178,7 +200,7 @@ def l_statistic(
     def generator(u: Array) -> Array:
         return jnp.broadcast_to(jnp.asarray(weight_function(u), u.dtype), u.shape)
 
-    values, weights = sort_by(values, weights)
+    values, weights = sort_by(*_distribution(values, weights))
     levels = jnp.append(0, jnp.cumsum(weights))
     fixed, gap = lax.stop_gradient(levels), rounding(values.dtype)
     # The slope just right of a jump, so that kinks resolve as in `trimmed_mean`.
@@ -223,7 +245,7 @@ def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tu
     shortfall = jnp.zeros_like(point) if isinstance(rise, SymbolicZero) else rise
     if not isinstance(reweighting, SymbolicZero):
         shortfall -= jax.jvp(lambda w: cdf(values, w, point), (weights,), (reweighting,))[1]
-    return point, moved + shortfall * divide(1, density(values, weights, point, size))
+    return point, moved + shortfall * divide(1, _density(values, weights, point, size))
 
 
 _cut.defjvp(_cut_jvp, symbolic_zeros=True)

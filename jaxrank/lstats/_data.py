@@ -20,9 +20,12 @@ class Measurements(NamedTuple):
     labels: NDArray
     weights: NDArray | str
     notes: tuple[str, ...]
+    covariates: _inputs.Covariates | None
 
 
-def read(values: Any, subjects: Any, weights: Any, data: Any, nan_policy: str) -> Measurements:
+def read(
+    values: Any, subjects: Any, weights: Any, covariates: Any, data: Any, nan_policy: str
+) -> Measurements:
     """Check a user's columns, and drop the rows that are missing (if allowed) or weightless."""
     weighting = None
     if isinstance(weights, str) and (weights in WEIGHTINGS or data is None):
@@ -35,6 +38,7 @@ def read(values: Any, subjects: Any, weights: Any, data: Any, nan_policy: str) -
     )
     weights = None if weighting else _inputs.column(weights, "weights", data)
     _inputs.same_length(values=values, subjects=subjects, weights=weights)
+    table = _inputs.covariate_table(covariates, data, values=values)
     values, repeats = _flatten(values, "values")
     codes, labels = _subjects(subjects, repeats)
     columns = {"values": values}
@@ -42,11 +46,16 @@ def read(values: Any, subjects: Any, weights: Any, data: Any, nan_policy: str) -
         columns["subjects"] = np.where(codes < 0, np.nan, 0)
     if weights is not None:
         columns["weights"] = _row_weights(weights, repeats)
+    if table is not None:
+        table = table if repeats is None else table._replace(cells=table.cells.repeat(repeats, 0))
+        columns["covariates"] = table.cells
     kept, notes = _inputs.complete_rows(nan_policy, **columns)
     values, codes = values[kept], codes[kept]
     if weighting is None:
         weights = checked_weights(columns["weights"][kept])
-        values, codes, weights = (column[weights > 0] for column in (values, codes, weights))
+        positive = weights > 0
+        values, codes, weights = (column[positive] for column in (values, codes, weights))
+        kept = np.arange(len(columns["values"]))[kept][positive]
     if len(values) < len(columns["values"]) or repeats is not None:
         present, codes = np.unique(codes, return_inverse=True)
         labels = labels[present]
@@ -55,7 +64,9 @@ def read(values: Any, subjects: Any, weights: Any, data: Any, nan_policy: str) -
             f"subjects has only one subject with data ({labels.tolist()[0]!r:.40}). Standard "
             "errors come from differences between subjects, so at least 2 are needed."
         )
-    return Measurements(values.copy(), codes, labels, weighting or weights, notes)
+    return Measurements(
+        values.copy(), codes, labels, weighting or weights, notes, table and table.encode(kept)
+    )
 
 
 def depends_on_count_alone(weights: NDArray, subjects: NDArray) -> bool:

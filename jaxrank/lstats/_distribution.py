@@ -84,24 +84,27 @@ class Distribution(DistributionFit):
             _before=(0.0, 1 - float(low[-1])),
         )
 
-    @eager("jr.core.lstats.cdf_interval")
-    def proportion(self, x: float, *, optimal: bool = False, level: float = 0.95) -> Estimate:
-        """The share of the population at or below one x, with Wilson's interval.
+    @eager("jr.core.proportion")
+    def proportion(
+        self,
+        x: float | None = None,
+        *,
+        at_most: float | None = None,
+        above: float | None = None,
+        optimal: bool = False,
+        level: float = 0.95,
+    ) -> Estimate:
+        """The share ``at_most`` (or ``x``) or ``above`` a value, with Wilson's interval.
 
-        With ``optimal``, the fit's weights give way to the `optimal_weights` for this x.
+        With none, it is that of ones in 0/1 data. With ``optimal``, the fit's weights give way to
+        the `optimal_weights` for this value.
         """
-        x, level = _inputs.real(x, "x"), _inputs.confidence_level(level)
-        sample = self._sample
-        if _inputs.flag(optimal, "optimal"):
-            weights = _kernels.optimal_weights(sample, x / self._unit)
-            sample = sample._replace(weights=weights, pooled=np.True_)  # type: ignore[arg-type]
-        return Estimate(
-            **_kernels.cdf_interval(sample, x / self._unit, level)._asdict(),
-            level=level,
-            method="wilson, optimal weights" if optimal else "wilson",
-            name=f"share at or below {x:g}",
-            notes=self._doubts(),
-        )
+        if not _inputs.flag(optimal, "optimal"):
+            return super().proportion(x, at_most=at_most, above=above, level=level)
+        x, upper = self._threshold(x, at_most, above)
+        weights = _kernels.optimal_weights(self._sample, x / self._unit)
+        sample = self._sample._replace(weights=weights, pooled=np.True_)  # type: ignore[arg-type]
+        return self._share(sample, x, upper, level, "wilson, optimal weights")
 
     @eager("jr.core.lstats.optimal_weights")
     def optimal_weights(self, x: float) -> NDArray:
@@ -153,6 +156,9 @@ class Distribution(DistributionFit):
         totals = np.cumsum(self.weights[self._rows], dtype=np.longdouble)
         last = np.append(ordered[1:] != ordered[:-1], True)
         return ordered[last], (totals[last] / totals[-1]).astype(float)
+
+    def _independent_draws(self, degree: int) -> str:
+        return f"at least {degree} subjects, which weigh the same, as under weights='subject'"
 
     def _limit_passes(self, points: int, name: str) -> None:
         most = _MOST_COMPARISONS // len(self._sample.values)

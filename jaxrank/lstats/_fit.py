@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from jaxrank import _inputs
 from jaxrank._eager import eager
 from jaxrank._errors import InputError
-from jaxrank._results import Estimate
+from jaxrank._results import Estimate, ToleranceInterval
 from jaxrank.lstats import _data, _kernels
 from jaxrank.lstats._distribution import Distribution
 from jaxrank.lstats._pictures import measurements
 from jaxrank.lstats._quantiles import quantile_estimate
-from jaxrank.lstats._tolerance import ToleranceInterval, tolerance_interval
+from jaxrank.lstats._tolerance import tolerance_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +28,7 @@ def fit(
     weights: Any = "subject",
     data: Any = None,
     nan_policy: str = "raise",
+    covariates: Any = None,
 ) -> "RepeatedFit":
     """Estimate a distribution from several measurements on each of some independent subjects.
 
@@ -48,6 +49,9 @@ def fit(
         Where column names are looked up.
     nan_policy : {"raise", "omit"}
         In wide data "omit" leaves out the empty cells, and keeps the rest of their rows.
+    covariates : matrix, data frame, dict or column name(s), optional
+        A row for each row of ``values``, for ``regression`` and ``solve``. Text and
+        categorical columns are categories.
 
     Examples
     --------
@@ -58,7 +62,7 @@ def fit(
     >>> fit.cdf([7, 10]).round(3)
     array([0.333, 0.5  ])
     """
-    rows = _data.read(values, subjects, weights, data, nan_policy)
+    rows = _data.read(values, subjects, weights, covariates, data, nan_policy)
     sample, unit = _kernels.padded_sample(rows)
     variable = values if isinstance(values, str) else getattr(values, "name", None)
     return RepeatedFit(
@@ -72,6 +76,7 @@ def fit(
         _variable=variable if isinstance(variable, str) and variable else "Measurement",
         _sample=sample,
         _unit=unit,
+        _covariates=rows.covariates,
     )
 
 

@@ -23,7 +23,6 @@ quantile_interval = compiled(core.quantile_interval)
 indicator_correlation = compiled(core.indicator_correlation)
 optimal_weights = compiled(core.optimal_weights)
 pointwise = compiled(core.pointwise, static=("method",))
-cdf_interval = compiled(core.cdf_interval, static=("method",))
 tolerance_interval = compiled(core.tolerance_interval, static=("side", "method"))
 
 

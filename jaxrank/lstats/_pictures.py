@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._results import Band, Estimate, drawing
+from jaxrank._results import Band, Estimate, ToleranceInterval, drawing
 from jaxrank.lstats._distribution import Distribution
-from jaxrank.lstats._tolerance import ToleranceInterval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

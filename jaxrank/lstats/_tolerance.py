@@ -1,78 +1,23 @@
-"""Tolerance intervals: choosing the method, refusing too small a sample, and the result."""
+"""Tolerance intervals: choosing the method, and refusing too small a sample."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from jaxrank import _inputs
+from jaxrank._engine.curve import tolerance_options
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Result, Summary
-from jaxrank.core.lstats._tolerance import METHODS, SIDES
+from jaxrank._results import ToleranceInterval
+from jaxrank.core.lstats._tolerance import METHODS
 from jaxrank.lstats import _kernels
 from jaxrank.lstats._distribution import Distribution
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-_COLUMNS = ("low", "high", "low_probability", "high_probability")
-
-
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class ToleranceInterval(Result):
-    """Limits that hold at least a share of the population, with a stated confidence.
-
-    Attributes
-    ----------
-    low, high : float
-        An open side is infinite.
-    content, level : float
-        The share, and the confidence.
-    side, method : str
-    low_probability, high_probability : float
-        The limits are the sample quantiles at these (interpolated, for "calibrated").
-    effective_size : float
-        The number of independent measurements that would say as much about the tails.
-    notes : tuple of str
-        The warnings that were given with this result.
-    """
-
-    low: float
-    high: float
-    content: float
-    level: float
-    side: str
-    method: str
-    low_probability: float
-    high_probability: float
-    effective_size: float
-    notes: tuple[str, ...] = ()
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The interval as one row."""
-        import pandas as pd
-
-        names = (*_COLUMNS, "content", "level", "side", "method", "effective_size")
-        return pd.DataFrame([{name: getattr(self, name) for name in names}])
-
-    def _summary(self) -> Summary:
-        title = (
-            f"Tolerance interval for {self.content * 100:g}% of the population, with "
-            f"{self.level * 100:g}% confidence ({self.method})"
-        )
-        return Summary(title, _COLUMNS, [[getattr(self, name) for name in _COLUMNS]], self.notes)
 
 
 def tolerance_interval(
     fit: Distribution, content: Any, level: Any, side: Any, method: Any
 ) -> ToleranceInterval:
     """See `RepeatedFit.tolerance_interval`."""
-    content, level = _inputs.fraction(content, "content"), _inputs.confidence_level(level)
-    if level < 0.5:
-        raise InputError(
-            f"level must be at least 0.5, not {level:g}. It is the confidence: 0.95, say."
-        )
-    _inputs.choice(side, "side", SIDES)
+    content, level = tolerance_options(content, level, side)
     _inputs.choice(method, "method", METHODS)
     independent = fit.n_subjects == fit.n_measurements and bool(fit._sample.pooled)
     if method == "wilks" and not independent:

@@ -7,9 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.special import gammaln
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.roots import find_root
+from jaxrank.numerics.selection import rounding
 
 _MOST_EXACT = 128
 # Past this z^2, the chance of crossing both boundaries is below 1e-8.
@@ -45,6 +47,13 @@ def critical_value(miss: Float[Array, ""], size: Float[Array, ""]) -> Float[Arra
     """The z at which `tail` is ``miss``."""
     start = jnp.sqrt(jnp.minimum(jnp.log(2 / miss) / 2, 0.9 * size))
     return find_root(lambda z: jnp.log(miss / tail(z[None], size)[0]), 0, jnp.sqrt(size), start)
+
+
+def half_width(level: ArrayLike, size: Float[Array, ""]) -> Float[Array, ""]:
+    """That of the band of a simple random sample, whose size is rounded down. No derivative."""
+    level, size = lax.stop_gradient((jnp.asarray(level, size.dtype), size))
+    size = jnp.maximum(jnp.floor(size * (1 + rounding(size.dtype))), 1)
+    return critical_value(1 - level, size) / jnp.sqrt(size)
 
 
 def _exact_tail(z: Array, size: Array) -> Array:

@@ -10,7 +10,7 @@ from jaxrank import _inputs
 from jaxrank._compiling import compiled
 from jaxrank._eager import pad, padded_size
 from jaxrank._errors import warn
-from jaxrank._results import Band
+from jaxrank._results import Band, even_band
 from jaxrank.core import rr as core
 from jaxrank.core._weighted import monotone
 from jaxrank.core.rr import _curves
@@ -87,14 +87,6 @@ class Curve(NamedTuple):
                     "distribution; respondents may not have followed the instructions."
                 )
             )
-        return kind(
-            x=self.x,
-            estimate=self.monotone,
-            low=np.maximum(self.monotone - width, 0),
-            high=np.minimum(self.monotone + width, 1),
-            level=level,
-            method=method,
-            half_width=width,
-            notes=tuple(notes),
-            _before=(0.0, min(width, 1.0)),
+        return even_band(
+            self.x, self.monotone, width, kind, level=level, method=method, notes=tuple(notes)
         )

@@ -3,21 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
+from jaxrank._eager import eager, pad, padded_size
 from jaxrank._engine import DistributionFit, kernels
-from jaxrank._engine.base import ask, near_one, rescaled, safe_unit
-from jaxrank._engine.fit import negative_variance, out_of_range
+from jaxrank._engine.base import DesignFit, ask, near_one, out_of_range, rescaled, safe_unit
+from jaxrank._engine.statistics import negative_variance
+from jaxrank._engine.tuples import two_of
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, step_values
+from jaxrank.core._tuples import concordance
 from jaxrank.core.rr import Survey
 from jaxrank.rr._base import CurveFit
-from jaxrank.rr._curve import Curve, padded
+from jaxrank.rr._curve import SMALLEST_PADDED, Curve, padded
 from jaxrank.rr._joint import joint_cdf
 from jaxrank.rr._known import Known
 from jaxrank.rr._pictures import curves
@@ -73,29 +75,6 @@ class ResponseFit(CurveFit, DistributionFit):
         curve = self._curve
         return step_values(curve.x, curve.monotone if monotone else curve.raw, x)
 
-    @eager("jr.core.rr.covariance")
-    def covariance(
-        self, columns: tuple[int, int] | None = None, *, level: float = 0.95, estimator: str = "u"
-    ) -> Estimate:
-        """The covariance of two columns, which ``columns`` picks if there are more."""
-        pair = self._pair(columns, "covariance")
-        self._check_estimator(estimator, 2, "covariance")
-        pair, units = near_one(pair)
-        found = ask(pair, "_covariance_of_columns", estimator=estimator)
-        return self._estimate(found, "covariance", level, units=tuple(units))
-
-    @eager("jr.core.rr.kendall_tau")
-    def kendall_tau(
-        self, columns: tuple[int, int] | None = None, *, level: float = 0.95, estimator: str = "u"
-    ) -> Estimate:
-        """Kendall's tau-a of two columns: P(concordant) - P(discordant), a tie being neither."""
-        pair = self._pair(columns, "kendall_tau")
-        self._check_estimator(estimator, 2, "Kendall's tau")
-        found = kernels.without_rounding(ask(pair, "_kendall_tau", estimator=estimator), pair)
-        tau = f"Kendall's tau, {found.estimate:.6g}, is outside [-1, 1]"
-        notes = out_of_range(tau) if abs(found.estimate) > 1 + 1e-12 else ()
-        return self._estimate(found, "Kendall's tau", level, notes=notes)
-
     def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
         """`DistributionFit.quantile`, of the monotone estimate."""
         found = super().quantile(probability, level=level)
@@ -104,72 +83,6 @@ class ResponseFit(CurveFit, DistributionFit):
         note = f"The {found.name} has no standard error, as the answers do not vary round it."
         std_error = np.where(flat, np.nan, found.std_error)
         return replace(found, std_error=std_error, notes=(*found.notes, note))
-
-    @eager("jr.core.rr.u_statistic")
-    def u_statistic(
-        self,
-        kernel: Callable[..., Any],
-        degree: int = 2,
-        *,
-        level: float = 0.95,
-        estimator: str = "u",
-        symmetric: bool = False,
-        tuples: int | None = None,
-        seed: int = 0,
-        max_evaluations: float = kernels.MOST_EVALUATIONS,
-        progress: bool = True,
-    ) -> Estimate:
-        """The unbiased estimate of E kernel(Z_1, ..., Z_degree), for independent true answers.
-
-        Parameters
-        ----------
-        kernel : callable
-            A JAX function of ``degree`` single answers that returns one number. It is symmetrised.
-        degree : int
-            From 1 to 16. Every sample needs at least this many answers.
-        level : float
-        estimator : {"u", "v"}
-            "v" gives the V-statistic, as `v_statistic` does.
-        symmetric : bool
-            Promise that the kernel is symmetric, which saves up to degree! of the work. The promise
-            is tried on 1,024 tuples.
-        tuples : int, optional
-            Estimate the statistic from about this many random tuples, at least 10,000, in place of
-            all. The result is still unbiased, and its standard error includes their sampling.
-        seed : int
-            For the random tuples.
-        max_evaluations : float
-            Refuse to sum over all tuples if that takes more evaluations of the kernel than this.
-        progress : bool
-            Show a progress bar once the work has taken a second.
-
-        Examples
-        --------
-        >>> import jaxrank as jr
-        >>> fit = jr.rr.fit([[1, 2, 2, 3, 7], [2, 5, 6, 8, 9]], probabilities=[0.8, 0.2])
-        >>> round(fit.u_statistic(lambda x, y: abs(x - y)).estimate, 4)  # Gini mean difference
-        1.6933
-        """
-        degree = _inputs.whole(degree, "degree", 1, kernels.MOST_DEGREE)
-        level, seed = _inputs.confidence_level(level), _inputs.seed(seed)
-        symmetric = _inputs.flag(symmetric, "symmetric")
-        progress = _inputs.flag(progress, "progress")
-        most = _inputs.real(max_evaluations, "max_evaluations", 1, 1e14)
-        self._check_estimator(estimator, degree, f"statistic of degree {degree}")
-        survey, name = self._survey, f"{estimator.upper()}-statistic"
-        checked = kernels.checked_kernel(kernel, degree, survey.values.shape[1:])
-        task = checked, survey, ask(survey, "_urns", estimator=estimator), degree
-        if tuples is None:
-            found, unit = kernels.complete(*task, symmetric=symmetric, most=most, progress=progress)
-            return self._estimate(found, name, level, units=(unit,))
-        tuples = _inputs.whole(tuples, "tuples", 10_000, 1e10)
-        found, note = kernels.incomplete(*task, tuples, seed, progress=progress)
-        return self._estimate(found, name, level, notes=(note,), method="incomplete")
-
-    @eager("jr.core.rr.v_statistic")
-    def v_statistic(self, kernel: Callable[..., Any], degree: int = 2, **options: Any) -> Estimate:
-        """The kernel's mean under the raw estimate, which is biased. Options: see `u_statistic`."""
-        return self.u_statistic(kernel, degree, estimator="v", **options)
 
     @eager("jr.core.rr.mean and variance")
     def question_moments(self) -> tuple[NDArray, NDArray]:
@@ -210,6 +123,10 @@ class ResponseFit(CurveFit, DistributionFit):
     @property
     def _rows(self) -> slice:
         return slice(np.count_nonzero(self._survey.shares))
+
+    @property
+    def _steps(self) -> tuple[NDArray, NDArray]:
+        return self._curve.x, self._curve.monotone
 
     def _doubts(self) -> tuple[str, ...]:
         if self._survey.sizes.min() > 1:
@@ -254,7 +171,8 @@ class ResponseFit(CurveFit, DistributionFit):
         return Survey(*parts)
 
     def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:
-        if _inputs.choice(estimator, "estimator", ("u", "v")) == "u":
+        super()._check_estimator(estimator, degree, purpose)
+        if estimator == "u":
             self._scheme.require(degree, purpose)
 
     def _require_scalars(self, purpose: str) -> None:
@@ -264,15 +182,64 @@ class ResponseFit(CurveFit, DistributionFit):
                 "columns. Pick one with fit.marginal(column)."
             )
 
-    def _pair(self, columns: Any, purpose: str) -> Survey:
+    def _of_two_columns(
+        self, kernel: Callable[..., Any], name: str, columns: Any, level: float, estimator: str
+    ) -> Estimate:
+        """Two columns of the answers need no pass over all pairs."""
         width = self._samples[0][0].size
-        if width == 1:
-            raise InputError(f"{purpose} needs vector answers: give each sample as (n, 2).")
-        if columns is None and width == 2:
-            return self._survey
-        if np.shape(columns) != (2,):
+        if width == 1 and self._covariates is None:
             raise InputError(
-                f"columns must pick two of the {width} columns, such as (0, 1), not {columns!r}."
+                f"The {name} needs vector answers, each sample as (n, 2), or covariates=."
             )
-        chosen = [_inputs.whole(column, "columns", 0, width - 1) for column in columns]
-        return self._survey._replace(values=self._survey.values[:, chosen])
+        bare = columns is None and width == 2
+        chosen = two_of(columns, width + (0 if bare else len(self.covariate_names)))
+        if width == 1 or max(chosen) >= width:
+            found = super()._of_two_columns(kernel, name, chosen, level, estimator)
+        else:
+            self._check_estimator(estimator, 2, name)
+            pair = self._survey._replace(values=self._survey.values[:, chosen])
+            if kernel is not concordance:
+                pair, units = near_one(pair)
+                linear = ask(pair, "_covariance_of_columns", estimator=estimator)
+                return self._estimate(linear, name, level, units=tuple(units))
+            linear = ask(pair, "_kendall_tau", estimator=estimator)
+            found = self._estimate(kernels.without_rounding(linear, pair), name, level)
+        if kernel is not concordance or abs(found.estimate) <= 1 + 1e-12:
+            return found
+        notes = out_of_range(f"Kendall's tau, {found.estimate:.6g}, is outside [-1, 1]")
+        return replace(found, notes=found.notes + notes)
+
+    def _distance_law(self, size: float) -> Any:
+        """Sen's Theorem 4.2, moved by the error in a known distribution's points."""
+        from scipy.stats import kstwobign
+
+        return kstwobign(loc=self._curve.error, scale=size**-0.5)
+
+    def _shares_units(self, other: DesignFit) -> bool:
+        if not isinstance(other, ResponseFit) or other is self:
+            return False
+        for sample in np.intersect1d(self._used_samples, other._used_samples):
+            own, others = self._samples[sample], other._samples[sample]
+            asked_again = self.question != other.question and np.array_equal(own, others)
+            if asked_again or np.may_share_memory(own, others):
+                return True
+        return False
+
+    @property
+    def _used_samples(self) -> NDArray:
+        return self._scheme.used[self._scheme.used < len(self._samples)]
+
+    def _with_covariates(self) -> tuple[Survey, NDArray]:
+        """The answers are padded apart from a known distribution's points, which follow them."""
+        by_sample = np.split(cast(_inputs.Covariates, self._covariates).matrix, self.sizes.cumsum())
+        matrix = np.concatenate([by_sample[sample] for sample in self._used_samples])
+        answers, known = np.arange(len(matrix)), np.arange(self._rows.stop)[len(matrix) :]
+        parts = [(answers, padded_size(len(answers), SMALLEST_PADDED))]
+        parts += [(known, padded_size(len(known), 8))] * bool(len(known))
+        survey = self._survey
+        rows = np.concatenate([pad(part, size, None) for part, size in parts])
+        shares = np.concatenate([pad(survey.shares[part], size) for part, size in parts])
+        fields: dict[str, Any] = dict(
+            values=survey.values[rows], sources=survey.sources[rows], shares=shares
+        )
+        return survey._replace(**fields), padded(matrix)

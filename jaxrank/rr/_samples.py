@@ -1,7 +1,7 @@
 """The entry point: the answers as users hold them, split into checked samples."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +9,19 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._eager import eager
 from jaxrank._errors import InputError, listed
+from jaxrank._inputs.covariates import CovariateTable, covariate_columns, stacked_table
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
 from jaxrank.rr._scheme import checked_probabilities, checked_scheme
 
 _MOST_COLUMNS = 100
+
+
+class _Part(NamedTuple):
+    """One sample's answers, and their rows in the table of covariates."""
+
+    answers: NDArray
+    rows: NDArray
 
 
 @eager("jr.core.rr.pool")
@@ -26,6 +34,7 @@ def fit(
     sample: Any = None,
     data: Any = None,
     nan_policy: str = "raise",
+    covariates: Any = None,
 ) -> ResponseFit:
     """Recover one question's distribution from answers given under randomization.
 
@@ -48,6 +57,10 @@ def fit(
     data : DataFrame or dict, optional
         The table in which column names are looked up.
     nan_policy : {"raise", "omit"}
+    covariates : matrix, data frame, dict or column name(s), optional
+        A row for each answer, in the order given, for ``regression`` and ``solve``. Text and
+        categorical columns are categories. Samples given one by one may have a list or a dict
+        with a table for each.
 
     Examples
     --------
@@ -67,9 +80,9 @@ def fit(
         probabilities if wanted is None else list(probabilities.values()), known is not None
     )
     if sample is None:
-        found, notes = _separate(samples, len(matrix), wanted, data, nan_policy)
+        found, table, notes = _separate(samples, covariates, len(matrix), wanted, data, nan_policy)
     else:
-        found, notes = _split(samples, sample, data, nan_policy)
+        found, table, notes = _split(samples, sample, covariates, data, nan_policy)
     if len(found) != len(matrix):
         raise InputError(
             f"There are {len(found)} sample(s) ({listed(list(found))}), but probabilities "
@@ -82,7 +95,7 @@ def fit(
             f"{listed(list(found))}. Use the same labels."
         )
     law = None if known is None else checked_known(known)
-    answers = [found[label] for label in labels]
+    answers = [found[label].answers for label in labels]
     shape = _common_shape(answers + ([] if law is None else [law.values]))
     if law is not None:
         law, notes = law._replace(values=law.values.reshape(-1, *shape)), notes + law.notes
@@ -92,12 +105,13 @@ def fit(
         _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),
         _known=law,
         _data_notes=notes,
+        _covariates=table and table.encode(np.concatenate([found[label].rows for label in labels])),
     )
 
 
 def _separate(
-    samples: Any, count: int, labels: list[Any] | None, data: Any, nan_policy: str
-) -> tuple[dict[Any, NDArray], tuple[str, ...]]:
+    samples: Any, covariates: Any, count: int, labels: list[Any] | None, data: Any, nan_policy: str
+) -> tuple[dict[Any, _Part], CovariateTable | None, tuple[str, ...]]:
     """Samples that are given one by one."""
     if not isinstance(samples, Mapping):
         is_list = isinstance(samples, list | tuple) or (
@@ -114,19 +128,50 @@ def _separate(
         samples = dict(
             zip(labels, samples, strict=True) if labels and fitting else enumerate(samples)
         )
-    found = {}
+    names = {label: f"samples[{label!r}]" for label in samples}
+    given = {label: _inputs.column(samples[label], name, data) for label, name in names.items()}
+    read = {label: _inputs.numbers(given[label], name, (1, 2)) for label, name in names.items()}
+    side_by_side = all(isinstance(source, str) for source in samples.values())
+    table = None if covariates is None else _stacked(covariates, given, data, side_by_side)
+    found, start = {}, 0
     notes: tuple[str, ...] = ()
-    for label, source in samples.items():
-        name = f"samples[{label!r}]"
-        answers = _inputs.numbers(_inputs.column(source, name, data), name, (1, 2))
-        kept, omitted = _inputs.complete_rows(nan_policy, **{name: answers})
-        found[label], notes = answers[kept], notes + omitted
-    return found, notes
+    for label, answers in read.items():
+        rows, start = start + np.arange(len(answers)), start + len(answers)
+        cells = {f"covariates of {names[label]}": table.cells[rows]} if table else {}
+        kept, omitted = _inputs.complete_rows(nan_policy, **{names[label]: answers}, **cells)
+        found[label], notes = _Part(answers[kept], rows[kept]), notes + omitted
+    return found, table, notes
+
+
+def _stacked(
+    covariates: Any, samples: dict[Any, Any], data: Any, side_by_side: bool
+) -> CovariateTable:
+    """The covariates of samples given one by one, from a table for each or one for them all."""
+    lengths = list(map(len, samples.values()))
+    if isinstance(covariates, Mapping) and set(covariates) == set(samples):
+        tables = [covariates[label] for label in samples]
+    elif (
+        isinstance(covariates, list | tuple)
+        and len(covariates) == len(lengths) != sum(lengths)
+        and not any(isinstance(table, str) for table in covariates)
+    ):
+        tables = list(covariates)
+    elif side_by_side or len(samples) == 1:
+        tables = [covariates] * len(samples)
+    else:
+        together = {"samples, end to end,": range(sum(lengths))}
+        return stacked_table([covariate_columns(covariates, data, **together)])
+    return stacked_table(
+        [
+            covariate_columns(table, data, **{f"samples[{label!r}]": answers})
+            for table, (label, answers) in zip(tables, samples.items(), strict=True)
+        ]
+    )
 
 
 def _split(
-    samples: Any, sample: Any, data: Any, nan_policy: str
-) -> tuple[dict[Any, NDArray], tuple[str, ...]]:
+    samples: Any, sample: Any, covariates: Any, data: Any, nan_policy: str
+) -> tuple[dict[Any, _Part], CovariateTable | None, tuple[str, ...]]:
     """Samples that share a column, in the order of their labels."""
     samples, sample = (
         _inputs.column(samples, "samples", data),
@@ -135,24 +180,22 @@ def _split(
     _inputs.same_length(samples=samples, sample=sample)
     answers = _inputs.numbers(samples, "samples", (1, 2))
     codes, distinct = _inputs.labels(sample, "sample")
+    table = _inputs.covariate_table(covariates, data, samples=samples)
     kept, notes = _inputs.complete_rows(
-        nan_policy, samples=answers, sample=np.where(codes < 0, np.nan, 0)
+        nan_policy,
+        samples=answers,
+        sample=np.where(codes < 0, np.nan, 0),
+        **({"covariates": table.cells} if table else {}),
     )
-    answers, codes, labels = answers[kept], codes[kept], distinct.tolist()
+    rows, codes, labels = np.arange(len(answers))[kept], codes[kept], distinct.tolist()
     order = np.argsort(codes, kind="stable")
     present, starts = np.unique(codes[order], return_index=True)
     parts = zip(
-        [labels[code] for code in present], np.split(answers[order], starts[1:]), strict=True
+        [labels[code] for code in present],
+        [_Part(answers[part], part) for part in np.split(rows[order], starts[1:])],
+        strict=True,
     )
-    return dict(sorted(parts, key=lambda part: _sort_key(part[0]))), notes
-
-
-def _sort_key(label: Any) -> tuple[float, str]:
-    """Numbers by value, even if written as text, and then words whatever their case."""
-    try:
-        return float(np.fmin(float(label), np.inf)), ""
-    except (TypeError, ValueError):
-        return np.inf, str(label).casefold()
+    return dict(sorted(parts, key=lambda part: _inputs.label_order(part[0]))), table, notes
 
 
 def _is_number(entry: Any) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxrank._compiling import compiled
 from jaxrank._eager import pad
 from jaxrank._errors import warn
-from jaxrank._results import Band
+from jaxrank._results import Band, even_band
 from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import effective_size, rising_bounds
 from jaxrank.rss import _kolmogorov
@@ -68,46 +68,22 @@ def perfect_band(ranked: RankedData, level: float, method: str, replicates: Any,
         view.strata, ranked.estimator, method, replicates, seed, level
     )
     width = _kolmogorov.half_width(recipe, level)
-    return _even_band(
-        ranked, view.curve, float(width), level, width.method, PERFECT, width.monte_carlo_error
+    return even_band(
+        ranked.x,
+        view.curve,
+        float(width),
+        level=level,
+        method=width.method,
+        notes=(PERFECT,),
+        monte_carlo_error=width.monte_carlo_error,
     )
 
 
-def robust_band(ranked: RankedData, level: float) -> Band:
-    from scipy.stats import kstwo
-
-    centre, size = robust_reference(ranked)
-    return _even_band(ranked, centre, float(kstwo.ppf(level, size)), level, "robust", ROBUST)
-
-
-def robust_reference(ranked: RankedData) -> tuple[NDArray, int]:
+def robust_reference(ranked: RankedData) -> tuple[NDArray, float]:
     """A consistent estimate, and the size of a simple random sample that errs at least as much."""
     ranked = ranked.for_any_ranking()
-    sizes = [_unranked_size(s.strata.counts, curves=s.strata.curves) for s in ranked.views]
-    return ranked.curve, int(min(map(float, sizes)) * (1 + 1e-12))
-
-
-def _even_band(
-    ranked: RankedData,
-    centre: NDArray,
-    half_width: float,
-    level: float,
-    method: str,
-    note: str,
-    error: float | None = None,
-) -> Band:
-    low, high = (np.clip(np.r_[0, centre] + side * half_width, 0, 1) for side in (-1, 1))
-    return _band(
-        ranked,
-        centre,
-        low,
-        high,
-        level,
-        method,
-        (note,),
-        half_width=half_width,
-        monte_carlo_error=error,
-    )
+    sizes = [_unranked_size(view.strata.counts, curves=view.strata.curves) for view in ranked.views]
+    return ranked.curve, min(map(float, sizes))
 
 
 def _band(
@@ -118,7 +94,6 @@ def _band(
     level: float,
     method: str,
     notes: tuple[str, ...],
-    **simultaneous: Any,
 ) -> Band:
     return Band(
         x=ranked.x,
@@ -129,5 +104,4 @@ def _band(
         method=method,
         notes=notes,
         _before=(float(low[0]), float(high[0])),
-        **simultaneous,
     )

@@ -9,10 +9,9 @@ from jaxrank import _inputs
 from jaxrank._compiling import compiled
 from jaxrank._eager import eager, map_blocks, pad
 from jaxrank._errors import InputError
+from jaxrank.core._design import SIDES
 from jaxrank.core.rss._exact import one_sided_bound
 from jaxrank.rss._strata import Strata, converged, strata_of
-
-SIDES = ("two-sided", "lower", "upper")
 
 _BLOCK = 128  # the ends take more Newton steps, and should not hold up the rest
 _MOST_CELLS = 100_000_000  # of bounds by strata: about five minutes

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxrank._eager import pad
 from jaxrank._engine.base import safe_unit
 from jaxrank._errors import InputError
+from jaxrank._inputs import Covariates
 from jaxrank.core.rss import Curves
 from jaxrank.core.rss._design import RankedDesign, estimator_for_any_ranking, variance_rule
 from jaxrank.core.rss._variances import Units
@@ -26,10 +27,16 @@ class RankedData:
     views: tuple[RankerView, ...]
     estimator: str
     design: str
+    covariates: Covariates | None = None  # in order of value
 
     @classmethod
     def of(cls, rows: Rows, estimator: str, design: str) -> "RankedData":
-        order = np.argsort(rows.values)
+        if covariates := rows.covariates:
+            # Ties fall in order of the covariates, so that the order of the rows is of no account.
+            order = np.lexsort((*covariates.matrix.T, rows.values))
+            covariates = covariates._replace(matrix=covariates.matrix[order])
+        else:
+            order = np.argsort(rows.values)
         x = rows.values.take(order)
         rises = x[1:] != x[:-1]
         totals = np.arange(1, len(x) + 1)
@@ -47,7 +54,7 @@ class RankedData:
             )
             for stratum in rows.strata
         )
-        return cls(x, views, estimator, design)
+        return cls(x, views, estimator, design, covariates)
 
     @property
     def strata(self) -> Strata:
@@ -76,6 +83,12 @@ class RankedData:
         return variance_rule(self.estimator, self.design == "jps", len(self.views))
 
     @property
+    def leans_on_ranking(self) -> bool:
+        """Whether the estimate itself is consistent only if the ranking is perfect."""
+        reweighted = self.estimator == "moment" and not self.strata.balanced
+        return self.design == "rss" and (reweighted or self.estimator == "npmle")
+
+    @property
     def unit(self) -> float:
         return float(safe_unit(self.x[[0, -1]]))
 
@@ -99,12 +112,25 @@ class RankedData:
             )
         return self.views[0]
 
-    def for_any_ranking(self) -> "RankedData":
+    def by_unit(self) -> "RankedData":
+        """The same data with a point for each unit, tied or not."""
+        x, totals = (
+            self.x.repeat(np.diff(self.views[0].totals, prepend=0)),
+            np.arange(self.strata.size) + 1,
+        )
+        return replace(self, x=x, views=tuple(replace(view, totals=totals) for view in self.views))
+
+    def as_unranked(self) -> "RankedData":
+        return replace(self, views=(self.unranked,), estimator="naive")
+
+    def for_any_ranking(self, purpose: str = "method='robust'") -> "RankedData":
         """The same data under a stratified estimator that is consistent whatever the ranking."""
         complete = not self.strata.imprecise and all(view.strata.complete for view in self.views)
-        if estimator := estimator_for_any_ranking(complete, self.design == "jps"):
-            views = self.views if estimator == "stratified" else (self.unranked,)
-            views = tuple(replace(view, estimator=estimator) for view in views)
+        estimator = estimator_for_any_ranking(complete, self.design == "jps")
+        if estimator == "naive":
+            return self.as_unranked()
+        if estimator:
+            views = tuple(replace(view, estimator=estimator) for view in self.views)
             return replace(self, views=views, estimator=estimator)
         cause = (
             "the ranks are imprecise"
@@ -112,7 +138,7 @@ class RankedData:
             else f"no unit has rank {self.strata.empty_ranks()}"
         )
         raise InputError(
-            f"method='robust' needs an estimator that is consistent under any ranking, and there "
+            f"{purpose} needs an estimator that is consistent under any ranking, and there "
             f"is none when {cause}. If the ranks fell at random, pass design='jps'."
         )
 

@@ -48,8 +48,7 @@ def assumption(ranked: RankedData) -> str:
     premise = (
         "that the rank probabilities are right" if ranked.strata.imprecise else "perfect ranking"
     )
-    reweighted = ranked.estimator == "moment" and not ranked.strata.balanced
-    if ranked.design == "rss" and (reweighted or ranked.estimator == "npmle"):
+    if ranked.leans_on_ranking:
         premise += ", and so does the estimate itself"
     return f"Exact intervals and bands assume {premise}. The robust method does not."
 

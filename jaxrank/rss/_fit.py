@@ -1,13 +1,13 @@
 """Fit a ranked sample, given as rows or as a table, and compare two fits."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxrank import _inputs
+from jaxrank import _engine, _inputs
 from jaxrank._eager import eager
-from jaxrank._engine.comparison import difference
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate
 from jaxrank.rss._data import RankedData
@@ -28,6 +28,7 @@ def fit(
     rank_probabilities: Any = None,
     data: Any = None,
     nan_policy: str = "raise",
+    covariates: Any = None,
 ) -> RankedSetFit:
     """Estimate a distribution function from a ranked set or judgement post-stratified sample.
 
@@ -52,6 +53,9 @@ def fit(
     data : data frame, optional
         Where column names are looked up.
     nan_policy : {"raise", "omit"}
+    covariates : matrix, data frame, dict or column name(s), optional
+        A row for each measurement, for ``regression`` and ``solve``. Text and
+        categorical columns are categories.
 
     Returns
     -------
@@ -77,7 +81,8 @@ def fit(
         values=values, ranks=ranks, set_size=set_size, rank_probabilities=rank_probabilities
     )
     columns = {name: _inputs.column(source, name, data) for name, source in given.items()}
-    rows = read_rows(**columns, stages=check_stages(stages), nan_policy=nan_policy)
+    table = _inputs.covariate_table(covariates, data, values=columns["values"])
+    rows = read_rows(**columns, stages=check_stages(stages), nan_policy=nan_policy, table=table)
     ranked = RankedData.of(rows, estimator, design)
     notes = rows.notes
     if ranked.several_rankers and design == "rss":
@@ -89,7 +94,7 @@ def fit(
                     "column of ranks is balanced. If they were random, pass design='jps'."
                 ),
             )
-        ranked = RankedData(ranked.x, ranked.views, estimator, "jps")
+        ranked = replace(ranked, design="jps")
     gaps = [view.strata for view in ranked.views if not view.strata.complete]
     if estimator == "stratified" and gaps:
         notes += (
@@ -111,6 +116,7 @@ def fit(
         design=design,
         notes=notes,
         _ranked=ranked,
+        _covariates=ranked.covariates,
         _variable=str(getattr(columns["values"], "name", None) or "x"),
     )
 
@@ -150,7 +156,6 @@ def fit_table(
     )
 
 
-@eager("jr.core.rss.functional")
 def compare(
     first: RankedSetFit,
     second: RankedSetFit,
@@ -158,26 +163,5 @@ def compare(
     functional: Callable | None = None,
     level: float = 0.95,
 ) -> Estimate:
-    """The first population's mean less the second's, from two independent samples.
-
-    The designs and variances may differ: the interval is Welch's, and ``.test()`` of the result
-    gives his test. ``functional(values, weights)``, a JAX function, replaces the mean.
-
-    Examples
-    --------
-    >>> import jaxrank as jr
-    >>> limed = jr.rss.fit_table([[5, 7, 9], [6, 8, 12], [4, 8, 10]], ranks_in="columns")
-    >>> plain = jr.rss.fit_table([[3, 6], [4, 7], [2, 8]], ranks_in="columns")
-    >>> round(jr.rss.compare(limed, plain).test().p_value, 4)
-    0.0013
-    """
-    level = _inputs.confidence_level(level)
-    for name, given in (("first", first), ("second", second)):
-        if not isinstance(given, RankedSetFit):
-            raise InputError(f"{name} must come from jr.rss.fit, not be a {type(given).__name__}.")
-    one, other = (
-        f.mean() if functional is None else f.functional(functional) for f in (first, second)
-    )
-    if np.ndim(one.estimate):
-        raise InputError("functional must return one number: compare a vector entry by entry.")
-    return difference(one, other, level)
+    """`jaxrank.compare`: the first population's mean, or ``functional``, less the second's."""
+    return _engine.compare(first, second, functional, level=level)

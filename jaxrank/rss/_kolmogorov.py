@@ -10,6 +10,7 @@ from jaxrank import _inputs
 from jaxrank._compiling import compiled
 from jaxrank._eager import eager, pad
 from jaxrank._errors import InputError
+from jaxrank._results import simulation_note
 from jaxrank.core.rss._bands import coverage, solve_half_width
 from jaxrank.rss import _simulation
 from jaxrank.rss._strata import Strata, check_estimator, converged, strata_of
@@ -154,8 +155,7 @@ def simulated_p_value(as_extreme: NDArray) -> tuple[float, tuple[str, ...]]:
     """The observed sample counts as one more replicate, which keeps the size exact."""
     replicates = len(as_extreme)
     p_value = float((as_extreme.sum() + 1) / (replicates + 1))
-    error = math.sqrt(p_value * (1 - p_value) / replicates)
-    return p_value, (f"From {replicates:,} simulated samples: Monte Carlo error {error:.2g}.",)
+    return p_value, (simulation_note(p_value, replicates),)
 
 
 def _lengths(strata: Strata) -> list[int]:

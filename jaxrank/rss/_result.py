@@ -1,7 +1,6 @@
 """The fit of a ranked sample, as users see it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,14 +8,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._eager import eager
-from jaxrank._engine import DistributionFit
 from jaxrank._engine.base import ask
-from jaxrank._errors import InputError, warn
-from jaxrank._results import Band, Estimate, HypothesisTest, Summary, drawing, step_values
-from jaxrank.core.rss._design import RankedDesign
+from jaxrank._errors import warn
+from jaxrank._results import (
+    Band,
+    Estimate,
+    HypothesisTest,
+    Summary,
+    ToleranceInterval,
+    drawing,
+    step_values,
+)
 from jaxrank.rss import _bands, _describe, _hypotheses, _ranking
-from jaxrank.rss._bounds import SIDES
-from jaxrank.rss._data import RankedData
+from jaxrank.rss._base import RankedBase
 from jaxrank.rss._kolmogorov import METHODS
 
 if TYPE_CHECKING:
@@ -25,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class RankedSetFit(DistributionFit):
+class RankedSetFit(RankedBase):
     """The distribution function estimated from a ranked sample. Made by `fit`.
 
     Where ``method`` defaults to None, it is the exact one, or "robust" with several rankers.
@@ -57,7 +61,6 @@ class RankedSetFit(DistributionFit):
     estimator: str
     design: str
     notes: tuple[str, ...]
-    _ranked: RankedData
     _variable: str
 
     @eager("jr.core.rss.estimate")
@@ -115,7 +118,7 @@ class RankedSetFit(DistributionFit):
         """
         level, method = _inputs.confidence_level(level), self._band_method(method)
         if method == "robust":
-            return _bands.robust_band(self._ranked, level)
+            return self._kolmogorov_band(level, method, (_bands.ROBUST,))
         return _bands.perfect_band(self._ranked, level, method, replicates, seed)
 
     @eager("jr.core.rss.functional")
@@ -145,19 +148,28 @@ class RankedSetFit(DistributionFit):
         ``method`` is "exact" or "robust". An end that the sample cannot bound is infinite, with a
         warning. The standard error comes from a density estimate, and the interval does not use it.
         """
-        method, ranked = self._method(method), self._ranked
-        if method == "robust":
-            design = ranked.for_any_ranking().core_design()._replace(robust=True)
-            return self._inverted(design, probability, level, method, ())
-        view = ranked.only_view("Exact quantile intervals")
-        unranked = ranked.variance_rule == "unranked"  # exact limits need the ranks even then
-        design = ranked.core_design((view,)) if unranked else self._scaled[0]
-        notes = (warn(bias),) if (bias := ranked.bias()) else ()
-        return self._inverted(design, probability, level, method, notes)
+        return self._inverted(probability, level, *self._for_quantiles(method))
 
-    @eager("jr.core.rss.exact_bounds")
+    @eager("jr.core.tolerance_interval")
+    def tolerance_interval(
+        self,
+        content: float = 0.9,
+        level: float = 0.95,
+        *,
+        side: str = "two-sided",
+        method: str | None = None,
+    ) -> ToleranceInterval:
+        """Limits that hold at least the share ``content`` of the population.
+
+        They are the outer limits, by the ``method`` of `quantile`, of the quantiles that enclose
+        that share. ``side`` is "two-sided", "lower" or "upper". Too small a sample is refused.
+        """
+        return self._tolerance(content, level, side, *self._for_quantiles(method))
+
+    @eager("jr.core.proportion")
     def proportion(
         self,
+        x: float | None = None,
         *,
         at_most: float | None = None,
         above: float | None = None,
@@ -165,38 +177,13 @@ class RankedSetFit(DistributionFit):
         method: str | None = None,
         side: str = "two-sided",
     ) -> Estimate:
-        """The share ``at_most`` or ``above`` a value. With neither, that of ones in 0/1 data."""
-        if at_most is None and above is None and np.isin(self.x, (0, 1)).all():
-            above = 0
-        if (at_most is None) == (above is None):
-            raise InputError("Give one of at_most and above, unless every value is 0 or 1.")
-        x = _inputs.real(at_most, "at_most") if above is None else _inputs.real(above, "above")
+        """The share ``at_most`` (or ``x``) or ``above`` a value.
+
+        With none, it is that of ones in 0/1 data. ``method`` and ``side`` are as in `pointwise`.
+        """
+        threshold = self._threshold(x, at_most, above)
         level, method = _inputs.confidence_level(level), self._method(method, side=side)
-        return _hypotheses.proportion(self._ranked, x, above is not None, level, method, side)
-
-    @eager("jr.core.rss.p_values")
-    def test_cdf(
-        self, x: float, probability: float, *, alternative: str = "two-sided"
-    ) -> HypothesisTest:
-        """The exact test that F(x) is ``probability``, against "less", "greater" or either."""
-        probability = _inputs.fraction(probability, "probability", closed=True)
-        return _hypotheses.cdf_test(self._ranked, _inputs.real(x, "x"), probability, alternative)
-
-    @eager("jr.core.rss.p_values")
-    def test_quantile(
-        self, value: float, probability: float, *, alternative: str = "two-sided"
-    ) -> HypothesisTest:
-        """The exact sign test that the quantile at ``probability`` is ``value``."""
-        value, share = _inputs.real(value, "value"), _inputs.fraction(probability, "probability")
-        return _hypotheses.quantile_test(self._ranked, value, share, alternative)
-
-    def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
-        """The exact sign test that the median is ``value``."""
-        return self.test_quantile(value, 0.5, alternative=alternative)
-
-    def test_mean(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
-        """The t test that the mean is ``value``."""
-        return self.mean().test(value, alternative=alternative)
+        return _hypotheses.proportion(self._ranked, *threshold, level, method, side)
 
     @eager("jr.core.rss.kolmogorov_distance")
     def test_distribution(
@@ -207,7 +194,9 @@ class RankedSetFit(DistributionFit):
         Its parameters must not come from this sample. The other arguments are as in `band`.
         """
         method = self._band_method(method)
-        return _hypotheses.kolmogorov_test(self._ranked, cdf, method, replicates, seed)
+        if method == "robust":
+            return self._kolmogorov_test(cdf, method, (_bands.ROBUST,))
+        return _hypotheses.perfect_kolmogorov_test(self._ranked, cdf, method, replicates, seed)
 
     @eager("jr.core.rss")
     def test_ranking(self, *, replicates: int = 9999, seed: int = 0) -> HypothesisTest:
@@ -239,43 +228,12 @@ class RankedSetFit(DistributionFit):
     def _summary(self) -> Summary:
         return _describe.summary(self._ranked, self.notes)
 
-    @cached_property
-    def _scaled(self) -> tuple[RankedDesign, float]:
-        return self._ranked.core_design(), self._ranked.unit
-
-    @property
-    def _rows(self) -> slice:
-        return slice(len(self.x))
-
-    @property
-    def _wald_method(self) -> str:
-        return self._ranked.variance_rule.replace("unranked", "within ranks")
-
-    @property
-    def _too_few(self) -> str:
-        return f"{self.n} units are too few"
-
-    def _why_no_interval(self, influence: NDArray) -> str:
-        curve = influence[self._rows]
-        outer_steps = np.diff(curve[:2], axis=0), np.diff(curve[-2:], axis=0)
-        weighs_tails = (np.abs(outer_steps) > 1e-12).any()
-        reason = self._ranked.bias() or (self._ranked.missing_tail() if weighs_tails else "")
-        return reason or ("One unit shows no variation." if self.n == 1 else "")
-
     def _draw(self, ax: "Axes | None", band: Band, pointwise: Band) -> "Axes":
         ax = drawing.axes(ax)
         band._shade(ax, alpha=0.15)
         pointwise._shade(ax, alpha=0.35)
         drawing.steps(ax, self.x, band.estimate, label="Estimate")
         return drawing.finish_distribution(ax, self._variable)
-
-    def _method(self, method: Any, *others: str, side: str = "two-sided") -> str:
-        if method is None:
-            method = "robust" if self._ranked.several_rankers else "exact"
-        _inputs.choice(method, "method", ("exact", *others, "robust"))
-        if _inputs.choice(side, "side", SIDES) != "two-sided" and method != "exact":
-            raise InputError(f"side={side!r} needs method='exact': {method} ones are two-sided.")
-        return method
 
     def _band_method(self, method: Any) -> str:
         if method is None:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._eager import pad, padded_size
 from jaxrank._errors import InputError
+from jaxrank._inputs.covariates import CovariateTable
 from jaxrank.core.rss import Curves
 from jaxrank.rss._strata import LARGEST_SET_SIZE, MOST_UNITS, check_set_size
 
@@ -19,10 +20,17 @@ class Rows(NamedTuple):
     strata: NDArray  # rankers by rows, from 0
     curves: Curves
     notes: tuple[str, ...]
+    covariates: _inputs.Covariates | None
 
 
 def read_rows(
-    values: Any, ranks: Any, set_size: Any, rank_probabilities: Any, stages: int, nan_policy: str
+    values: Any,
+    ranks: Any,
+    set_size: Any,
+    rank_probabilities: Any,
+    stages: int,
+    nan_policy: str,
+    table: CovariateTable | None,
 ) -> Rows:
     if (ranks is None) == (rank_probabilities is None):
         raise InputError(
@@ -44,6 +52,8 @@ def read_rows(
     }
     _inputs.same_length(**given)
     _inputs.whole(len(arrays["values"]), "The number of values", 0, MOST_UNITS)
+    if table is not None:
+        arrays["covariates"] = table.cells
     kept, notes = _inputs.complete_rows(nan_policy, **arrays)
     if "set_size" in arrays:
         set_size = arrays["set_size"]
@@ -52,7 +62,7 @@ def read_rows(
         strata, curves = _imprecise(arrays["rank_probabilities"], set_size, stages, kept)
     else:
         strata, curves = _precise(arrays["ranks"], set_size, stages, kept)
-    return Rows(arrays["values"][kept], strata, curves, notes)
+    return Rows(arrays["values"][kept], strata, curves, notes, table and table.encode(kept))
 
 
 def _precise(ranks: NDArray, set_size: Any, stages: int, kept: Any) -> tuple[NDArray, Curves]:

@@ -6,13 +6,17 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core import _statistics
-from jaxrank.core._design import Design
+from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
+from jaxrank.core._joint import Joint
+from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import weighted_points
-from jaxrank.core.lstats._intervals import cdf_interval, quantile_interval
+from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
 from jaxrank.core.lstats._sample import Rows, covariance, subject_sums
+from jaxrank.core.lstats._tolerance import tolerance_interval
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.selection import rounding
 
 
 class Sample(Rows, Design):  # type: ignore[misc]
@@ -39,22 +43,43 @@ class Sample(Rows, Design):  # type: ignore[misc]
         return covariance(self, influence), jnp.full(influence.shape[1], self._freedom)
 
     @property
-    def _effective_subjects(self) -> Array:
+    def _independent_size(self) -> Array:
         return 1 / (subject_sums(self, self.weights) ** 2).sum()
 
     @property
-    def _freedom(self) -> Array:
-        return jnp.maximum(self._effective_subjects - 1, 1)
+    def _band_size(self) -> Array:
+        return band_size(self, self._independent_size)
 
     @property
     def _small_sample_factor(self) -> Array:
-        return 1 / (1 - 1 / self._effective_subjects)
+        return 1 / (1 - 1 / self._independent_size)
+
+    def _unit_totals(self, rows: Array) -> Array:
+        return subject_sums(self, rows)
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         return cdf_interval(self, x, level)
 
     def _quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
         return Interval(*quantile_interval(self, probability, level)[:4])
+
+    def _tolerance_limits(
+        self, content: ArrayLike, level: ArrayLike, side: str
+    ) -> tuple[Array, Array]:
+        return tolerance_interval(self, content, level, side)[:2]
+
+    def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
+        # Covariates tell a subject's measurements apart, and pooling needs them exchangeable.
+        pooled = self.pooled & (covariates is None)
+        return Design._joint(self._replace(pooled=pooled), covariates)
+
+    def _urns(self, estimator: str) -> Urns:
+        """A U-statistic's tuples come from distinct subjects, which must weigh the same."""
+        urns = super()._urns(estimator)
+        if not is_unbiased(estimator):
+            return urns
+        even = self._independent_size > self.size * (1 - rounding(self.size.dtype) ** 0.75)
+        return urns._replace(weights=jnp.where(even, urns.weights, jnp.nan), units=self.subjects)
 
 
 def repeated(

@@ -16,6 +16,7 @@ from jaxrank.core.lstats._indicators import (
     running_inverse_size,
 )
 from jaxrank.core.lstats._sample import Rows
+from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -69,10 +70,28 @@ def pointwise(
     sample: Rows, level: ArrayLike = 0.95, method: str = "wilson"
 ) -> tuple[Float[Array, " rows"], Interval]:
     """The values in order, and `cdf_interval` at each of them, in O(n log n)."""
+    sample, share, inverse = _along_the_curve(sample)
+    return sample.values, _share_interval(sample, share, inverse, level, method)
+
+
+def band_size(sample: Rows, subjects: Array) -> Float[Array, ""]:
+    """The size of a simple random sample whose Kolmogorov band serves: from subjects to rows.
+
+    Its estimate of F has as much variance, both on average and at the worst point. What replicates
+    share is smoother than what they do not, so at equal variance their greatest error is smaller.
+    """
+    sample, share, inverse = _along_the_curve(sample)
+    binomial = jnp.maximum(share * (1 - share), 0)
+    average = divide(sample.weights @ (binomial * inverse), sample.weights @ binomial, 1)
+    inverse = jnp.maximum(average, 4 * (binomial * inverse).max()) * subjects / (subjects - 1)
+    return 1 / jnp.clip(inverse, (sample.weights**2).sum(), 1 / subjects)
+
+
+def _along_the_curve(sample: Rows) -> tuple[Rows, Array, Array]:
+    """The sample in order, and F and its `inverse_size` at each value."""
     sample = reorder(sample, argsort(sample.values))
     last = runs(changes(sample.values))[1] - 1
-    share, inverse = jnp.cumsum(sample.weights)[last], running_inverse_size(sample)[last]
-    return sample.values, _share_interval(sample, share, inverse, level, method)
+    return sample, jnp.cumsum(sample.weights)[last], running_inverse_size(sample)[last]
 
 
 def _share_interval(

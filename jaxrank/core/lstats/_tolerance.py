@@ -9,6 +9,7 @@ from jax.scipy.special import gammaln, logit, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jaxrank.core._design import SIDES
 from jaxrank.core._influence import declare
 from jaxrank.core._weighted import quantile, quantile_average
 from jaxrank.core.lstats._indicators import (
@@ -23,7 +24,6 @@ from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs
 
-SIDES = ("two-sided", "lower", "upper")
 METHODS = ("logit", "plain", "calibrated", "wilks")
 
 # A tail with fewer subjects than this says little about its own correlation.

@@ -9,7 +9,9 @@ from jaxtyping import Array, Float
 
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._joint import Joint, Known
 from jaxrank.core._urns import Urns
+from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._curves import cdf_interval
 from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._matrix import coefficients
@@ -49,6 +51,30 @@ class Survey(Answers, Design):  # type: ignore[misc]
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         return cdf_interval(self, x, level)
+
+    def _half_width(self, level: ArrayLike) -> Array:
+        return half_width(self.coefficients, self.sizes, level)
+
+    def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
+        """Rows past those of the covariates are a known distribution's, which is the last source.
+
+        Its term is averaged over all respondents' covariates, so the samples weigh as their sizes.
+        """
+        answers = len(self.values if covariates is None else jnp.asarray(covariates))
+        if answers >= len(self.values):
+            return super()._joint(covariates)
+        sizes, sources = self.sizes[:-1], self.sources[:answers]
+        portions = sizes / sizes.sum()
+        aligned = jnp.all(
+            jnp.isinf(self.sizes)[self.sources] == (jnp.arange(len(self.values)) >= answers)
+        )
+        shares = jnp.where(aligned, self.shares[:answers], jnp.nan)
+        design, joint = Survey(self.values[:answers], sources, shares, portions, sizes)._joint(
+            covariates
+        )
+        own = divide(self.coefficients[:-1], portions)[sources]
+        known = Known(own, self.values[answers:], self.weights[answers:])
+        return design, joint._replace(known=known)
 
     def _urns(self, estimator: str) -> Urns:
         sampled = jnp.isfinite(self.sizes)[self.sources]

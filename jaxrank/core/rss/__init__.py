@@ -9,6 +9,7 @@ from jaxrank.core.rss._asymptotics import (
 )
 from jaxrank.core.rss._bands import critical_value, kolmogorov_distance
 from jaxrank.core.rss._curves import Curves
+from jaxrank.core.rss._design import ranked
 from jaxrank.core.rss._estimators import estimate, moment, naive, npmle, stratified
 from jaxrank.core.rss._exact import exact_bounds, p_values, quantile_positions
 from jaxrank.core.rss._of_tally import compare, functional, mean, quantile_interval, variance
@@ -42,6 +43,7 @@ __all__ = [
     "pointwise_variance",
     "quantile_interval",
     "quantile_positions",
+    "ranked",
     "relative_precision",
     "robust_bounds",
     "robust_half_width",

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -10,14 +11,17 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core import _weighted
-from jaxrank.core._design import Design
+from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._joint import Joint
+from jaxrank.core._urns import Urns
 from jaxrank.core.rss import _pointwise, _variances
 from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._estimators import estimate, moment
 from jaxrank.core.rss._exact import exact_bounds, quantile_positions
-from jaxrank.core.rss._samples import Tally, by_ranker
-from jaxrank.numerics.sorting import changes, runs
+from jaxrank.core.rss._samples import Tally, by_ranker, tally
+from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.sorting import argsort, changes, runs
 
 _STATIC = {"static": True}
 
@@ -50,16 +54,13 @@ class RankedDesign(Design):
     estimator: str = dataclasses.field(metadata=_STATIC)
     random_ranks: bool = dataclasses.field(metadata=_STATIC)
     robust: bool = dataclasses.field(default=False, metadata=_STATIC)
+    order: Int[Array, " points"] | None = None  # of the rows as they were given
 
     _student = True
 
     @property
     def size(self) -> Float[Array, ""]:
         return self.below[0, -1].sum()
-
-    @property
-    def _freedom(self) -> Array:
-        return jnp.maximum(self.size - 1, 1)
 
     def points(self) -> tuple[Array, Array]:
         return self.values, jnp.diff(self.heights.mean(axis=0), prepend=0)
@@ -78,6 +79,16 @@ class RankedDesign(Design):
             return _variances.within_rank_variance(column, *(t[0] for t in tables), self.curves)
 
         return _variances.covariance_by(variance, influence)
+
+    @property
+    def _freedom(self) -> Array:
+        return jnp.maximum(self.size - 1, 1)
+
+    @property
+    def _independent_size(self) -> Array:
+        return jax.vmap(partial(_pointwise.unranked_size, curves=self.curves))(
+            self.below[:, -1]
+        ).min()
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         if self.robust:
@@ -111,6 +122,36 @@ class RankedDesign(Design):
         low, high = quantile_positions(probability, self.below[0, -1], level, curves=self.curves)
         return ends[jnp.searchsorted(totals, low)], ends[jnp.searchsorted(totals, high)]
 
+    def _band(self, x: Array, level: ArrayLike) -> Interval:
+        robust = self._replace(robust=True)
+        return robust._under_any_ranking(lambda design: Design._band(design, x, level))
+
+    def _for_covariates(self, ask: Callable[[Any], Any]) -> Any:
+        rule = variance_rule(self.estimator, self.random_ranks, len(self.below))
+        return ask(self._unranked()) if rule == "unranked" else self._under_any_ranking(ask)
+
+    def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
+        if (
+            covariates is None
+            or self.order is None
+            or len(rows := jnp.asarray(covariates)) != len(self.order)
+        ):
+            return super()._joint(covariates)
+        return super()._joint(rows[self.order])
+
+    def _independent_draws(self) -> "RankedDesign":
+        if self.random_ranks:
+            return self._unranked()
+        stratified = self._under("stratified")
+        return stratified._replace(heights=jnp.where(self._complete, stratified.heights, jnp.nan))
+
+    def _urns(self, estimator: str) -> Urns:
+        urns = super()._urns(estimator)
+        if not is_unbiased(estimator):
+            return urns
+        strata = jnp.diff(self.below[0], axis=0, prepend=0).argmax(axis=1).astype(jnp.int32)
+        return urns._replace(sources=strata, sizes=self.below[0, -1])
+
     def _finite_mean(self, population_size: ArrayLike) -> tuple[Linearization, Array]:
         """The mean without replacement, and whether the correction left any variance to apply it.
 
@@ -124,11 +165,10 @@ class RankedDesign(Design):
 
     def _under_any_ranking(self, ask: Callable[["RankedDesign"], Any]) -> Any:
         """The answer under `estimator_for_any_ranking`, and NaN where there is none."""
-        complete = (self.below[:, -1] > 0).all() & (self.curves.rank_probabilities is None)
         usual, other = (estimator_for_any_ranking(c, self.random_ranks) for c in (True, False))
         found = ask(self._under(usual))
         spare = ask(self._under(other)) if other else jax.tree.map(lambda _: jnp.nan, found)
-        return jax.tree.map(lambda *both: jnp.where(complete, *both), found, spare)
+        return jax.tree.map(lambda *both: jnp.where(self._complete, *both), found, spare)
 
     def _under(self, estimator: Any) -> "RankedDesign":
         if variance_rule(estimator, self.random_ranks, len(self.below)) == "unranked":
@@ -140,6 +180,10 @@ class RankedDesign(Design):
     def _unranked(self) -> "RankedDesign":
         below, curves = self.below[:1].sum(axis=2, keepdims=True), Curves((1,))
         return self._replace(**_estimated(below, "naive", curves), random_ranks=False)
+
+    @property
+    def _complete(self) -> Array:
+        return (self.below[:, -1] > 0).all() & (self.curves.rank_probabilities is None)
 
     @property
     def _last_tied(self) -> Int[Array, " points"]:
@@ -154,6 +198,28 @@ class RankedDesign(Design):
 
     def _replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)
+
+
+def ranked(
+    values: Float[ArrayLike, " n"],
+    ranks: Int[ArrayLike, "n *rankers"],
+    set_size: int,
+    estimator: str = "moment",
+    stages: int = 1,
+    *,
+    design: str = "rss",
+    method: str = "exact",
+    curves: Curves | None = None,
+) -> Design:
+    """A ranked sample as a design, for the statistics of `jaxrank.core`.
+
+    The data are as in `tally`, and the options as in `jaxrank.rss.fit`. ``method`` is that of the
+    intervals for quantiles and proportions: "exact", or "robust", as it always is with several
+    rankers. The band is the robust one.
+    """
+    (values,) = as_floats(values)
+    found = of_tally(tally(values, ranks, set_size), estimator, stages, design, curves, method)
+    return found._replace(order=argsort(values))
 
 
 def of_tally(

@@ -14,7 +14,6 @@ from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
-from jaxrank.numerics.selection import rounding
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
 
@@ -137,9 +136,8 @@ def robust_half_width(
     curves: Curves | None = None,
 ) -> Float[Array, ""]:
     """The half-width of a band round the stratified estimate: Kolmogorov's at `unranked_size`."""
-    counts, level = lax.stop_gradient(as_floats(counts, level))
-    size = jnp.floor(unranked_size(counts, curves=curves) * (1 + rounding(counts.dtype)))
-    return kolmogorov.critical_value(1 - level, size) / jnp.sqrt(size)
+    counts, level = as_floats(counts, level)
+    return kolmogorov.half_width(level, unranked_size(counts, curves=curves))
 
 
 def _own_spread(below: Array, counts: Array) -> Array:

@@ -1,0 +1,251 @@
+"""Inference about the distribution function itself: shares, bands, tests and tolerance limits."""
+
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._eager import eager
+from jaxrank._engine.base import DesignFit, ask, out_of_range
+from jaxrank._errors import InputError, warn
+from jaxrank._results import (
+    ALTERNATIVES,
+    Band,
+    Estimate,
+    HypothesisTest,
+    ToleranceInterval,
+    even_band,
+    p_value_for,
+    step_values,
+)
+from jaxrank.core._design import SIDES
+from jaxrank.core.rss import kolmogorov_distance
+
+_MOST_DEVIATIONS = 8.0  # beyond which a level rounds to 1
+
+
+class CurveInference(DesignFit):
+    @eager("jr.core.proportion")
+    def proportion(
+        self,
+        x: float | None = None,
+        *,
+        at_most: float | None = None,
+        above: float | None = None,
+        level: float = 0.95,
+    ) -> Estimate:
+        """The share ``at_most`` (or ``x``) or ``above`` a value.
+
+        With none, it is that of ones in 0/1 data. The interval is that of `pointwise`.
+        """
+        return self._share(self._scaled[0], *self._threshold(x, at_most, above), level, "wilson")
+
+    @eager("jr.core.band")
+    def band(self, level: float = 0.95) -> Band:
+        """A band that holds at every x at once: Kolmogorov's, at the sample's effective size."""
+        return self._kolmogorov_band(_inputs.confidence_level(level), "kolmogorov", self._doubts())
+
+    @eager("jr.core.tolerance_interval")
+    def tolerance_interval(
+        self, content: float = 0.9, level: float = 0.95, *, side: str = "two-sided"
+    ) -> ToleranceInterval:
+        """Limits that hold at least the share ``content`` of the population.
+
+        They are the outer confidence limits of the quantiles that enclose that share. ``side`` is
+        "two-sided", "lower" for (low, inf) or "upper" for (-inf, high). Too small a sample is
+        refused.
+        """
+        return self._tolerance(content, level, side, *self._for_quantiles())
+
+    @eager("jr.core.proportion")
+    def test_cdf(
+        self, x: float, probability: float, *, alternative: str = "two-sided"
+    ) -> HypothesisTest:
+        """The test that F(x) is ``probability``, against "less", "greater" or either.
+
+        It rejects just where the interval of `proportion` leaves that value out.
+        """
+        x, share = _inputs.real(x, "x"), _inputs.fraction(probability, "probability", closed=True)
+        statistic, less, greater = self._tail_chances(x, share)
+        return self._point_test(statistic, less, greater, alternative, f"F({x:g}) is {share:g}")
+
+    @eager("jr.core.proportion")
+    def test_quantile(
+        self, value: float, probability: float, *, alternative: str = "two-sided"
+    ) -> HypothesisTest:
+        """The sign test that the quantile at ``probability`` is ``value``."""
+        value, share = _inputs.real(value, "value"), _inputs.fraction(probability, "probability")
+        # Units equal to the value count for the null on each side, which keeps the test valid.
+        x = self._steps[0]
+        statistic, greater, _ = self._tail_chances(value, share)
+        less = self._tail_chances(x[x < value].max(initial=-np.inf), share)[2]
+        null = f"the {share:g} quantile is {value:g}"
+        return self._point_test(statistic, less, greater, alternative, null)
+
+    def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
+        """The sign test that the median is ``value``."""
+        return self.test_quantile(value, 0.5, alternative=alternative)
+
+    @eager("jr.core.band")
+    def test_distribution(self, cdf: Any) -> HypothesisTest:
+        """Kolmogorov's test that F is ``cdf``, a function or a frozen SciPy distribution.
+
+        Its parameters must not come from this sample. The test is for large samples, and errs on
+        the safe side.
+        """
+        return self._kolmogorov_test(cdf, "kolmogorov", self._doubts())
+
+    def _threshold(self, x: Any, at_most: Any, above: Any) -> tuple[float, bool]:
+        """A value, and whether the share wanted lies above it."""
+        self._require_scalars("proportion")
+        given = {"x": x, "at_most": at_most, "above": above}
+        given = {name: value for name, value in given.items() if value is not None}
+        if not given and np.isin(self._steps[0], (0, 1)).all():
+            return 0.0, True
+        if len(given) != 1:
+            raise InputError("Give one of at_most and above, unless every value is 0 or 1.")
+        ((name, value),) = given.items()
+        return _inputs.real(value, name), name == "above"
+
+    def _share(self, design: Any, x: float, above: bool, level: float, method: str) -> Estimate:
+        level = _inputs.confidence_level(level)
+        found = Estimate(
+            **self._cdf_at(design, x, level)._asdict(),
+            level=level,
+            method=method,
+            name=f"share {'above' if above else 'at or below'} {x:g}",
+            notes=self._doubts(),
+        )
+        found = complement(found) if above else found
+        if -1e-12 <= found.estimate <= 1 + 1e-12:
+            return found
+        notes = out_of_range(f"The {found.name}, {found.estimate:.6g}, is outside [0, 1]")
+        return replace(found, notes=found.notes + notes)
+
+    def _cdf_at(self, design: Any, x: float, level: float) -> Any:
+        with np.errstate(over="ignore"):
+            return ask(design, "_cdf", np.float64(x) / self._scaled[1], level)
+
+    def _tail_chances(self, x: float, probability: float) -> tuple[float, float, float]:
+        """A statistic, and the p-values against F(x) below and above ``probability``."""
+        from scipy.optimize import brentq
+
+        self._require_scalars("A test of the distribution function")
+        normal, design = NormalDist(), self._scaled[0]
+
+        def gap(deviations: float) -> float:
+            found = self._cdf_at(design, x, 2 * normal.cdf(deviations) - 1)
+            return float(max(found.low - probability, probability - found.high))
+
+        least, most = 1e-9, _MOST_DEVIATIONS
+        reach = 0.0 if gap(least) <= 0 else most if gap(most) >= 0 else brentq(gap, least, most)
+        z = reach if self._cdf_at(design, x, 0.5).estimate > probability else -reach
+        return z, normal.cdf(z), normal.cdf(-z)
+
+    def _point_method(self) -> tuple[str, tuple[str, ...]]:
+        """The name and the notes of the tests that rest on `_tail_chances`."""
+        return "inverted wilson", self._doubts()
+
+    def _point_test(
+        self, statistic: float, less: float, greater: float, alternative: Any, null: str
+    ) -> HypothesisTest:
+        _inputs.choice(alternative, "alternative", ALTERNATIVES)
+        method, notes = self._point_method()
+        return HypothesisTest(
+            statistic=statistic,
+            p_value=p_value_for(alternative, less, greater),
+            null=null,
+            alternative=alternative,
+            method=method,
+            notes=notes,
+        )
+
+    def _kolmogorov_reference(self) -> tuple[NDArray, float]:
+        """An estimate at `_steps`, and the size of a simple random sample that errs as much."""
+        return self._steps[1], float(ask(self._scaled[0], "_band_size"))
+
+    def _distance_law(self, size: float) -> Any:
+        from scipy.stats import kstwo
+
+        return kstwo(max(int(size * (1 + 1e-12)), 1))
+
+    def _kolmogorov_band(self, level: float, method: str, notes: tuple[str, ...]) -> Band:
+        centre, size = self._kolmogorov_reference()
+        width = float(self._distance_law(size).ppf(level))
+        return even_band(self._steps[0], centre, width, level=level, method=method, notes=notes)
+
+    def _kolmogorov_test(self, cdf: Any, method: str, notes: tuple[str, ...]) -> HypothesisTest:
+        curve, size = self._kolmogorov_reference()
+        distance = distance_from(cdf, self._steps[0], curve)
+        return distribution_test(
+            distance, float(self._distance_law(size).sf(distance)), method, notes
+        )
+
+    def _tolerance(
+        self, content: Any, level: Any, side: Any, design: Any, method: str, notes: tuple[str, ...]
+    ) -> ToleranceInterval:
+        content, level = tolerance_options(content, level, side)
+        limits = (
+            np.array(ask(design, "_tolerance_limits", content, level, side=side)) * self._scaled[1]
+        )
+        if np.isinf(limits).sum() > (side != "two-sided"):
+            raise InputError(
+                f"{self._too_few} for a tolerance interval with content={content:.12g} and "
+                f"level={level:.12g}. Lower the content or the level."
+            )
+        if limits[0] == limits[1]:
+            notes += (warn("Ties put both tolerance limits on one value."),)
+        shares = step_values(*self._steps, limits)
+        return ToleranceInterval(
+            low=float(limits[0]),
+            high=float(limits[1]),
+            content=content,
+            level=level,
+            side=side,
+            method=method,
+            low_probability=float(shares[0]),
+            high_probability=float(shares[1]),
+            effective_size=float(ask(design, "_independent_size")),
+            notes=notes,
+        )
+
+
+def complement(share: Estimate) -> Estimate:
+    return replace(share, estimate=1 - share.estimate, low=1 - share.high, high=1 - share.low)
+
+
+def tolerance_options(content: Any, level: Any, side: Any) -> tuple[float, float]:
+    content, level = _inputs.fraction(content, "content"), _inputs.confidence_level(level)
+    if level < 0.5:
+        raise InputError(
+            f"level must be at least 0.5, not {level:g}. It is the confidence: 0.95, say."
+        )
+    _inputs.choice(side, "side", SIDES)
+    return content, level
+
+
+def distribution_test(
+    distance: float, p_value: float, method: str, notes: tuple[str, ...]
+) -> HypothesisTest:
+    null = "the distribution is the one given"
+    return HypothesisTest(
+        statistic=distance, p_value=p_value, null=null, method=method, notes=notes
+    )
+
+
+def distance_from(cdf: Any, x: NDArray, curve: NDArray) -> float:
+    """F is taken at each value and just left of it, so that it may be discrete."""
+    cdf = getattr(cdf, "cdf", cdf)
+    if not callable(cdf):
+        raise InputError(
+            f"cdf must be a function, such as scipy.stats.norm(0, 1).cdf, not {cdf!r}."
+        )
+    points = np.column_stack([np.nextafter(x, -np.inf), x]).ravel()
+    truth = _inputs.fractions(cdf(points), "The values of cdf", closed=True)
+    if truth.shape != points.shape or (np.diff(truth) < -1e-12).any():
+        raise InputError("cdf must give a probability for each entry of an array, and not fall.")
+    heights = np.column_stack([np.r_[0, curve[:-1]], curve]).ravel()
+    return float(kolmogorov_distance(truth, heights, heights))

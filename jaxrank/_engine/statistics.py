@@ -1,0 +1,202 @@
+"""The statistics of a fitted distribution."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxrank import _inputs
+from jaxrank._compiling import compiled
+from jaxrank._eager import eager
+from jaxrank._engine.base import DesignFit, ask, near_one, out_of_range
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Estimate, HypothesisTest, quantile_name
+from jaxrank.core import _weighted
+from jaxrank.core._influence import Functional
+from jaxrank.core._interval import Interval, log_symmetric
+
+_MOST_QUANTILES = 10_000
+
+_log_symmetric = compiled(log_symmetric)
+
+
+def negative_variance(estimate: NDArray) -> tuple[str, ...]:
+    least = np.min(estimate)
+    return out_of_range(f"The estimated variance is negative, {least:.6g}") if least < 0 else ()
+
+
+class Statistics(DesignFit):
+    @eager("jr.core.mean")
+    def mean(self, *, level: float = 0.95) -> Estimate:
+        """The mean, of each column if there are several."""
+        design, unit = self._scaled
+        mean = self._estimate(ask(design, "_mean"), "mean", level, units=(unit,))
+        if not design._signed:
+            return mean
+        least, most = design.values.min(axis=0) * unit, design.values.max(axis=0) * unit
+        outside = np.extract((mean.estimate < least) | (mean.estimate > most), mean.estimate)
+        if not outside.size:
+            return mean
+        notes = out_of_range(f"The mean, {outside[0]:.6g}, is outside the range of the answers")
+        return replace(mean, notes=mean.notes + notes)
+
+    def test_mean(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
+        """The test that the mean is ``value``, from its standard error."""
+        return self.mean().test(value, alternative=alternative)
+
+    @eager("jr.core.variance")
+    def variance(self, *, level: float = 0.95, estimator: str = "u") -> Estimate:
+        """The population's variance, of each column if there are several.
+
+        "v" is the plug-in estimator, and "u" removes its bias. The interval is symmetric in the
+        logarithm, except under randomized response, where the estimate can be negative.
+        """
+        self._check_estimator(estimator, 2, "variance")
+        design, unit = near_one(self._scaled[0])
+        unit = unit * self._scaled[1]
+        linear = ask(design, "_variance", estimator=estimator)
+        found = self._estimate(linear, "variance", level, units=(unit, unit))
+        if design._signed:
+            return replace(found, notes=found.notes + negative_variance(found.estimate))
+        if not found.high > found.estimate:
+            return found
+        limits = _log_symmetric(Interval(found.estimate, found.std_error, found.low, found.high))
+        return replace(found, low=limits.low, high=limits.high, method="log")
+
+    @eager("jr.core.trimmed_mean")
+    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
+        """The mean without the share ``trim`` of the weight at each end.
+
+        A value that straddles a cut keeps part of its weight. SciPy's ``trim_mean`` drops whole
+        values, so the two agree where ``trim`` times the number of values is whole.
+        """
+        trim = _inputs.trim(trim)
+        return self._ready_made(
+            f"{trim * 100:g}% trimmed mean", level, _weighted.trimmed_mean, trim
+        )
+
+    @eager("jr.core.winsorized_mean")
+    def winsorized_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
+        """The mean once values past the ``trim`` and ``1 - trim`` quantiles are moved to them."""
+        trim = _inputs.trim(trim)
+        name = f"{trim * 100:g}% winsorized mean"
+        return self._ready_made(name, level, _weighted.winsorized_mean, trim)
+
+    @eager("jr.core.interquartile_range")
+    def interquartile_range(self, *, level: float = 0.95) -> Estimate:
+        """The upper quartile less the lower."""
+        return self._ready_made("interquartile range", level, _weighted.interquartile_range)
+
+    @eager("jr.core.quantile")
+    def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
+        """One or more quantiles, each the least value at which `cdf` reaches its probability.
+
+        The interval inverts the `pointwise` intervals, so it serves discrete values too. An end
+        that the sample cannot bound is infinite, with a warning. The standard error rests on a
+        density estimate, and is for continuous values only.
+        """
+        return self._inverted(probability, level, *self._for_quantiles())
+
+    @eager("jr.core.l_statistic")
+    def l_statistic(
+        self,
+        weight_function: Callable[[Any], Any] | None = None,
+        *,
+        probabilities: ArrayLike | None = None,
+        coefficients: ArrayLike | None = None,
+        level: float = 0.95,
+    ) -> Estimate:
+        """The integral of m(u) Q(u) over (0, 1), plus multiples of quantiles.
+
+        Parameters
+        ----------
+        weight_function : callable, optional
+            m, written with ``jax.numpy`` to act on an array of u. It may jump, and is not rescaled.
+        probabilities, coefficients : array_like, optional
+            The quantiles to add, and the multiple of each.
+        """
+        terms = _quantile_terms(probabilities, coefficients)
+        if weight_function is None and not terms:
+            raise InputError("Give weight_function, or probabilities and coefficients, or both.")
+        if weight_function is not None and not callable(weight_function):
+            raise InputError(
+                f"weight_function must be a function of u, not {weight_function!r:.60}."
+            )
+        self._require_scalars("l_statistic")
+        return self._users_own(
+            lambda values, weights: _weighted.l_statistic(values, weights, weight_function, *terms),
+            level,
+            "L-statistic",
+            "the L-statistic" if weight_function is None else "weight_function",
+        )
+
+    @eager("jr.core.functional")
+    def functional(self, functional: Functional, *, level: float = 0.95) -> Estimate:
+        """Any statistic of the distribution, with its delta-method standard error.
+
+        ``functional(values, weights)`` is written with ``jax.numpy`` and gives a number or a
+        vector. The weights sum to 1. Under randomized response they are the jumps of the raw
+        estimate, and some are negative; elsewhere the values come in order.
+
+        Examples
+        --------
+        >>> import jax.numpy as jnp, jaxrank as jr
+        >>> fit = jr.lstats.fit([[k, 4 * k] for k in (1, 2, 4, 8, 16)] * 2)
+        >>> geometric = fit.functional(lambda values, weights: jnp.exp(weights @ jnp.log(values)))
+        >>> round(geometric.estimate, 3), round(geometric.std_error, 3)
+        (8.0, 2.48)
+        """
+        return self._users_own(functional, level, "functional", "functional")
+
+    def _inverted(
+        self, probability: Any, level: float, design: Any, method: str, notes: tuple[str, ...]
+    ) -> Estimate:
+        wanted, level = (
+            _inputs.fractions(probability, "probability"),
+            _inputs.confidence_level(level),
+        )
+        if wanted.ndim > 1 or not 1 <= wanted.size <= _MOST_QUANTILES:
+            raise InputError(
+                f"probability must be a number or a list of 1 to {_MOST_QUANTILES:,}, but has "
+                f"shape {wanted.shape}."
+            )
+        # One at a time, so that one program serves any number of them.
+        found = np.array([ask(design, "_quantile", p, level) for p in wanted.ravel()])
+        estimate, std_error, low, high = found.T.reshape(4, *wanted.shape) * self._scaled[1]
+        if (unbounded := np.isinf(low) | np.isinf(high)).any():
+            notes += (
+                warn(
+                    f"{self._too_few} to bound the {quantile_name(wanted[unbounded])} on "
+                    f"both sides at level {level:g}, so an end of the interval is infinite."
+                ),
+            )
+        if (tied := low == high).any():
+            name = quantile_name(wanted[tied])
+            notes += (warn(f"Ties put both ends of the interval for the {name} on one value."),)
+        return Estimate(
+            estimate=estimate,
+            std_error=std_error,
+            low=low,
+            high=high,
+            level=level,
+            method=method,
+            name=quantile_name(wanted),
+            notes=notes,
+        )
+
+
+def _quantile_terms(probabilities: Any, coefficients: Any) -> tuple[np.ndarray, ...]:
+    if probabilities is None and coefficients is None:
+        return ()
+    if probabilities is None or coefficients is None:
+        raise InputError(
+            "probabilities and coefficients go together: give one multiple a quantile."
+        )
+    probabilities = _inputs.fractions(probabilities, "probabilities").ravel()
+    coefficients = _inputs.numbers(coefficients, "coefficients", (0, 1)).ravel()
+    _inputs.same_length(probabilities=probabilities, coefficients=coefficients)
+    if not np.isfinite(coefficients).all():
+        raise InputError(f"coefficients must be finite numbers, not {coefficients}.")
+    return (probabilities, coefficients) if len(probabilities) else ()

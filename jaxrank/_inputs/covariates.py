@@ -1,0 +1,124 @@
+"""Covariates as users hold them, turned into a matrix with named columns."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank._errors import InputError
+from jaxrank._inputs.columns import column, label_order, labels, numbers, same_length
+
+_MOST_COLUMNS = 200
+
+
+class Covariates(NamedTuple):
+    """A category has a column of zeros and ones for each level but its first."""
+
+    matrix: NDArray
+    names: tuple[str, ...]
+
+
+class CovariateTable(NamedTuple):
+    """Before the rows are chosen. A category's cells number its ``levels``, and NaN is missing."""
+
+    cells: NDArray
+    levels: dict[str, list[Any] | None]
+
+    def encode(self, rows: Any) -> Covariates:
+        """These rows, with the levels that they use."""
+        columns: list[NDArray] = []
+        names: list[str] = []
+        for (name, levels), cells in zip(self.levels.items(), self.cells[rows].T, strict=True):
+            if levels is None:
+                columns, names = [*columns, cells], [*names, name]
+                continue
+            used = np.unique(cells).astype(int)
+            if not 1 < len(used) <= _MOST_COLUMNS:
+                raise InputError(
+                    f"Covariate {name!r} is a category with {len(used):,} level(s), where 2 to "
+                    f"{_MOST_COLUMNS} are allowed. Leave it out, or convert it to numbers."
+                )
+            columns += [cells == code for code in used[1:]]
+            names += [f"{name}[{levels[code]}]" for code in used[1:]]
+        if len(names) > _MOST_COLUMNS:
+            raise InputError(f"covariates has {len(names):,} columns; at most {_MOST_COLUMNS} fit.")
+        return Covariates(np.column_stack(columns).astype(float), tuple(names))
+
+
+def covariate_table(source: Any, data: Any, **paired: Any) -> CovariateTable | None:
+    """Read a matrix, column, frame, dict or column names, as long as each of ``paired``."""
+    return None if source is None else stacked_table([covariate_columns(source, data, **paired)])
+
+
+def covariate_columns(source: Any, data: Any, **paired: Any) -> dict[str, Any]:
+    """Each covariate under its name, as the user holds it."""
+    found, names = column(source, "covariates", data), None
+    if isinstance(source, str):
+        names, columns = [source], [found]
+    elif isinstance(found, Mapping):
+        names, columns = list(found), list(found.values())
+    elif hasattr(found, "columns"):
+        names = list(found.columns)
+        columns = [found[name] for name in names]
+    elif hasattr(found, "name") and np.ndim(found) == 1:
+        names, columns = [found.name or "x1"], [found]
+    else:
+        columns = _split(found)
+    names = [f"x{i + 1}" for i in range(len(columns))] if names is None else list(map(str, names))
+    if not names:
+        raise InputError("covariates has no columns: give at least one, or leave it out.")
+    for name, cells in zip(names, columns, strict=True):
+        if names.count(name) > 1 or name == "intercept":
+            raise InputError(f"covariates has a second column named {name!r}: rename or drop it.")
+        if (
+            isinstance(cells, str)
+            or not hasattr(cells, "__len__")
+            or getattr(cells, "ndim", 1) != 1
+        ):
+            raise InputError(f"Covariate {name!r} must be a column, not {cells!r:.60}.")
+        same_length(**paired, **{f"covariate {name!r}": cells})
+    return dict(zip(names, columns, strict=True))
+
+
+def stacked_table(parts: list[dict[str, Any]]) -> CovariateTable:
+    """Several samples' `covariate_columns`, one below the other."""
+    for part in parts:
+        if set(part) != set(parts[0]):
+            raise InputError(
+                f"Every sample needs the same covariates, but one has {list(parts[0])} and another "
+                f"{list(part)}."
+            )
+    read = {name: _read([part[name] for part in parts], f"Covariate {name!r}") for name in parts[0]}
+    if len({len(cells) for cells, _ in read.values()}) > 1:
+        raise InputError("The columns of covariates have unequal lengths.")
+    cells = np.column_stack([cells for cells, _ in read.values()])
+    return CovariateTable(cells, {name: levels for name, (_, levels) in read.items()})
+
+
+def _split(source: Any) -> list[Any]:
+    # A list of rows may mix text and numbers, which NumPy would make all text.
+    array = np.array(source, object) if isinstance(source, list | tuple) else np.asanyarray(source)
+    if array.ndim not in (1, 2):
+        raise InputError(f"covariates must be a column or a matrix, but has shape {array.shape}.")
+    return [array] if array.ndim == 1 else list(array.T)
+
+
+def _read(pieces: list[Any], name: str) -> tuple[NDArray, list[Any] | None]:
+    """Numbers, or the codes and levels of a categorical or a text column."""
+    dtypes = [getattr(piece, "dtype", None) for piece in pieces]
+    declared = any(str(dtype).lower().startswith(("categor", "enum")) for dtype in dtypes)
+    if not declared and all(getattr(dtype, "kind", "O") not in "OUS" for dtype in dtypes):
+        return np.concatenate([numbers(piece, name) for piece in pieces]), None
+    cells = [None if cell is np.ma.masked else cell for piece in pieces for cell in piece]
+    codes, distinct = labels(cells, name)
+    # Among numbers, text is a slip such as "n/a", which `numbers` will name.
+    if not declared and not (len(distinct) and all(isinstance(level, str) for level in distinct)):
+        return numbers(cells, name), None
+    ordered = dtypes[0] is not None and str(dtypes[0]).lower().startswith(("category", "enum"))
+    stated = list(dtypes[0].categories) if ordered else []  # type: ignore[union-attr]
+    levels = stated + sorted(
+        set(distinct) - set(stated), key=lambda level: (label_order(level), str(level))
+    )
+    places = {level: place for place, level in enumerate(levels)}
+    return np.array([*(places[level] for level in distinct), np.nan])[codes], levels

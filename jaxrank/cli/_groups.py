@@ -1,0 +1,152 @@
+"""--by: the same analysis of two groups of rows, and their comparison."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError, listed, warn
+from jaxrank._files import Sheet
+from jaxrank._results import Band, HypothesisTest, drawing
+from jaxrank.cli._report import Report
+from jaxrank.cli._statistics import Questions
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class Analysis(NamedTuple):
+    """A command's findings on some rows, and what a comparison needs of them."""
+
+    report: Report
+    fit: Any
+    questions: Questions
+    pointwise: Callable[[], Band]
+    warnings: tuple[str, ...] = ()
+
+
+def report(
+    arguments: argparse.Namespace,
+    sheet: Sheet,
+    analyse: Callable[[argparse.Namespace, Sheet], Analysis],
+    unit: str | None = None,
+) -> Report:
+    """The analysis of all rows, or of two groups that share no label of the column ``unit``."""
+    if arguments.by is None:
+        return analyse(arguments, sheet).report
+    groups = _split(sheet, arguments.by, unit)
+    analyses = {}
+    for label, rows in groups.items():
+        group = f"{sheet.name(arguments.by)} {label}"
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                analysis = analyse(arguments, rows)
+        except InputError as error:
+            raise InputError(f"{group}: {error}") from None
+        analyses[label] = analysis._replace(warnings=tuple(str(each.message) for each in caught))
+        for message in analyses[label].warnings:
+            warn(f"{group}: {message}")
+    return _comparison(arguments, sheet.name(arguments.by), analyses)
+
+
+def _split(sheet: Sheet, column: str, unit: str | None) -> dict[str, Sheet]:
+    found = sheet.select(labels=[column])[column]
+    labels = sorted(found.unique(), key=_inputs.label_order)
+    if len(labels) != 2:
+        raise InputError(
+            f"--by compares two groups, but column {sheet.name(column)!r} has {len(labels)}: "
+            f"{listed(labels)}." + f" Choose two with --where '{column}=A,B'." * (len(labels) > 2)
+        )
+    rows = {label: found.index[found == label] for label in labels}
+    if unit is not None:
+        units = sheet.labels(unit)
+        first, second = (set(units[chosen].dropna()) for chosen in rows.values())
+        if shared := sorted(first & second, key=_inputs.label_order):
+            raise InputError(
+                f"--by needs independent groups, but both have subject {listed(shared, 3)}. If "
+                "these are the same subjects, analyse their differences; if not, give them labels "
+                "of their own."
+            )
+    return {label: replace(sheet, cells=sheet.cells.loc[chosen]) for label, chosen in rows.items()}
+
+
+def _comparison(
+    arguments: argparse.Namespace, column: str, analyses: dict[str, Analysis]
+) -> Report:
+    from jaxrank._engine import auc, compare, compare_distributions
+
+    (first, one), (second, other) = analyses.items()
+    fits, level = (one.fit, other.fit), arguments.level
+    with warnings.catch_warnings(record=True) as caught:
+        differences = {
+            name: compare(*fits, statistic=question, level=level)
+            for name, question in one.questions.items()
+            if name in other.questions
+        }
+        area = auc(*fits, level=level)
+        rank_test, seed = _unless_refused(area.test), getattr(arguments, "seed", 0)
+        equality = _unless_refused(lambda: compare_distributions(*fits, seed=seed))
+    said = {note for analysis in analyses.values() for note in analysis.warnings}
+    for message in (str(warning.message) for warning in caught):
+        if message not in said:
+            warn(message)
+
+    def table() -> "pd.DataFrame":
+        import pandas as pd
+
+        tables = {
+            label: analysis.report.table()
+            for label, analysis in analyses.items()
+            if analysis.report.table
+        }
+        return pd.concat(tables, names=["group"]).reset_index(level=0)
+
+    return Report(
+        text=[
+            *(
+                part
+                for label, analysis in analyses.items()
+                for part in (f"== {column} {label} ==", *analysis.report.text)
+            ),
+            f"== {column} {first} less {column} {second} ==",
+            *differences.values(),
+            f"The AUC is the chance that a unit of {first} lies below one of {second}.",
+            area,
+            *filter(None, (rank_test, equality)),
+        ],
+        fields={
+            "by": column,
+            "labels": [first, second],
+            "groups": {label: analysis.report.fields for label, analysis in analyses.items()},
+            "differences": differences,
+            "auc": area,
+            "rank_test": rank_test,
+            "equal_distributions": equality,
+        },
+        table=table,
+        plot=lambda ax: _curves(
+            ax, {label: found.pointwise() for label, found in analyses.items()}, arguments.value
+        ),
+    )
+
+
+def _unless_refused(test: Callable[[], HypothesisTest]) -> HypothesisTest | None:
+    try:
+        return test()
+    except InputError as error:
+        warn(f"A test is left out. {error}")
+        return None
+
+
+def _curves(ax: "Axes", bands: dict[str, Band], variable: str) -> None:
+    for (label, band), color, dashes in zip(
+        bands.items(), (drawing.BLUE, drawing.RED), ("-", "--"), strict=True
+    ):
+        band._shade(ax, color)
+        drawing.steps(
+            ax, band.x, band.estimate, color=color, ls=dashes, label=drawing.literal(label)
+        )
+    drawing.finish_distribution(ax, variable)

@@ -1,0 +1,136 @@
+"""Estimating equations and regression on any `Design`, with sandwich standard errors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core._design import Design
+from jaxrank.core._interval import Interval, Linearization
+from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.newton import Root, System, solve_system
+
+Score = Callable[[Array, Array, Array], Any]
+
+FAMILIES = ("linear", "logistic")
+
+
+def solve(
+    design: Design,
+    score: Score,
+    start: Float[ArrayLike, "*unknowns"],
+    covariates: Float[ArrayLike, "rows ..."] | None = None,
+    *,
+    level: ArrayLike = 0.95,
+) -> Interval:
+    """The theta at which the weighted sum of ``score(theta, value, covariates)`` over units is 0.
+
+    ``covariates`` has a row for each row of the data, in the order given; a known distribution
+    has none. With no root, or a singular Jacobian, the result is NaN.
+
+    Examples
+    --------
+    >>> import jax.numpy as jnp, jaxrank as jr
+    >>> subjects = jr.core.lstats.repeated([1.0, 4.0, 16.0], [0, 1, 2])
+    >>> geometric = jr.core.solve(subjects, lambda theta, value, _: jnp.log(value / theta), 1.0)
+    >>> round(float(geometric.estimate), 3)
+    4.0
+    """
+
+    def interval(design: Design) -> Interval:
+        found, _ = linearized_root(design, score, start, covariates)
+        return found.interval(level, student=design._student)
+
+    return interval(design) if covariates is None else design._for_covariates(interval)
+
+
+def regression(
+    design: Design,
+    covariates: Float[ArrayLike, "rows ..."],
+    family: str = "linear",
+    *,
+    level: ArrayLike = 0.95,
+) -> Interval:
+    """The "linear" or "logistic" regression's coefficients, intercept first. See `solve`."""
+    return design._for_covariates(
+        lambda design: linearized_regression(design, covariates, family).interval(
+            level, student=True
+        )
+    )
+
+
+def linearized_root(
+    design: Design, score: Score, start: ArrayLike, covariates: ArrayLike | None
+) -> tuple[Linearization, Root]:
+    design, joint = design._joint(covariates)
+    weights = design.points()[1]
+    start = lax.stop_gradient(jnp.asarray(start, weights.dtype))
+
+    def terms(theta: Array) -> Array:
+        def term(value: Array, row: Array) -> Array:
+            return jnp.asarray(score(theta.reshape(start.shape), value, row), theta.dtype).ravel()
+
+        found = joint.each_unit(term)
+        return jnp.where((weights[:, None] != 0) | jnp.isfinite(found), found, 0)
+
+    system = System(lambda theta: weights @ terms(theta), terms, weights)
+    root = solve_system(system, start.ravel())
+    influence = terms(root.x) @ _sensitivity(system, root.x).T
+    return design._from_influence(root.x.reshape(start.shape), influence), root
+
+
+def linearized_regression(design: Design, covariates: ArrayLike, family: str) -> Linearization:
+    if family not in FAMILIES:
+        raise ValueError(f"family must be one of {FAMILIES}, not {family!r}")
+    design, joint = design._joint(covariates)
+    weights, response = design.points()[1], joint.unbiased_values()
+    terms, to_given = _standardised(joint.covariates, weights)
+
+    def expected(fitted: Array) -> Array:
+        return fitted if family == "linear" else jax.nn.sigmoid(fitted)
+
+    def residuals(theta: Array) -> Array:
+        return response - expected(terms @ theta)
+
+    system = System(
+        lambda theta: (weights * residuals(theta)) @ terms,
+        lambda theta: residuals(theta)[:, None] * terms,
+        weights,
+    )
+    theta = solve_system(system, jnp.zeros(len(to_given), weights.dtype)).x
+    pulls = terms @ _sensitivity(system, theta).T @ to_given.T  # of a residual of 1
+    # The residuals of a perfect fit are rounding, and no sign of variation.
+    missed, largest = (jnp.abs(weights * part).max() for part in (residuals(theta), response))
+    perfect = missed <= 64 * jnp.finfo(weights.dtype).eps * largest
+    influence = jnp.where(perfect, 0, residuals(theta))[:, None] * pulls
+    found = design._from_influence(to_given @ theta, influence)
+    # In both families the slope of the mean is the model's variance.
+    variances = jax.vmap(jax.grad(expected))(terms @ theta)
+    units = _units_bearing(design, (weights * jnp.sqrt(variances))[:, None] * pulls)
+    return found._replace(freedom=jnp.clip(units - 1, 1, design._freedom))
+
+
+def _units_bearing(design: Design, errors: Float[Array, "rows unknowns"]) -> Array:
+    """Kish's effective number of the independent units behind each coefficient's variance."""
+    errors = lax.stop_gradient(errors)
+    shares = design._unit_totals(divide(errors, jnp.abs(errors).max(axis=0)) ** 2)
+    return divide(shares.sum(axis=0) ** 2, (shares**2).sum(axis=0))
+
+
+def _sensitivity(system: System, root: Array) -> Float[Array, "unknowns unknowns"]:
+    """The root's derivative in the total, by the implicit function theorem."""
+    return -jnp.linalg.inv(jax.jacfwd(system.total)(root))
+
+
+def _standardised(covariates: Array, weights: Array) -> tuple[Array, Array]:
+    """An intercept and centred, scaled columns, and the matrix that carries coefficients back."""
+    shares = lax.stop_gradient(jnp.abs(weights) / jnp.abs(weights).sum())
+    centre = shares @ lax.stop_gradient(covariates)
+    inverse_scale = divide(1, shares @ jnp.abs(lax.stop_gradient(covariates) - centre))
+    terms = jnp.pad((covariates - centre) * inverse_scale, ((0, 0), (1, 0)), constant_values=1)
+    to_given = jnp.diag(jnp.append(1, inverse_scale)).at[0, 1:].set(-centre * inverse_scale)
+    return terms, to_given

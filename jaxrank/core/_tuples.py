@@ -1,0 +1,78 @@
+"""U- and V-statistics of any `Design`."""
+
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float
+
+from jaxrank.core._design import Design, is_unbiased
+from jaxrank.core._interval import Interval
+from jaxrank.core._tiles import all_components
+from jaxrank.core._urns import Kernel, Urns
+
+
+def u_statistic(
+    design: Design,
+    kernel: Kernel,
+    degree: int = 2,
+    *,
+    level: ArrayLike = 0.95,
+    estimator: str = "u",
+    symmetric: bool = False,
+) -> Interval:
+    """The mean of ``kernel`` on ``degree`` independent values: unbiased ("u") or plug-in ("v").
+
+    It is NaN where the design has no unbiased estimate.
+    """
+    return _complete(*drawn_from(design, estimator), kernel, degree, symmetric, level)
+
+
+def covariance(
+    design: Design,
+    covariate: Float[ArrayLike, " rows"],
+    *,
+    level: ArrayLike = 0.95,
+    estimator: str = "u",
+) -> Interval:
+    """The covariance of the values with a covariate, as a `u_statistic`."""
+    return _complete(*drawn_from(design, estimator, covariate), half_product, 2, True, level)
+
+
+def kendall_tau(
+    design: Design,
+    covariate: Float[ArrayLike, " rows"],
+    *,
+    level: ArrayLike = 0.95,
+    estimator: str = "u",
+) -> Interval:
+    """Kendall's tau-a of the values with a covariate, as a `u_statistic`."""
+    return _complete(*drawn_from(design, estimator, covariate), concordance, 2, True, level)
+
+
+def half_product(one: Array, other: Array) -> Array:
+    return (one[0] - other[0]) * (one[1] - other[1]) / 2
+
+
+def concordance(one: Array, other: Array) -> Array:
+    return jnp.sign(one[0] - other[0]) * jnp.sign(one[1] - other[1])
+
+
+def drawn_from(
+    design: Design, estimator: str, covariates: ArrayLike | None = None
+) -> tuple[Design, Urns]:
+    """The design that sums the tuples, and its urns. Covariates follow the value in each row."""
+    if covariates is not None or is_unbiased(estimator):
+        design = design._independent_draws()
+    if covariates is None:
+        return design, design._urns(estimator)
+    design, joint = design._joint(covariates)
+    if joint.known is not None:
+        raise ValueError("a known distribution has no covariates to pair its values with")
+    rows = jnp.column_stack([joint.values, joint.covariates])
+    return design, design._urns(estimator)._replace(values=rows)
+
+
+def _complete(
+    design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool, level: ArrayLike
+) -> Interval:
+    found = design._from_components(all_components(kernel, urns, degree, symmetric), urns, degree)
+    return found.interval(level, student=design._student)

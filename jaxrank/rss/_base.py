@@ -1,0 +1,109 @@
+"""What a ranked sample tells the engine."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxrank import _inputs
+from jaxrank._engine import DistributionFit
+from jaxrank._errors import InputError, warn
+from jaxrank.core._design import SIDES
+from jaxrank.core.rss._design import RankedDesign
+from jaxrank.rss import _bands, _hypotheses
+from jaxrank.rss._data import RankedData
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class RankedBase(DistributionFit):
+    _ranked: RankedData
+
+    @cached_property
+    def _scaled(self) -> tuple[RankedDesign, float]:
+        return self._ranked.core_design(), self._ranked.unit
+
+    @property
+    def _rows(self) -> slice:
+        return slice(len(self._ranked.x))
+
+    @property
+    def _wald_method(self) -> str:
+        return self._ranked.variance_rule.replace("unranked", "within ranks")
+
+    @property
+    def _too_few(self) -> str:
+        return f"{self._ranked.strata.size} units are too few"
+
+    def _why_no_interval(self, influence: NDArray) -> str:
+        curve = influence[self._rows]
+        outer_steps = np.diff(curve[:2], axis=0), np.diff(curve[-2:], axis=0)
+        weighs_tails = (np.abs(outer_steps) > 1e-12).any()
+        reason = self._ranked.bias() or (self._ranked.missing_tail() if weighs_tails else "")
+        return reason or ("One unit shows no variation." if self._ranked.strata.size == 1 else "")
+
+    @property
+    def _steps(self) -> tuple[NDArray, NDArray]:
+        return self._ranked.x, self._ranked.curve
+
+    def _kolmogorov_reference(self) -> tuple[NDArray, float]:
+        return _bands.robust_reference(self._ranked)
+
+    def _tail_chances(self, x: float, probability: float) -> tuple[float, float, float]:
+        return _hypotheses.tail_chances(self._ranked, x, probability)
+
+    def _point_method(self) -> tuple[str, tuple[str, ...]]:
+        return "exact", (_bands.PERFECT,)
+
+    def _independent_draws(self, degree: int) -> str:
+        return f"at least {degree} units" + " on every rank" * (self._ranked.design == "rss")
+
+    def _premises(self) -> tuple[str, ...]:
+        if not self._ranked.leans_on_ranking:
+            return ()
+        return (
+            f"The {self._ranked.estimator} estimator is consistent here only under perfect "
+            "ranking. The stratified one, which needs every rank, is so under any.",
+        )
+
+    def _for_quantiles(self, method: Any = None) -> tuple[RankedDesign, str, tuple[str, ...]]:
+        method, ranked = self._method(method), self._ranked
+        if method == "robust":
+            return ranked.for_any_ranking().core_design()._replace(robust=True), method, ()
+        view = ranked.only_view("Exact quantile intervals")
+        unranked = ranked.variance_rule == "unranked"  # exact limits need the ranks even then
+        design = ranked.core_design((view,)) if unranked else self._scaled[0]
+        return design, method, (warn(bias),) if (bias := ranked.bias()) else ()
+
+    def _for_covariates(self) -> tuple[Self, tuple[str, ...]]:
+        ranked = self._ranked
+        if ranked.variance_rule == "unranked":
+            return self._by_unit(ranked), ()
+        chosen = ranked.for_any_ranking("An equation with covariates")
+        if chosen.estimator == ranked.estimator or ranked.strata.balanced:
+            return self._by_unit(chosen), ()
+        note = (
+            f"With unequal counts, the {ranked.estimator} estimator is not consistent for "
+            f"covariates under every ranking. The {chosen.estimator} estimator is, and was "
+            f"used: fit with estimator={chosen.estimator!r} to choose it yourself."
+        )
+        return self._by_unit(chosen), (warn(note) if ranked.design == "rss" else note,)
+
+    def _for_tuples(self, purpose: str, *, own_estimator: bool) -> Self:
+        ranked = self._ranked
+        if not own_estimator:
+            random = ranked.design == "jps"
+            ranked = ranked.as_unranked() if random else ranked.for_any_ranking(f"The {purpose}")
+        return self._by_unit(ranked)
+
+    def _by_unit(self, ranked: RankedData) -> Self:
+        return replace(self, _ranked=ranked.by_unit())
+
+    def _method(self, method: Any, *others: str, side: str = "two-sided") -> str:
+        if method is None:
+            method = "robust" if self._ranked.several_rankers else "exact"
+        _inputs.choice(method, "method", ("exact", *others, "robust"))
+        if _inputs.choice(side, "side", SIDES) != "two-sided" and method != "exact":
+            raise InputError(f"side={side!r} needs method='exact': {method} ones are two-sided.")
+        return method
