@@ -75,10 +75,15 @@ def _search(system: System, start: Vector) -> _Search:
         allowed = eps**0.4 * spread + 8 * eps * magnified @ jnp.abs(x)
         converged = ~singular & (jnp.abs(step) <= allowed).all()
 
-        def too_long(share: Array) -> Array:
+        def nearly_linear(share: Array) -> Array:
             bend = inverse @ system.total(x - share * step) - (1 - share) * step
             sizes = jnp.linalg.norm(divide(jnp.stack([bend, share * step]), allowed), axis=1)
-            return ~(sizes[0] <= 0.75 * sizes[1]) & (share > 0.5**_MOST_HALVINGS)
+            return sizes[0] <= 0.75 * sizes[1]
+
+        def too_long(share: Array) -> Array:
+            # The midpoint shows up a leap to a flat stretch that happens to lie near zero.
+            linear = jax.vmap(nearly_linear)(jnp.stack([share, share / 2])).all()
+            return ~linear & (share > 0.5**_MOST_HALVINGS)
 
         careful = damped & ~converged & ~singular
         share = lax.while_loop(

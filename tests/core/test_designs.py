@@ -79,7 +79,7 @@ def test_the_core_gives_the_eager_numbers(name):
             "solve": core.solve(design, huber, 0.0, X),
             "regression": core.regression(design, X),
         }
-        return found, core.band(design, 0.3)[2:], core.tolerance_interval(design, 0.6)
+        return found, core.band(design, 0.3)[2:], core.tolerance_interval(design, 0.3)
 
     found, band, tolerance = compiled(in_core)(VALUES)
     expected = {name: getattr(fit, name)(*given) for name, given in asked.items()}
@@ -90,7 +90,7 @@ def test_the_core_gives_the_eager_numbers(name):
         assert_allclose(found[statistic], fields(result), rtol=1e-7, err_msg=statistic)
     robust = {"method": "robust"} if isinstance(fit, jr.rss.RankedSetFit) else {}
     assert_allclose(band, fit.band(**robust).evaluate(0.3), atol=1e-6)
-    limits = fit.tolerance_interval(0.6)
+    limits = fit.tolerance_interval(0.3)
     assert_allclose(tolerance, [limits.low, limits.high])
 
 

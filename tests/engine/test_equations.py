@@ -25,9 +25,9 @@ RANKS = np.repeat([1, 2, 3], [20, 40, 60])
 def weighted_fit(values, weights, family):
     """The coefficients, and each row's influence."""
     link = (lambda x: x) if family == "linear" else special.expit
-    theta = optimize.fsolve(
-        lambda t: weights * (values - link(TERMS @ t)) @ TERMS, np.zeros(3), xtol=1e-12
-    )
+    theta = optimize.root(
+        lambda t: weights * (values - link(TERMS @ t)) @ TERMS, np.zeros(3), tol=1e-13
+    ).x
     fitted = link(TERMS @ theta)
     bread = (TERMS.T * weights * (1 if family == "linear" else fitted * (1 - fitted))) @ TERMS
     return theta, (values - fitted)[:, None] * TERMS @ np.linalg.inv(bread)

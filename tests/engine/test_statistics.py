@@ -103,9 +103,11 @@ def test_the_kolmogorov_test_is_scipys(simple, family):
     assert_allclose(found.p_value, limit if family == "rr" else expected.pvalue)
 
 
-def test_a_one_sided_tolerance_limit_is_wilkss(simple, family):
+def test_a_one_sided_tolerance_limit_is_wilkss_or_its_normal_form(simple, family):
     found = simple(VALUES).tolerance_interval(0.8, 0.9, side="upper")
     rank = int(stats.binom.ppf(0.9, N, 0.8))
+    if family == "rr":
+        rank = int(N * 0.8 + stats.norm.ppf(0.9) * (N * 0.8 * 0.2) ** 0.5)
     assert found.low == -np.inf
     assert found.high == ORDERED[rank]
     with pytest.raises(jr.InputError, match=r"too (few|small)"):
