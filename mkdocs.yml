@@ -9,6 +9,9 @@ nav:
   - repeated-measurements.md
   - randomized-response.md
   - mixture.md
+  - statistics.md
+  - comparing.md
+  - regression.md
   - influence.md
   - design.md
   - monte-carlo.md

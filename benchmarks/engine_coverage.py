@@ -19,9 +19,12 @@ from jaxrank import core
 from jaxrank.core import sampling
 
 SKEW, CHUNK = 0.75, 50
-POPULATIONS = {"normal": lambda z: z, "skewed": lambda z: jnp.exp(SKEW * z)}
 LAWS = {"normal": stats.norm(), "skewed": stats.lognorm(SKEW)}
 CARDS = np.array([[0.0, -1], [0, 0], [0, 1], [0, 2]])
+
+
+def value(skewed, z):
+    return jnp.where(skewed, jnp.exp(SKEW * z), z)
 
 
 def score(units):
@@ -85,6 +88,7 @@ PAIRS = {
     "100 + 100 answers; cards": [DESIGNS["100 + 100 answers"], DESIGNS["200 answers, cards"]],
     "100 + 100 answers; 3 ranks of 10": [DESIGNS["100 + 100 answers"], DESIGNS["3 ranks of 10"]],
 }
+CLUSTERS = {f"{n} subjects of {k}": (k,) * n for n, k in ((10, 20), (30, 2), (30, 10), (200, 4))}
 
 
 def truths(population):
@@ -105,14 +109,25 @@ def truths(population):
     }
 
 
+TRUTHS = {population: truths(population) for population in LAWS}
+
+
 def holds(found, truth):
     """Whether an interval covers. One that was not given counts as a miss."""
     return (found.low <= truth) & (truth <= found.high)
 
 
-def one_design(key, draw, population, truth):
+def band_holds(design_of):
+    """No increasing transform changes this, so it is the same on both populations."""
+    design = design_of(score)
+    # The greatest error is at a jump, or just before one.
+    z = jnp.concatenate([design.points()[0], design.points()[0] - 1e-9])
+    return holds(core.band(design, z), ndtr(z)).all()
+
+
+def one_design(key, skewed, truth, draw):
     x, design_of = draw(key)
-    transform = POPULATIONS[population]
+    transform = partial(value, skewed)
     design = design_of(lambda units: transform(score(units)))
     binary = design_of(lambda units: (units[..., 0] + logit(ndtr(units[..., 1])) > 0.5) * 1.0)
     found = {
@@ -132,20 +147,17 @@ def one_design(key, draw, population, truth):
             "Covariance": core.covariance(design, x),
         }
     hits = {name: holds(found[name], truth[name]).ravel()[-1] for name in found}
-    z = design_of(score).points()[0]
-    # The greatest error is at a jump, or just before one.
-    z = jnp.concatenate([z, z - 1e-9])
-    hits["Band"] = holds(core.band(design, transform(z)), ndtr(z)).all()
+    hits["Band"] = band_holds(design_of)
     limits = jnp.stack(core.tolerance_interval(design, 0.7))
-    limits = limits if population == "normal" else jnp.log(jnp.maximum(limits, 0)) / SKEW
+    limits = jnp.where(skewed, jnp.log(jnp.maximum(limits, 0)) / SKEW, limits)
     hits["Tolerance interval, 0.7"] = jnp.diff(ndtr(limits))[0] >= 0.7
     return hits
 
 
-def two_designs(key, draws, population):
+def two_designs(key, skewed, truth, draws):
     *keys, test_key = jax.random.split(key, 3)
     (_, first_of), (_, second_of) = (draw(key) for draw, key in zip(draws, keys, strict=True))
-    transform = POPULATIONS[population]
+    transform = partial(value, skewed)
 
     def shifted(shift):
         return second_of(lambda units: transform(score(units) + shift))
@@ -171,47 +183,49 @@ def two_designs(key, draws, population):
     }
 
 
-def rates(trial, runs):
-    chunk = jax.jit(lambda keys: jax.lax.map(trial, keys))
-    found = [chunk(keys) for keys in jax.random.split(jax.random.key(0), (runs // CHUNK, CHUNK))]
-    return {name: 100 * np.mean([part[name] for part in found]) for name in found[0]}
+def rates(trial, runs, populations=tuple(LAWS)):
+    """The per cent of runs in which each outcome holds, on each population."""
+    chunk = jax.jit(lambda keys, *given: jax.lax.map(lambda key: trial(key, *given), keys))
+    keys = jax.random.split(jax.random.key(0), (runs // CHUNK, CHUNK))
+    for population in populations:
+        found = [chunk(part, population == "skewed", TRUTHS[population]) for part in keys]
+        yield {name: f"{100 * np.mean([part[name] for part in found]):.1f}" for name in found[0]}
 
 
 def show(columns):
-    """``columns`` has the rates on each population, under each title."""
-    names = next(iter(columns.values()))[0]
+    """``columns`` has the `rates` under each title."""
+    columns = {title: list(found) for title, found in columns.items()}
     rows = [
-        [
-            name,
-            *(" / ".join(f"{r[name]:.1f}" for r in pair if name in r) for pair in columns.values()),
-        ]
-        for name in names
+        [name, *(" / ".join(r[name] for r in found if name in r) for found in columns.values())]
+        for name in next(iter(columns.values()))[0]
     ]
     print(table(["", *columns], rows), end="\n\n", flush=True)
+
+
+def bands(key, skewed, truth, counts):
+    return {
+        f"Correlation {shared}": band_holds(repeated(key, counts, shared)[1])
+        for shared in (0, 0.2, 0.5, 0.9)
+    }
 
 
 def main(runs=2000):
     runs = -(-runs // CHUNK) * CHUNK
     error = 100 * np.sqrt(0.95 * 0.05 / runs)
-    print(
-        f"Per cent at level 95, normal / skewed, in {runs:,} runs; Monte Carlo error {error:.2f}.\n"
-    )
+    print(f"Per cent covered, normal / skewed, in {runs:,} runs; Monte Carlo error {error:.2f}.\n")
     with jax.enable_x64(True):
         show(
             {
-                title: [
-                    rates(partial(one_design, draw=draw, population=p, truth=truths(p)), runs)
-                    for p in POPULATIONS
-                ]
-                for title, draw in DESIGNS.items()
+                title: rates(partial(bands, counts=counts), runs, ["normal"])
+                for title, counts in CLUSTERS.items()
             }
         )
         show(
+            {title: rates(partial(one_design, draw=draw), runs) for title, draw in DESIGNS.items()}
+        )
+        show(
             {
-                title: [
-                    rates(partial(two_designs, draws=draws, population=p), runs)
-                    for p in POPULATIONS
-                ]
+                title: rates(partial(two_designs, draws=draws), runs)
                 for title, draws in PAIRS.items()
             }
         )
