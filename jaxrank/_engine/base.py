@@ -96,9 +96,10 @@ class DesignFit(Result):
     def _require_scalars(self, purpose: str) -> None:
         """Refuse a statistic of single numbers if each value has several columns."""
 
-    def _require_covariates(self, purpose: str) -> None:
+    def _require_covariates(self, purpose: str) -> _inputs.Covariates:
         if self._covariates is None:
             raise InputError(f"A {purpose} needs a second variable: pass covariates= to the fit.")
+        return self._covariates
 
     def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:
         _inputs.choice(estimator, "estimator", ("u", "v"))
@@ -110,6 +111,10 @@ class DesignFit(Result):
     def _premises(self) -> tuple[str, ...]:
         """What the estimate of F assumes beyond the design."""
         return ()
+
+    def _checked_premises(self) -> tuple[str, ...]:
+        """The same, with a warning if the data reject them."""
+        return self._premises()
 
     def _shares_units(self, other: "DesignFit") -> bool:
         """Whether another fit is known to rest on the same units."""

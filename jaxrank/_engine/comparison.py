@@ -1,6 +1,6 @@
 """Two independent fits, of any designs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
@@ -96,12 +96,23 @@ def compare(
             f"The fits' statistics have different entries, {names} and {other_names}: give them "
             "the same columns, and categories the same levels."
         )
-    freedoms = [_freedom(fit, found) for fit, found in zip(fits, both, strict=True)]
-    std_error, freedom = _welch(np.array([one.std_error, other.std_error]), np.array(freedoms))
-    notes = tuple(dict.fromkeys(one.notes + other.notes))
-    if np.any((one.std_error == 0) != (other.std_error == 0)):
-        doubt = f"One sample shows no variation in the {one.name}: the interval may be too narrow."
-        notes += (warn(doubt),)
+    if getattr(one, "_baselines", ()) != getattr(other, "_baselines", ()):
+        raise InputError(
+            "The fits' categories have different first levels, so their coefficients are not the "
+            "same contrasts: keep the levels that both have."
+        )
+    pairs = list(zip(fits, both, strict=True))
+    errors, remarks = zip(*(fit._error_in_a_difference(found) for fit, found in pairs), strict=True)
+    std_error, freedom = _welch(np.array(errors), np.array([_freedom(*pair) for pair in pairs]))
+    notes = (
+        one.notes
+        + other.notes
+        + remarks[0]
+        + remarks[1]
+        + first._checked_premises()
+        + second._checked_premises()
+    )
+    notes += _one_sided_variation((np.any(error == 0) for error in errors), one.name)
     known = one.covariance is not None and other.covariance is not None
     found = wald_estimate(
         one.estimate - other.estimate,
@@ -111,7 +122,7 @@ def compare(
         method="welch",
         covariance=np.add(one.covariance, other.covariance) if known else None,  # type: ignore[arg-type]
         degrees_of_freedom=np.asarray(freedom),
-        notes=notes,
+        notes=tuple(dict.fromkeys(notes)),
     )
     return Coefficients(**vars(found), names=one.names) if isinstance(one, Coefficients) else found
 
@@ -133,7 +144,8 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
 
     This is the area under the ROC curve, if the second are the cases. ``.test(0.5)`` of the result
     is the rank-sum test, with the designs' own variances: the two populations may differ in shape,
-    and the ranking may be poor. The interval holds the values that the test accepts.
+    and with equal counts or the stratified estimator the ranking may be poor. The interval holds
+    the values that the test accepts.
 
     Examples
     --------
@@ -145,7 +157,7 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
     """
     fits, level = _independent(first, second, "auc"), _inputs.confidence_level(level)
     area = jax.device_get(_area(first._unscaled, second._unscaled))
-    notes = tuple(dict.fromkeys(first._doubts() + second._doubts()))
+    notes = _doubts(fits)
     reasons = [fit._why_no_interval(part) for fit, part in zip(fits, area.influences, strict=True)]
     if reason := next(filter(None, reasons), ""):
         notes += (warn(f"{reason} The AUC has no interval."),)
@@ -160,6 +172,8 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
                 "standard error is 0, and the interval and test rest on their sizes alone."
             ),
         )
+    else:
+        notes += _one_sided_variation((not part.any() for part in area.influences), "AUC")
     if abs(area.estimate - 0.5) > 0.5 + 1e-12:
         notes += out_of_range(f"The AUC, {area.estimate:.6g}, is outside [0, 1]")
     low, high = _comparison.area_limits(area, critical_multiplier(level, area.freedom))
@@ -195,16 +209,17 @@ def compare_distributions(
         if reason := fit._why_no_interval(np.arange(len(design.values))[:, None]):
             raise InputError(f"{reason} The distributions cannot be compared.")
     cells = 64 if max(len(design.values) for design in designs) <= _MOST_FINELY_CUT else 16
-    seed, notes = _inputs.seed(seed), first._doubts() + second._doubts()
+    seed, notes = _inputs.seed(seed), _doubts(fits)
     distance, p_value = map(float, _distance_test(*designs, seed, replicates, cells))
     if np.isnan(p_value):
         raise InputError(" ".join(["The samples show no variation to test with.", *notes]))
+    notes += _one_sided_variation((len(fit._steps[0]) == 1 for fit in fits), "values")
     return HypothesisTest(
         statistic=distance,
         p_value=p_value,
         null="the two distributions are equal",
         method="simulate",
-        notes=(*dict.fromkeys(notes), simulation_note(p_value, replicates)),
+        notes=(*notes, simulation_note(p_value, replicates)),
     )
 
 
@@ -225,6 +240,19 @@ def _independent(
             "columns can be compared by a functional of their joint fit."
         )
     return first, second
+
+
+def _doubts(fits: tuple[DistributionFit, ...]) -> tuple[str, ...]:
+    return tuple(
+        dict.fromkeys(note for fit in fits for note in fit._doubts() + fit._checked_premises())
+    )
+
+
+def _one_sided_variation(flat: Iterable[Any], name: str) -> tuple[str, ...]:
+    """A warning if one sample alone is flat, since its population may well vary."""
+    if len(set(map(bool, flat))) == 1:
+        return ()
+    return (warn(f"One sample shows no variation in the {name}, so the comparison is too sure."),)
 
 
 def _question(functional: Any, statistic: Any) -> Callable[[Any], Any]:

@@ -134,7 +134,7 @@ class CurveInference(DesignFit):
         from scipy.optimize import brentq
 
         self._require_scalars("A test of the distribution function")
-        normal, design = NormalDist(), self._scaled[0]
+        normal, design = NormalDist(), self._for_quantiles()[0]
 
         def gap(deviations: float) -> float:
             found = self._cdf_at(design, x, 2 * normal.cdf(deviations) - 1)

@@ -1,5 +1,6 @@
 """Estimating equations and regression."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -14,13 +15,14 @@ from jaxrank._engine.base import DesignFit
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Coefficients, Estimate
 from jaxrank._tracing import Traced, headline, identify
-from jaxrank.core._equations import FAMILIES, Score, linearized_regression, linearized_root
+from jaxrank.core._equations import FAMILIES, Score, examined_root, linearized_regression
 
 _MOST_UNKNOWNS = 200
 _COLLINEAR = 1e-5  # of a standardised column; the normal equations square it
 _FEWEST_DEGREES = 3
+_MOST_UNEXPLAINED = 0.25  # standard errors
 
-_root = compiled(linearized_root, static=(1,))
+_root = compiled(examined_root, static=(1,))
 _regression = compiled(linearized_regression, static=(2,))
 
 
@@ -64,13 +66,20 @@ class Equations(DesignFit):
         fit, notes = self._for_covariates() if self._covariates else (self, self._premises())
         design, covariates = fit._with_covariates() if self._covariates else (fit._unscaled, None)
         shapes = start.shape, design.values.shape[1:], (len(self.covariate_names),)
-        found, root = jax.device_get(
+        found, root, unexplained = jax.device_get(
             _root(design, _checked_score(score, shapes), start, covariates)
         )
         if np.isnan(root.x).any():
             raise InputError(_why_no_root(root, start))
         if not np.isfinite(found.influence).all():
             raise InputError(f"The Jacobian of score is singular at its root, {_shown(root.x)}.")
+        if unexplained > _MOST_UNEXPLAINED:
+            doubt = (
+                "Near the root, score changes by more than its derivative accounts for. If it "
+                "jumps in theta, as an indicator does, the standard errors are wrong: smooth the "
+                "jump, or use functional with the quantiles of jr.core.lstats."
+            )
+            notes += (warn(doubt),)
         return fit._estimate(found, "root", level, notes=notes)
 
     @eager("jr.core.regression")
@@ -92,7 +101,7 @@ class Equations(DesignFit):
         """
         level, family = _inputs.confidence_level(level), _inputs.choice(family, "family", FAMILIES)
         self._require_scalars("regression")
-        self._require_covariates("regression")
+        baselines = self._require_covariates("regression").baselines
         fit, notes = self._for_covariates()
         (design, covariates), names = fit._with_covariates(), ("intercept", *self.covariate_names)
         if family == "logistic" and (other := ~np.isin(design.values, (0, 1))).any():
@@ -113,7 +122,9 @@ class Equations(DesignFit):
             notes += (warn(doubt),)
         name = f"{family} regression"
         estimate = fit._estimate(found, name, level, notes=notes, student=True)
-        return Coefficients(**vars(estimate), names=names)
+        said = (f"Levels are measured from {', '.join(baselines)}.",) * bool(baselines)
+        estimate = replace(estimate, notes=estimate.notes + said)
+        return Coefficients(**vars(estimate), names=names, _baselines=baselines)
 
 
 def _checked_score(score: Any, shapes: tuple[tuple[int, ...], ...]) -> Traced:

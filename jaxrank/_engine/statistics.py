@@ -12,7 +12,7 @@ from jaxrank._compiling import compiled
 from jaxrank._eager import eager
 from jaxrank._engine.base import DesignFit, ask, near_one, out_of_range
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Estimate, HypothesisTest, quantile_name
+from jaxrank._results import Estimate, HypothesisTest, critical_multiplier, quantile_name
 from jaxrank.core import _weighted
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, log_symmetric
@@ -87,7 +87,16 @@ class Statistics(DesignFit):
     @eager("jr.core.interquartile_range")
     def interquartile_range(self, *, level: float = 0.95) -> Estimate:
         """The upper quartile less the lower."""
-        return self._ready_made("interquartile range", level, _weighted.interquartile_range)
+        found = self._ready_made("interquartile range", level, _weighted.interquartile_range)
+        x, heights = self._steps
+        quartiles = x[np.searchsorted(heights, np.array([0.25, 0.75]) - 1e-12)]
+        if not (found.std_error > 0 and self._heavily_tied(quartiles).any()):
+            return found
+        doubt = (
+            "Many values tie at a quartile. The interval for the interquartile range assumes "
+            "continuous values, and may cover far less often than stated."
+        )
+        return replace(found, notes=(*found.notes, warn(doubt)))
 
     @eager("jr.core.quantile")
     def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
@@ -150,6 +159,30 @@ class Statistics(DesignFit):
         """
         return self._users_own(functional, level, "functional", "functional")
 
+    def _heavily_tied(self, values: ArrayLike) -> NDArray:
+        """Whether F jumps at each value by more than twice its greatest standard error."""
+        x, heights = self._steps
+        jumps = np.diff(heights, prepend=0)[np.searchsorted(x, values).clip(max=len(x) - 1)]
+        return jumps > ask(self._scaled[0], "size") ** -0.5
+
+    def _error_in_a_difference(self, found: Estimate) -> tuple[Any, tuple[str, ...]]:
+        """The standard error that Welch's interval can rest on, and notes.
+
+        A quantile that sits on a heavy tie moves in whole steps, which no density shows.
+        """
+        if not found._of_quantiles or not (tied := self._heavily_tied(found.estimate)).any():
+            return found.std_error, ()
+        x = self._steps[0]
+        steps = np.diff(x, prepend=x[0], append=x[-1])
+        place = np.searchsorted(x, found.estimate).clip(max=len(x) - 1)
+        reach = np.maximum(found.estimate - found.low, found.high - found.estimate)
+        reach = np.minimum(reach, x[-1] - x[0]) + np.maximum(steps[place], steps[place + 1]) / 2
+        note = (
+            f"Many values tie at the {found.name}, so its standard error is taken from its "
+            "interval, widened by half a step. That errs on the safe side."
+        )
+        return np.where(tied, reach / critical_multiplier(found.level), found.std_error), (note,)
+
     def _inverted(
         self, probability: Any, level: float, design: Any, method: str, notes: tuple[str, ...]
     ) -> Estimate:
@@ -184,6 +217,7 @@ class Statistics(DesignFit):
             method=method,
             name=quantile_name(wanted),
             notes=notes,
+            _of_quantiles=True,
         )
 
 

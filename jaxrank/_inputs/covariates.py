@@ -13,10 +13,11 @@ _MOST_COLUMNS = 200
 
 
 class Covariates(NamedTuple):
-    """A category has a column of zeros and ones for each level but its first."""
+    """A category has a column of zeros and ones for each level but its first, the baseline."""
 
     matrix: NDArray
     names: tuple[str, ...]
+    baselines: tuple[str, ...]
 
 
 class CovariateTable(NamedTuple):
@@ -29,6 +30,7 @@ class CovariateTable(NamedTuple):
         """These rows, with the levels that they use."""
         columns: list[NDArray] = []
         names: list[str] = []
+        baselines = []
         for (name, levels), cells in zip(self.levels.items(), self.cells[rows].T, strict=True):
             if levels is None:
                 columns, names = [*columns, cells], [*names, name]
@@ -39,11 +41,12 @@ class CovariateTable(NamedTuple):
                     f"Covariate {name!r} is a category with {len(used):,} level(s), where 2 to "
                     f"{_MOST_COLUMNS} are allowed. Leave it out, or convert it to numbers."
                 )
+            baselines.append(f"{name}[{levels[used[0]]}]")
             columns += [cells == code for code in used[1:]]
             names += [f"{name}[{levels[code]}]" for code in used[1:]]
         if len(names) > _MOST_COLUMNS:
             raise InputError(f"covariates has {len(names):,} columns; at most {_MOST_COLUMNS} fit.")
-        return Covariates(np.column_stack(columns).astype(float), tuple(names))
+        return Covariates(np.column_stack(columns).astype(float), tuple(names), tuple(baselines))
 
 
 def covariate_table(source: Any, data: Any, **paired: Any) -> CovariateTable | None:
@@ -58,13 +61,20 @@ def covariate_columns(source: Any, data: Any, **paired: Any) -> dict[str, Any]:
         names, columns = [source], [found]
     elif isinstance(found, Mapping):
         names, columns = list(found), list(found.values())
-    elif hasattr(found, "columns"):
+    elif getattr(getattr(found, "dtype", None), "names", None):
+        names = list(found.dtype.names)
+        columns = [found[name] for name in names]
+    elif hasattr(found, "__len__") and hasattr(found, "columns"):
         names = list(found.columns)
         columns = [found[name] for name in names]
     elif hasattr(found, "name") and np.ndim(found) == 1:
         names, columns = [found.name or "x1"], [found]
-    else:
+    elif hasattr(found, "__len__"):
         columns = _split(found)
+    else:
+        raise InputError(
+            f"covariates must be a column or a table in memory, not a {type(found).__name__}."
+        )
     names = [f"x{i + 1}" for i in range(len(columns))] if names is None else list(map(str, names))
     if not names:
         raise InputError("covariates has no columns: give at least one, or leave it out.")
@@ -101,6 +111,15 @@ def _split(source: Any) -> list[Any]:
     array = np.array(source, object) if isinstance(source, list | tuple) else np.asanyarray(source)
     if array.ndim not in (1, 2):
         raise InputError(f"covariates must be a column or a matrix, but has shape {array.shape}.")
+    if (
+        array.ndim == 2
+        and array.dtype.kind == "U"
+        and any(label_order(cell)[0] < np.inf for cell in array[:1].flat)
+    ):
+        raise InputError(
+            "covariates is an array of text that holds numbers, as NumPy makes of mixed columns. "
+            "Pass a dict or a data frame, in which each column keeps its type."
+        )
     return [array] if array.ndim == 1 else list(array.T)
 
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxrank import _inputs
+from jaxrank._errors import InputError
 from jaxrank._results.display import Summary
-from jaxrank._results.estimate import Estimate
+from jaxrank._results.estimate import Estimate, HypothesisTest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,6 +25,11 @@ class Coefficients(Estimate):
     """
 
     names: tuple[str, ...]
+    _baselines: tuple[str, ...] = ()
+
+    def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
+        """Refused: test one coefficient at a time."""
+        raise InputError(f"Choose the coefficient to test, as in found[{self.names[-1]!r}].test().")
 
     def __getitem__(self, name: str) -> Estimate:
         place = self.names.index(_inputs.choice(name, "The coefficient", self.names))

@@ -90,6 +90,8 @@ class Estimate(Result):
     covariance: np.ndarray | None = None
     degrees_of_freedom: Any = np.inf
     notes: tuple[str, ...] = ()
+    _of_quantiles: bool = False
+    _threshold: float | None = None  # of a ranked share, whose standard error assumes the ranking
 
     def __post_init__(self) -> None:
         for name in (*_COLUMNS, "degrees_of_freedom"):

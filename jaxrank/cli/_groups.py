@@ -128,7 +128,9 @@ def _comparison(
         },
         table=table,
         plot=lambda ax: _curves(
-            ax, {label: found.pointwise() for label, found in analyses.items()}, arguments.value
+            ax,
+            {f"{column} {label}": found.pointwise() for label, found in analyses.items()},
+            arguments.value,
         ),
     )
 

@@ -11,12 +11,13 @@ from jaxtyping import Array, Float
 
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
-from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.newton import Root, System, solve_system
 
 Score = Callable[[Array, Array, Array], Any]
 
 FAMILIES = ("linear", "logistic")
+_SLOPES = 32
 
 
 def solve(
@@ -42,7 +43,7 @@ def solve(
     """
 
     def interval(design: Design) -> Interval:
-        found, _ = linearized_root(design, score, start, covariates)
+        found, _, _ = _linearized_root(design, score, start, covariates)
         return found.interval(level, student=design._student)
 
     return interval(design) if covariates is None else design._for_covariates(interval)
@@ -63,9 +64,33 @@ def regression(
     )
 
 
-def linearized_root(
+def examined_root(
     design: Design, score: Score, start: ArrayLike, covariates: ArrayLike | None
-) -> tuple[Linearization, Root]:
+) -> tuple[Linearization, Root, Array]:
+    """The root, how its search ended, and the size of any jumps near it, in standard errors.
+
+    Along a line, a continuous total changes by the integral of its slope. The rest is jumps.
+    """
+    found, root, system = _linearized_root(design, score, start, covariates)
+    errors = root_or_zero(jnp.diagonal(found.covariance))
+    # Two lines through the confidence region, at angles that no symmetry of a model will share.
+    angles = jnp.sin(jnp.outer(jnp.array([1, 2.5]), jnp.arange(1, len(errors) + 1)))
+    loadings = divide(angles, errors).astype(errors.dtype)
+    lines = loadings @ found.covariance
+    lines = 2 * found.unit * divide(lines, root_or_zero((lines * loadings).sum(axis=1))[:, None])
+    places = (2 * jnp.arange(_SLOPES, dtype=errors.dtype) + 1) / _SLOPES - 1
+
+    def jumps(line: Array) -> Array:
+        slopes = lax.map(lambda t: jax.jvp(system.total, (root.x + t * line,), (line,))[1], places)
+        return system.total(root.x + line) - system.total(root.x - line) - 2 * slopes.mean(axis=0)
+
+    moved = lax.map(jumps, lines) @ _sensitivity(system, root.x).T
+    return found, root, jnp.abs(divide(moved, errors * found.unit)).max()
+
+
+def _linearized_root(
+    design: Design, score: Score, start: ArrayLike, covariates: ArrayLike | None
+) -> tuple[Linearization, Root, System]:
     design, joint = design._joint(covariates)
     weights = design.points()[1]
     start = lax.stop_gradient(jnp.asarray(start, weights.dtype))
@@ -79,8 +104,13 @@ def linearized_root(
 
     system = System(lambda theta: weights @ terms(theta), terms, weights)
     root = solve_system(system, start.ravel())
-    influence = terms(root.x) @ _sensitivity(system, root.x).T
-    return design._from_influence(root.x.reshape(start.shape), influence), root
+    sensitivity = _sensitivity(system, root.x)
+    influence = terms(root.x) @ sensitivity.T
+    # The influences of a perfect fit are the root's own rounding, and no sign of variation.
+    reach = jnp.abs(sensitivity) @ jnp.abs(jnp.linalg.inv(sensitivity)) @ jnp.abs(root.x)
+    perfect = jnp.abs(weights) @ jnp.abs(influence) <= 4 * jnp.finfo(weights.dtype).eps * reach
+    influence = jnp.where(perfect.all(), 0, influence)
+    return design._from_influence(root.x.reshape(start.shape), influence), root, system
 
 
 def linearized_regression(design: Design, covariates: ArrayLike, family: str) -> Linearization:
@@ -90,11 +120,14 @@ def linearized_regression(design: Design, covariates: ArrayLike, family: str) ->
     weights, response = design.points()[1], joint.unbiased_values()
     terms, to_given = _standardised(joint.covariates, weights)
 
+    # Measured from one of the values, a large common level costs no digits.
+    origin = lax.stop_gradient(response[jnp.argmax(jnp.abs(weights))]) * (family == "linear")
+
     def expected(fitted: Array) -> Array:
         return fitted if family == "linear" else jax.nn.sigmoid(fitted)
 
     def residuals(theta: Array) -> Array:
-        return response - expected(terms @ theta)
+        return response - origin - expected(terms @ theta)
 
     system = System(
         lambda theta: (weights * residuals(theta)) @ terms,
@@ -107,7 +140,7 @@ def linearized_regression(design: Design, covariates: ArrayLike, family: str) ->
     missed, largest = (jnp.abs(weights * part).max() for part in (residuals(theta), response))
     perfect = missed <= 64 * jnp.finfo(weights.dtype).eps * largest
     influence = jnp.where(perfect, 0, residuals(theta))[:, None] * pulls
-    found = design._from_influence(to_given @ theta, influence)
+    found = design._from_influence((to_given @ theta).at[0].add(origin), influence)
     # In both families the slope of the mean is the model's variance.
     variances = jax.vmap(jax.grad(expected))(terms @ theta)
     units = _units_bearing(design, (weights * jnp.sqrt(variances))[:, None] * pulls)

@@ -53,4 +53,5 @@ def quantile_estimate(
         method="order statistics",
         name=quantile_name(probability),
         notes=notes,
+        _of_quantiles=True,
     )

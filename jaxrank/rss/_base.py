@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._engine import DistributionFit
 from jaxrank._errors import InputError, warn
+from jaxrank._results import Estimate
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._design import RankedDesign
-from jaxrank.rss import _bands, _hypotheses
+from jaxrank.rss import _bands, _describe, _hypotheses
 from jaxrank.rss._data import RankedData
 
 
@@ -51,9 +52,18 @@ class RankedBase(DistributionFit):
         return _bands.robust_reference(self._ranked)
 
     def _tail_chances(self, x: float, probability: float) -> tuple[float, float, float]:
+        if self._ranked.several_rankers:
+            return super()._tail_chances(x, probability)
         return _hypotheses.tail_chances(self._ranked, x, probability)
 
+    def _error_in_a_difference(self, found: Estimate) -> tuple[Any, tuple[str, ...]]:
+        if found._threshold is None:
+            return super()._error_in_a_difference(found)
+        return _hypotheses.error_within_ranks(self._ranked, found._threshold), ()
+
     def _point_method(self) -> tuple[str, tuple[str, ...]]:
+        if self._ranked.several_rankers:
+            return "robust", (_bands.ROBUST,)
         return "exact", (_bands.PERFECT,)
 
     def _independent_draws(self, degree: int) -> str:
@@ -66,6 +76,12 @@ class RankedBase(DistributionFit):
             f"The {self._ranked.estimator} estimator is consistent here only under perfect "
             "ranking. The stratified one, which needs every rank, is so under any.",
         )
+
+    def _checked_premises(self) -> tuple[str, ...]:
+        advice = "The estimate may be biased: use the stratified estimator."
+        premises = self._premises()
+        doubt = _describe.contradiction(self._ranked, advice) if premises else ""
+        return premises + (doubt,) * bool(doubt)
 
     def _for_quantiles(self, method: Any = None) -> tuple[RankedDesign, str, tuple[str, ...]]:
         method, ranked = self._method(method), self._ranked

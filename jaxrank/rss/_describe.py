@@ -34,7 +34,8 @@ def summary(ranked: RankedData, notes: tuple[str, ...]) -> Summary:
         counts = "; ".join(map(_listed, strata.by_set_size))
         rows.append(("Expected counts by rank" if strata.imprecise else "Counts by rank", counts))
     rows += [("Estimator", ranked.estimator), ("Range", f"{ranked.x[0]:.6g} to {ranked.x[-1]:.6g}")]
-    doubts = (ranked.bias(), ranked.missing_tail(), _contradiction(ranked))
+    advice = "Exact intervals and bands may be too narrow: use the robust method."
+    doubts = (ranked.bias(), ranked.missing_tail(), contradiction(ranked, advice))
     said = (assumption(ranked), *notes, *filter(None, doubts))
     return Summary(title, (), rows, said)
 
@@ -70,15 +71,15 @@ def plot_strata(ranked: RankedData, ax: "Axes | None") -> "Axes":
     return pictures.strata(ax, names, ranked.curve, observed, grid, curves)
 
 
-def _contradiction(ranked: RankedData) -> str:
+def contradiction(ranked: RankedData, advice: str) -> str:
+    """A warning, if the data reject the ranking that is assumed."""
     if ranked.several_rankers or not _ranking.testable(ranked.views[0]):
         return ""
     test = _ranking.perfect_ranking_test(ranked.views[0], _CHECK_REPLICATES, seed=0)
     if test.p_value > _CHECK_LEVEL:
         return ""
     return warn(
-        f"The data contradict the assumption that {test.null} (p = {test.p_value:.2g}). Exact "
-        "intervals and bands may be too narrow: use the robust method."
+        f"The data contradict the assumption that {test.null} (p = {test.p_value:.2g}). {advice}"
     )
 
 

@@ -17,6 +17,7 @@ from jaxrank.rss._bounds import bounds_at
 from jaxrank.rss._data import RankedData
 
 _share_error = compiled(share_error, static=("robust",))
+_pointwise_variance = compiled(core.pointwise_variance)
 _tail_chances = compiled(core.p_values)
 
 
@@ -34,7 +35,7 @@ def proportion(
         (low,), (high,) = bounds_at(view.strata, total, level, facing)
         (centre,) = view.strata.moment_heights(total)
     counts, curves = view.strata.counts, view.strata.curves
-    below = np.bincount(view.stratum[: np.r_[0, view.totals][passed]], minlength=len(counts))
+    below = view.counts_below(passed)
     share = Estimate(
         estimate=centre,
         std_error=_share_error(below, counts, curves, robust=method == "robust"),
@@ -44,8 +45,16 @@ def proportion(
         method=method,
         name=f"proportion {'above' if above else 'at or below'} {x:g}",
         notes=(ROBUST if method == "robust" else PERFECT,),
+        _threshold=None if method == "robust" else x,
     )
     return complement(share) if above else share
+
+
+def error_within_ranks(ranked: RankedData, x: float) -> float:
+    """That of the moment estimate of F(x), from each stratum's own spread."""
+    view = ranked.views[0]
+    below = view.counts_below(int(np.searchsorted(ranked.x, x, side="right")))
+    return float(_pointwise_variance(below, view.strata.counts, curves=view.strata.curves)) ** 0.5
 
 
 def tail_chances(ranked: RankedData, x: float, probability: float) -> tuple[float, float, float]:

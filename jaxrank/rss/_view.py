@@ -48,6 +48,11 @@ class RankerView:
         counts, curves, static = self.strata.counts, self.strata.curves, tuple(options.items())
         return self._blockwise(lambda table: _by_rows(function, static, table, counts, curves))
 
+    def counts_below(self, points: int) -> NDArray:
+        """Each stratum's count among the first so many distinct values."""
+        units = self.stratum[: self.totals[points - 1] if points else 0]
+        return np.bincount(units, minlength=len(self.strata.counts))
+
     def tables(self) -> tuple[NDArray, NDArray, NDArray]:
         """The counts below, the curve and the sensitivities, padded, for a standard error."""
         below = self.below()

@@ -20,13 +20,14 @@ def test_simple_random_samples_give_welchs_test():
     assert_allclose(found.test().p_value, expected.pvalue)
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict")
 @pytest.mark.parametrize("other", FITS)
 def test_any_statistic_of_any_two_designs(family, other):
     first, second = FITS[family](FIRST), FITS[other](SECOND)
     for options, ask in [
         ({"statistic": "variance"}, lambda fit: fit.variance()),
         ({"statistic": "median"}, lambda fit: fit.quantile(0.5)),
-        ({"statistic": lambda fit: fit.proportion(above=0)}, lambda fit: fit.proportion(above=0)),
+        ({"statistic": lambda fit: fit.winsorized_mean(0.2)}, lambda fit: fit.winsorized_mean(0.2)),
         ({"functional": jnp.dot}, lambda fit: fit.mean()),
     ]:
         found, one, two = jr.compare(first, second, **options), ask(first), ask(second)
@@ -150,3 +151,57 @@ def test_the_auc_of_ranked_penguins(data_file):
     birds = pd.read_csv(data_file("rss_penguins.csv")).groupby("species")
     found = jr.auc(*(jr.rss.fit("body_mass_g", "rank", set_size=3, data=part) for _, part in birds))
     assert_allclose([found.estimate, found.std_error], [293 / 576, 0.082050], atol=5e-7)
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.InferenceWarning")
+def test_medians_of_counts_are_not_told_apart_by_chance(simple):
+    """The median of this Poisson law lies between 2 and 3, so a sample's falls on either."""
+    rng = np.random.default_rng(3)
+    pairs = [[simple(rng.poisson(2.67, 200)) for _ in range(2)] for _ in range(200)]
+    found = [jr.compare(*pair, statistic="median") for pair in pairs]
+    assert np.mean([each.estimate != 0 for each in found]) > 0.3
+    assert np.mean([each.test().p_value < 0.05 for each in found]) <= 0.05
+    assert jr.compare(simple(rng.poisson(6, 200)), pairs[0][0], statistic="median").low > 0
+
+
+def test_quartiles_of_counts_are_doubted(simple):
+    with pytest.warns(jr.InferenceWarning, match="tie at a quartile"):
+        simple(np.random.default_rng(4).poisson(2.67, 200)).interquartile_range()
+
+
+def test_a_difference_of_ranked_shares_does_not_lean_on_the_ranking():
+    fits = [
+        jr.rss.fit_table(part.reshape(-1, 5) > 0, ranks_in="columns") for part in (FIRST, SECOND)
+    ]
+    found = jr.compare(*fits, statistic="proportion")
+    assert_allclose(found.std_error, jr.compare(*fits).std_error)
+
+
+@pytest.mark.parametrize("call", [jr.compare, jr.auc, jr.compare_distributions])
+def test_what_makes_a_comparison_too_sure_is_said(call):
+    unrelated_ranks = jr.rss.fit(SECOND, np.repeat([1, 2, 3], [10, 20, 40]), set_size=3)
+    with pytest.warns(jr.InferenceWarning, match="may be biased: use the stratified"):
+        assert "only under perfect ranking" in call(unrelated_ranks, SIMPLE["rss"](FIRST)).notes[0]
+    with pytest.warns(jr.InferenceWarning) as caught:
+        call(SIMPLE["lstats"](np.zeros(20)), SIMPLE["lstats"](np.arange(200) < 20))
+    assert any("One sample shows no variation" in str(each.message) for each in caught)
+
+
+def test_imprecise_ranks_that_are_certain_give_the_precise_answers():
+    ranks = np.tile([1, 2], 20)
+    fits = (
+        jr.rss.fit(FIRST, ranks, set_size=2),
+        jr.rss.fit(FIRST, rank_probabilities=np.eye(2)[ranks - 1]),
+    )
+    for ask in (
+        lambda fit: jr.auc(fit, SIMPLE["rss"](SECOND)),
+        lambda fit: fit.tolerance_interval(0.5),
+    ):
+        expected, found = map(ask, fits)
+        assert_allclose([found.low, found.high], [expected.low, expected.high])
+
+
+def test_contrasts_with_different_baselines_are_not_compared():
+    fits = [SIMPLE["lstats"](FIRST, covariates=[first, "c"] * 20) for first in "ab"]
+    with pytest.raises(jr.InputError, match="different first levels"):
+        jr.compare(*fits, statistic="regression")

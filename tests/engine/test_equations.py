@@ -143,6 +143,14 @@ def test_equations_that_cannot_be_solved_say_why(score, start, cause):
         SIMPLE["lstats"](Y, covariates=X).solve(score, start)
 
 
+def test_a_jump_beside_a_smooth_part_and_a_perfect_fit_are_doubted():
+    with pytest.warns(jr.InferenceWarning, match="jumps in theta"):
+        SIMPLE["lstats"](Y).solve(lambda t, y, x: [y - t[0], (y <= t[0]) - t[1]], [0, 0.5])
+    line = SIMPLE["lstats"](2 * X[:, 0] + 1, covariates=X)
+    with pytest.warns(jr.InferenceWarning, match="no variation"):
+        line.solve(lambda t, y, x: (y - t[0] - t[1] * x[0]) * jnp.array([1, x[0]]), [0, 0])
+
+
 def test_a_changed_closure_is_not_answered_from_the_cache():
     fit, shift = SIMPLE["lstats"](Y), [0.0]
     for shift[0] in (1.0, 2.0):
@@ -172,7 +180,7 @@ def test_regressions_that_cannot_be_fitted_say_why(values, covariates, model, ca
 
 
 def test_uncentred_covariates_cost_no_accuracy():
-    for model, values in (("linear", Y + 1e7), ("logistic", FLAGS)):
+    for model, values in (("linear", Y + 1e12), ("logistic", FLAGS)):
         plain = SIMPLE["lstats"](values, covariates=X).regression(model)
         found = SIMPLE["lstats"](values, covariates=X * [1e3, 1e-90] + [1.7e9, 0]).regression(model)
         assert_allclose(found.estimate[1:] * [1e3, 1e-90], plain.estimate[1:], rtol=1e-7)
@@ -193,6 +201,7 @@ def test_categories_are_named_and_coded_against_their_first_level(simple):
     table = {"age": X[:, 0], "site": SITES.tolist()}
     for options in [
         {"covariates": table},
+        {"covariates": pd.DataFrame(table).to_records(index=False)},
         {"covariates": pl.DataFrame(table).cast({"site": pl.Categorical})},
         {"covariates": ["age", "site"], "data": pd.DataFrame(table)},
     ]:
@@ -231,6 +240,8 @@ def test_a_missing_covariate_takes_its_row_with_it(simple):
         (pd.DataFrame(X, columns=["a", "a"]), "second column named 'a'"),
         (pd.Series(X[:, 0], index=np.arange(N)[::-1]), "different orders"),
         ("age", "data="),
+        (np.c_[X, SITES], "array of text"),
+        (pl.LazyFrame(X), "in memory"),
     ],
 )
 def test_bad_covariates_are_refused(simple, covariates, cause):

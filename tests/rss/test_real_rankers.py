@@ -59,6 +59,8 @@ def test_several_rankers_default_to_robust_methods():
     both = np.column_stack([ranks, np.roll(ranks, 1)])
     fit = jr.rss.fit(values, both, set_size=3, design="jps")
     assert fit.pointwise().method == fit.band().method == fit.quantile(0.5).method == "robust"
+    middle = np.median(values)
+    assert fit.test_cdf(middle, fit.proportion(middle).low).p_value == pytest.approx(0.05)
     with pytest.raises(jr.InputError, match="one ranker"):
         fit.pointwise(method="exact")
     with pytest.warns(jr.InferenceWarning, match="design='jps'"):

@@ -86,9 +86,10 @@ class RankedDesign(Design):
 
     @property
     def _independent_size(self) -> Array:
-        return jax.vmap(partial(_pointwise.unranked_size, curves=self.curves))(
-            self.below[:, -1]
-        ).min()
+        if self._imprecise:
+            return self.size
+        sizes = jax.vmap(partial(_pointwise.unranked_size, curves=self.curves))(self.below[:, -1])
+        return sizes.min()
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         if self.robust:
@@ -171,7 +172,11 @@ class RankedDesign(Design):
         return jax.tree.map(lambda *both: jnp.where(self._complete, *both), found, spare)
 
     def _under(self, estimator: Any) -> "RankedDesign":
-        if variance_rule(estimator, self.random_ranks, len(self.below)) == "unranked":
+        # Imprecise ranks form no strata. They are never `_complete`, so any stand-in will do.
+        if (
+            self._imprecise
+            or variance_rule(estimator, self.random_ranks, len(self.below)) == "unranked"
+        ):
             return self._unranked()
         if estimator == self.estimator:
             return self
@@ -182,8 +187,12 @@ class RankedDesign(Design):
         return self._replace(**_estimated(below, "naive", curves), random_ranks=False)
 
     @property
+    def _imprecise(self) -> bool:
+        return self.curves.rank_probabilities is not None
+
+    @property
     def _complete(self) -> Array:
-        return (self.below[:, -1] > 0).all() & (self.curves.rank_probabilities is None)
+        return (self.below[:, -1] > 0).all() & (not self._imprecise)
 
     @property
     def _last_tied(self) -> Int[Array, " points"]:
