@@ -60,6 +60,11 @@ def map_blocks(work: Callable[[int], Returned], blocks: Sequence[int]) -> list[R
         return list(pool.map(in_thread, blocks))
 
 
+def to_numpy(results: Returned) -> Returned:
+    """A pytree with NumPy arrays as its leaves. ``jax.device_get`` takes several times as long."""
+    return jax.tree.map(np.asarray, results)
+
+
 def padded_size(size: int, smallest: int = _SMALLEST_PADDED_SIZE) -> int:
     """Round a length up to one of a few, since every new shape compiles again."""
     power = 1 << max(size - 1, 0).bit_length()

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._compiling import compiled
-from jaxrank._eager import pad, power_of_two_scale
+from jaxrank._eager import pad, power_of_two_scale, to_numpy
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import linearize
 from jaxrank._results import Estimate, Result, wald_estimate
@@ -25,7 +24,7 @@ _AS_IT_IS = "It is returned as it is: sampling noise can do this, most of all in
 
 def ask(design: Design, question: str, *inputs: Any, **fixed: Any) -> Any:
     """One of a design's methods or properties, compiled, with NumPy results."""
-    return jax.device_get(_answer(design, question, tuple(fixed.items()), *inputs))
+    return to_numpy(_answer(design, question, tuple(fixed.items()), *inputs))
 
 
 @partial(compiled, static=(1, 2))
@@ -46,7 +45,7 @@ def out_of_range(what: str) -> tuple[str, ...]:
 
 def safe_unit(values: NDArray) -> NDArray:
     """A divisor of each column, which is 1 unless its values are extreme."""
-    largest = np.apply_along_axis(power_of_two_scale, 0, values)
+    largest = _column_scales(values)
     # A huge outlier must not make the other values vanish.
     return np.where(largest > 2.0**900, 2.0**64, np.where(largest < 2.0**-200, largest, 1.0))
 
@@ -197,8 +196,13 @@ class DesignFit(Result):
 
 def near_one(design: Any) -> tuple[Any, NDArray]:
     """A design in units in which products of its values neither overflow nor vanish, and those."""
-    unit = np.apply_along_axis(power_of_two_scale, 0, design.values)
+    unit = _column_scales(design.values)
     return design._replace(values=design.values / unit), unit
+
+
+def _column_scales(values: NDArray) -> NDArray:
+    columns = values.reshape(len(values), -1).T
+    return np.reshape([power_of_two_scale(column) for column in columns], values.shape[1:])
 
 
 def rescaled(scaled: Any, units: tuple[Any, ...], name: str) -> NDArray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxrank import _inputs
 from jaxrank._compiling import compiled
-from jaxrank._eager import eager
+from jaxrank._eager import eager, to_numpy
 from jaxrank._engine.base import ask, out_of_range
 from jaxrank._engine.fit import DistributionFit
 from jaxrank._errors import InputError, warn
@@ -156,7 +156,7 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
     0.787
     """
     fits, level = _independent(first, second, "auc"), _inputs.confidence_level(level)
-    area = jax.device_get(_area(first._unscaled, second._unscaled))
+    area = to_numpy(_area(first._unscaled, second._unscaled))
     notes = _doubts(fits)
     reasons = [fit._why_no_interval(part) for fit, part in zip(fits, area.influences, strict=True)]
     if reason := next(filter(None, reasons), ""):

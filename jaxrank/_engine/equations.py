@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._compiling import compiled
-from jaxrank._eager import eager
+from jaxrank._eager import eager, to_numpy
 from jaxrank._engine.base import DesignFit
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Coefficients, Estimate
@@ -66,7 +66,7 @@ class Equations(DesignFit):
         fit, notes = self._for_covariates() if self._covariates else (self, self._premises())
         design, covariates = fit._with_covariates() if self._covariates else (fit._unscaled, None)
         shapes = start.shape, design.values.shape[1:], (len(self.covariate_names),)
-        found, root, unexplained = jax.device_get(
+        found, root, unexplained = to_numpy(
             _root(design, _checked_score(score, shapes), start, covariates)
         )
         if np.isnan(root.x).any():
@@ -110,7 +110,7 @@ class Equations(DesignFit):
                 f"{design.values[other][0]:g}. Recode them, or fit a linear one."
             )
         _refuse_collinear(covariates, names)
-        found = jax.device_get(_regression(design, covariates, family))
+        found = to_numpy(_regression(design, covariates, family))
         if np.isnan(found.estimate).any():
             raise InputError(_why_no_coefficients(family, design._signed))
         if (few := found.freedom < _FEWEST_DEGREES).any():

@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxrank import _inputs
 from jaxrank._compiling import compiled
-from jaxrank._eager import eager
+from jaxrank._eager import eager, to_numpy
 from jaxrank._engine import kernels
 from jaxrank._engine.base import DesignFit
 from jaxrank._errors import InputError
@@ -125,7 +124,7 @@ class TupleStatistics(DesignFit):
                 f"The {name} with a covariate is not offered beside a known distribution. Use "
                 "regression(), or solve()."
             )
-        design, urns = jax.device_get(_drawn_from(design, estimator, matrix))
+        design, urns = to_numpy(_drawn_from(design, estimator, matrix))
         if np.isnan(urns.weights).any() or urns.sizes.min() < degree:
             raise InputError(
                 f"An unbiased {name} needs {self._independent_draws(degree)}. Use the V-statistic, "

@@ -17,7 +17,7 @@ from jaxrank.core._influence import declared_size, may_be_signed
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort, changes, runs, sort_by, unless
+from jaxrank.numerics.sorting import argsort, changes, runs, sort_by
 
 Points = Float[ArrayLike, " n"]
 
@@ -84,7 +84,14 @@ def _distribution(values: Points, weights: Points) -> tuple[Array, Array]:
 
 @jax.jit
 def _unsigned(values: Array, weights: Array) -> Array:
-    return unless(~(weights < 0).any(), weights, lambda: monotone_weights(values, weights))
+    """A loop of at most one turn, since under ``vmap`` a ``cond`` would always sort."""
+
+    def mend(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        signed, weights = state
+        # The values pass through the state, or XLA would lift their sort out of the loop.
+        return jnp.zeros_like(signed), monotone_weights(jnp.where(signed, values, 0), weights)
+
+    return lax.while_loop(lambda state: state[0], mend, ((weights < 0).any(), weights))[1]
 
 
 def density(

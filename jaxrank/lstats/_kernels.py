@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._compiling import compiled
-from jaxrank._eager import pad, padded_size
+from jaxrank._eager import pad, padded_size, to_numpy
 from jaxrank._engine.base import safe_unit
 from jaxrank.core import lstats as core
 from jaxrank.lstats._data import Measurements, depends_on_count_alone
@@ -39,7 +39,7 @@ def padded_sample(data: Measurements) -> tuple[core.Sample, float]:
         pooled = depends_on_count_alone(data.weights, data.subjects)
         weights = pad(data.weights, rows)
         sample = _repeated(values, subjects, weights, subject_count=bound, pooled=pooled)
-    return jax.device_get(sample), unit
+    return to_numpy(sample), unit
 
 
 def at_points(kernel: Callable[..., Any], *points: NDArray) -> Any:
