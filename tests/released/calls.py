@@ -202,6 +202,7 @@ CALLS = {
     for name in FITS
     for asked, question in _QUESTIONS[name.split()[0]].items()
 } | {f"core: {name}": partial(_in_core, call) for name, call in _CORE.items()}
+del CALLS["jps rankers: test_median"]  # which that commit refused, and is now offered
 
 _FIELDS = "estimate std_error low high degrees_of_freedom half_width statistic p_value"
 
