@@ -117,6 +117,10 @@ def holds(found, truth):
     return (found.low <= truth) & (truth <= found.high)
 
 
+def variance(values, weights):
+    return weights @ (values - weights @ values) ** 2
+
+
 def band_holds(design_of):
     """No increasing transform changes this, so it is the same on both populations."""
     design = design_of(score)
@@ -170,8 +174,11 @@ def two_designs(key, skewed, truth, draws):
         (rounded(first_of), rounded(second_of)),
         partial(core.lstats.quantile, probability=0.5),
     )
+    share = partial(core.lstats.cdf, x=transform(ndtri(0.2)))
     return {
         "Difference of means": holds(core.compare(first, second), 0),
+        "Difference of variances, plug-in": holds(core.compare(first, second, variance), 0),
+        "Difference of proportions, 0.2": holds(core.compare(first, second, share), 0),
         "Difference of medians": holds(core.compare(first, second, median), 0),
         "AUC of 0.5": holds(core.auc(first, second), 0.5),
         "AUC of 0.5, rounded values": holds(core.auc(*ties), 0.5),

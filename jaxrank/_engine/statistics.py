@@ -90,7 +90,9 @@ class Statistics(DesignFit):
         found = self._ready_made("interquartile range", level, _weighted.interquartile_range)
         x, heights = self._steps
         quartiles = x[np.searchsorted(heights, np.array([0.25, 0.75]) - 1e-12)]
-        if not (found.std_error > 0 and self._heavily_tied(quartiles).any()):
+        # The estimate moves in whole steps, and an interval that reaches none cannot allow for it.
+        out_of_reach = self._step_at(quartiles) > found.high - found.estimate
+        if not (self._heavily_tied(quartiles) & out_of_reach).any():
             return found
         doubt = (
             "Many values tie at a quartile. The interval for the interquartile range assumes "
@@ -165,6 +167,13 @@ class Statistics(DesignFit):
         jumps = np.diff(heights, prepend=0)[np.searchsorted(x, values).clip(max=len(x) - 1)]
         return jumps > ask(self._scaled[0], "size") ** -0.5
 
+    def _step_at(self, values: ArrayLike) -> NDArray:
+        """The distance from each value to the further of its neighbours."""
+        x = self._steps[0]
+        steps = np.diff(x, prepend=x[0], append=x[-1])
+        place = np.searchsorted(x, values).clip(max=len(x) - 1)
+        return np.maximum(steps[place], steps[place + 1])
+
     def _error_in_a_difference(self, found: Estimate) -> tuple[Any, tuple[str, ...]]:
         """The standard error that Welch's interval can rest on, and notes.
 
@@ -173,10 +182,8 @@ class Statistics(DesignFit):
         if not found._of_quantiles or not (tied := self._heavily_tied(found.estimate)).any():
             return found.std_error, ()
         x = self._steps[0]
-        steps = np.diff(x, prepend=x[0], append=x[-1])
-        place = np.searchsorted(x, found.estimate).clip(max=len(x) - 1)
         reach = np.maximum(found.estimate - found.low, found.high - found.estimate)
-        reach = np.minimum(reach, x[-1] - x[0]) + np.maximum(steps[place], steps[place + 1]) / 2
+        reach = np.minimum(reach, x[-1] - x[0]) + self._step_at(found.estimate) / 2
         note = (
             f"Many values tie at the {found.name}, so its standard error is taken from its "
             "interval, widened by half a step. That errs on the safe side."

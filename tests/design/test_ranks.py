@@ -18,7 +18,8 @@ def variance_at(grid, estimator):
     spread, density = LAWS.cdf(grid) * LAWS.sf(grid), LAWS.pdf(grid)
 
     def variance(counts):
-        with np.errstate(divide="ignore"):
+        # Some BLAS kernels flag the infinite variance of an empty rank as invalid.
+        with np.errstate(divide="ignore", invalid="ignore"):
             if estimator == "stratified":
                 return (1 / counts) @ spread / K**2
         if estimator == "moment":
