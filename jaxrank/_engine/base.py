@@ -103,7 +103,7 @@ class DesignFit(Result):
     def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:
         _inputs.choice(estimator, "estimator", ("u", "v"))
 
-    def _independent_draws(self, degree: int) -> str:
+    def _unbiased_needs(self, degree: int) -> str:
         """What an unbiased statistic of this degree needs."""
         return f"at least {degree} units"
 

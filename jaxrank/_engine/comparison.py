@@ -270,4 +270,6 @@ def _question(functional: Any, statistic: Any) -> Callable[[Any], Any]:
 def _freedom(fit: DistributionFit, found: Estimate) -> np.ndarray:
     """The estimate's own degrees of freedom, or the design's where its paper has none."""
     own = np.broadcast_to(found.degrees_of_freedom, np.shape(found.estimate))
+    if np.isfinite(own).all():
+        return own
     return np.where(np.isinf(own), ask(fit._scaled[0], "_freedom"), own)

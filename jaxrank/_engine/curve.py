@@ -1,6 +1,8 @@
 """Inference about the distribution function itself: shares, bands, tests and tolerance limits."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -23,6 +25,9 @@ from jaxrank._results import (
 )
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss import kolmogorov_distance
+
+# From x and a probability: a statistic, and the p-values against a lower and a higher F(x).
+Chances = Callable[[float, float], tuple[float, float, float]]
 
 _MOST_DEVIATIONS = 8.0  # beyond which a level rounds to 1
 
@@ -69,8 +74,9 @@ class CurveInference(DesignFit):
         It rejects just where the interval of `proportion` leaves that value out.
         """
         x, share = _inputs.real(x, "x"), _inputs.fraction(probability, "probability", closed=True)
-        statistic, less, greater = self._tail_chances(x, share)
-        return self._point_test(statistic, less, greater, alternative, f"F({x:g}) is {share:g}")
+        chances, method, notes = self._for_point_tests()
+        null = f"F({x:g}) is {share:g}"
+        return _point_test(*chances(x, share), alternative, null, method, notes)
 
     @eager("jr.core.proportion")
     def test_quantile(
@@ -80,10 +86,11 @@ class CurveInference(DesignFit):
         value, share = _inputs.real(value, "value"), _inputs.fraction(probability, "probability")
         # Units equal to the value count for the null on each side, which keeps the test valid.
         x = self._steps[0]
-        statistic, greater, _ = self._tail_chances(value, share)
-        less = self._tail_chances(x[x < value].max(initial=-np.inf), share)[2]
+        chances, method, notes = self._for_point_tests()
+        statistic, greater, _ = chances(value, share)
+        less = chances(x[x < value].max(initial=-np.inf), share)[2]
         null = f"the {share:g} quantile is {value:g}"
-        return self._point_test(statistic, less, greater, alternative, null)
+        return _point_test(statistic, less, greater, alternative, null, method, notes)
 
     def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
         """The sign test that the median is ``value``."""
@@ -129,12 +136,18 @@ class CurveInference(DesignFit):
         with np.errstate(over="ignore"):
             return ask(design, "_cdf", np.float64(x) / self._scaled[1], level)
 
-    def _tail_chances(self, x: float, probability: float) -> tuple[float, float, float]:
-        """A statistic, and the p-values against F(x) below and above ``probability``."""
+    def _for_point_tests(self) -> tuple[Chances, str, tuple[str, ...]]:
+        """What gives the p-values, the method's name, and the notes."""
+        self._require_scalars("A test of the distribution function")
+        design, method, notes = self._for_quantiles()
+        return partial(self._inverted_chances, design), method, notes
+
+    def _inverted_chances(
+        self, design: Any, x: float, probability: float
+    ) -> tuple[float, float, float]:
         from scipy.optimize import brentq
 
-        self._require_scalars("A test of the distribution function")
-        normal, design = NormalDist(), self._for_quantiles()[0]
+        normal = NormalDist()
 
         def gap(deviations: float) -> float:
             found = self._cdf_at(design, x, 2 * normal.cdf(deviations) - 1)
@@ -144,24 +157,6 @@ class CurveInference(DesignFit):
         reach = 0.0 if gap(least) <= 0 else most if gap(most) >= 0 else brentq(gap, least, most)
         z = reach if self._cdf_at(design, x, 0.5).estimate > probability else -reach
         return z, normal.cdf(z), normal.cdf(-z)
-
-    def _point_method(self) -> tuple[str, tuple[str, ...]]:
-        """The name and the notes of the tests that rest on `_tail_chances`."""
-        return "inverted wilson", self._doubts()
-
-    def _point_test(
-        self, statistic: float, less: float, greater: float, alternative: Any, null: str
-    ) -> HypothesisTest:
-        _inputs.choice(alternative, "alternative", ALTERNATIVES)
-        method, notes = self._point_method()
-        return HypothesisTest(
-            statistic=statistic,
-            p_value=p_value_for(alternative, less, greater),
-            null=null,
-            alternative=alternative,
-            method=method,
-            notes=notes,
-        )
 
     def _kolmogorov_reference(self) -> tuple[NDArray, float]:
         """An estimate at `_steps`, and the size of a simple random sample that errs as much."""
@@ -211,6 +206,26 @@ class CurveInference(DesignFit):
             effective_size=float(ask(design, "_independent_size")),
             notes=notes,
         )
+
+
+def _point_test(
+    statistic: float,
+    less: float,
+    greater: float,
+    alternative: Any,
+    null: str,
+    method: str,
+    notes: tuple[str, ...],
+) -> HypothesisTest:
+    _inputs.choice(alternative, "alternative", ALTERNATIVES)
+    return HypothesisTest(
+        statistic=statistic,
+        p_value=p_value_for(alternative, less, greater),
+        null=null,
+        alternative=alternative,
+        method=method,
+        notes=notes,
+    )
 
 
 def complement(share: Estimate) -> Estimate:

@@ -127,7 +127,7 @@ class TupleStatistics(DesignFit):
         design, urns = to_numpy(_drawn_from(design, estimator, matrix))
         if np.isnan(urns.weights).any() or urns.sizes.min() < degree:
             raise InputError(
-                f"An unbiased {name} needs {self._independent_draws(degree)}. Use the V-statistic, "
+                f"An unbiased {name} needs {self._unbiased_needs(degree)}. Use the V-statistic, "
                 "estimator='v', whose bias fades in large samples."
             )
         return fit, design, urns

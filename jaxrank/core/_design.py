@@ -110,9 +110,7 @@ class Design:
         return found._replace(estimate=jnp.where(estimable, estimate, jnp.nan))
 
     def _mean(self) -> Linearization:
-        values, weights = self.points()
-        # Measured from one of the values, a large common level costs no digits.
-        origin = lax.stop_gradient(values[jnp.argmax(jnp.abs(weights))])
+        origin = _weighted.origin(*self.points())
         found = self._linearize(lambda values, weights: weights @ (values - origin))
         return found._replace(estimate=origin + found.estimate)
 

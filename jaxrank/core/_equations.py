@@ -9,6 +9,7 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core import _weighted
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.numerics.arrays import divide, root_or_zero
@@ -119,9 +120,7 @@ def linearized_regression(design: Design, covariates: ArrayLike, family: str) ->
     design, joint = design._joint(covariates)
     weights, response = design.points()[1], joint.unbiased_values()
     terms, to_given = _standardised(joint.covariates, weights)
-
-    # Measured from one of the values, a large common level costs no digits.
-    origin = lax.stop_gradient(response[jnp.argmax(jnp.abs(weights))]) * (family == "linear")
+    origin = _weighted.origin(response, weights) if family == "linear" else 0
 
     def expected(fitted: Array) -> Array:
         return fitted if family == "linear" else jax.nn.sigmoid(fitted)

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 
-class Known(NamedTuple):
+class KnownPart(NamedTuple):
     """A known distribution that is part of F. Its values are independent of the covariates.
 
     Each unit stands for its own value with the weight ``own``, and for these with ``weights``.
@@ -24,7 +24,7 @@ class Joint(NamedTuple):
 
     values: Float[Array, "units ..."]
     covariates: Float[Array, "units columns"]
-    known: Known | None = None
+    known: KnownPart | None = None
 
     def each_unit(self, term: Callable[[Array, Array], Array]) -> Float[Array, "units entries"]:
         """``term(value, covariates)``, whose weighted sum estimates its mean in the population."""

@@ -5,7 +5,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._design import Design, is_unbiased
-from jaxrank.core._interval import Interval
+from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._tiles import all_components
 from jaxrank.core._urns import Kernel, Urns
 
@@ -71,8 +71,14 @@ def drawn_from(
     return design, design._urns(estimator)._replace(values=rows)
 
 
+def over_all_tuples(
+    design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool
+) -> Linearization:
+    return design._from_components(all_components(kernel, urns, degree, symmetric), urns, degree)
+
+
 def _complete(
     design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool, level: ArrayLike
 ) -> Interval:
-    found = design._from_components(all_components(kernel, urns, degree, symmetric), urns, degree)
+    found = over_all_tuples(design, urns, kernel, degree, symmetric)
     return found.interval(level, student=design._student)

@@ -17,7 +17,7 @@ from jaxrank.core._influence import declared_size, may_be_signed
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort, changes, runs, sort_by
+from jaxrank.numerics.sorting import argsort, changes, runs, sort_by, unless
 
 Points = Float[ArrayLike, " n"]
 
@@ -30,6 +30,11 @@ def weighted_points(values: Points, weights: Points) -> tuple[Array, Array]:
     """Float arrays whose weights sum to 1, and whose padding is finite."""
     values, weights = as_floats(values, weights)
     return jnp.where((weights != 0) | jnp.isfinite(values), values, 0), weights / weights.sum()
+
+
+def origin(values: Float[Array, "n ..."], weights: Float[Array, " n"]) -> Array:
+    """One of the values to measure from, so that a large common level costs no digits."""
+    return lax.stop_gradient(values[jnp.argmax(jnp.abs(weights))])
 
 
 def mean(values: Points, weights: Points) -> Float[Array, ""]:
@@ -84,14 +89,7 @@ def _distribution(values: Points, weights: Points) -> tuple[Array, Array]:
 
 @jax.jit
 def _unsigned(values: Array, weights: Array) -> Array:
-    """A loop of at most one turn, since under ``vmap`` a ``cond`` would always sort."""
-
-    def mend(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        signed, weights = state
-        # The values pass through the state, or XLA would lift their sort out of the loop.
-        return jnp.zeros_like(signed), monotone_weights(jnp.where(signed, values, 0), weights)
-
-    return lax.while_loop(lambda state: state[0], mend, ((weights < 0).any(), weights))[1]
+    return unless(~(weights < 0).any(), weights, monotone_weights, values, weights)
 
 
 def density(

@@ -157,7 +157,7 @@ class Distribution(DistributionFit):
         last = np.append(ordered[1:] != ordered[:-1], True)
         return ordered[last], (totals[last] / totals[-1]).astype(float)
 
-    def _independent_draws(self, degree: int) -> str:
+    def _unbiased_needs(self, degree: int) -> str:
         return f"at least {degree} subjects, which weigh the same, as under weights='subject'"
 
     def _limit_passes(self, points: int, name: str) -> None:

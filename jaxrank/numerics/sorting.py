@@ -41,15 +41,18 @@ def runs(breaks: Bool[Array, " n-1"]) -> tuple[Int[Array, " n"], Int[Array, " n"
     return starts, lax.cummin(ends, reverse=True)
 
 
-def unless(done: Bool[Array, ""], answer: Array, work: Callable[[], Array]) -> Array:
-    """``answer`` if ``done``, else ``work()``, for results that need no derivative.
+def unless(
+    done: Bool[Array, ""], answer: Array, work: Callable[..., Array], *inputs: Array
+) -> Array:
+    """``answer`` if ``done``, else ``work(*inputs)``, for results that need no derivative.
 
     Under ``vmap`` a ``cond`` runs both branches always. This loop of at most one turn skips the
-    work when the whole batch is done.
+    work when the whole batch is done. XLA may lift work on what ``work`` closes over out of the
+    loop, and so do it always; ``inputs`` depend on the loop's state, which prevents that.
     """
 
     def turn(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.ones_like(state[0]), work()
+        return jnp.ones_like(state[0]), work(*(jnp.where(state[0], 0, each) for each in inputs))
 
     return lax.while_loop(lambda state: ~state[0], turn, (done, answer))[1]
 

@@ -1,7 +1,7 @@
 """What a ranked sample tells the engine."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._engine import DistributionFit
+from jaxrank._engine.curve import Chances
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Estimate
+from jaxrank._results import Estimate, HypothesisTest
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._design import RankedDesign
 from jaxrank.rss import _bands, _describe, _hypotheses
@@ -51,22 +52,18 @@ class RankedBase(DistributionFit):
     def _kolmogorov_reference(self) -> tuple[NDArray, float]:
         return _bands.robust_reference(self._ranked)
 
-    def _tail_chances(self, x: float, probability: float) -> tuple[float, float, float]:
-        if self._ranked.several_rankers:
-            return super()._tail_chances(x, probability)
-        return _hypotheses.tail_chances(self._ranked, x, probability)
+    def _for_point_tests(self) -> tuple[Chances, str, tuple[str, ...]]:
+        if not self._ranked.several_rankers:
+            return partial(_hypotheses.tail_chances, self._ranked), "exact", (_bands.PERFECT,)
+        chances, method, _ = super()._for_point_tests()
+        return chances, method, (_bands.ROBUST,)
 
     def _error_in_a_difference(self, found: Estimate) -> tuple[Any, tuple[str, ...]]:
         if found._threshold is None:
             return super()._error_in_a_difference(found)
         return _hypotheses.error_within_ranks(self._ranked, found._threshold), ()
 
-    def _point_method(self) -> tuple[str, tuple[str, ...]]:
-        if self._ranked.several_rankers:
-            return "robust", (_bands.ROBUST,)
-        return "exact", (_bands.PERFECT,)
-
-    def _independent_draws(self, degree: int) -> str:
+    def _unbiased_needs(self, degree: int) -> str:
         return f"at least {degree} units" + " on every rank" * (self._ranked.design == "rss")
 
     def _premises(self) -> tuple[str, ...]:
@@ -77,10 +74,14 @@ class RankedBase(DistributionFit):
             "ranking. The stratified one, which needs every rank, is so under any.",
         )
 
+    @cached_property
+    def _ranking_check(self) -> HypothesisTest | None:
+        return _describe.ranking_check(self._ranked)
+
     def _checked_premises(self) -> tuple[str, ...]:
         advice = "The estimate may be biased: use the stratified estimator."
         premises = self._premises()
-        doubt = _describe.contradiction(self._ranked, advice) if premises else ""
+        doubt = _describe.contradiction(self._ranking_check, advice) if premises else ""
         return premises + (doubt,) * bool(doubt)
 
     def _for_quantiles(self, method: Any = None) -> tuple[RankedDesign, str, tuple[str, ...]]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxrank._compiling import compiled
 from jaxrank._errors import warn
-from jaxrank._results import Summary
+from jaxrank._results import HypothesisTest, Summary
 from jaxrank.core.rss import Curves
 from jaxrank.rss import _pictures as pictures
 from jaxrank.rss import _ranking
@@ -20,7 +20,7 @@ _CHECK_REPLICATES, _CHECK_LEVEL = 1999, 0.01
 _tails = compiled(Curves.tails)
 
 
-def summary(ranked: RankedData, notes: tuple[str, ...]) -> Summary:
+def summary(ranked: RankedData, check: HypothesisTest | None, notes: tuple[str, ...]) -> Summary:
     strata, curves = ranked.strata, ranked.strata.curves
     title = "Judgement post-stratified sample" if ranked.design == "jps" else "Ranked set sample"
     rows: list[tuple[str, object]] = [
@@ -35,7 +35,7 @@ def summary(ranked: RankedData, notes: tuple[str, ...]) -> Summary:
         rows.append(("Expected counts by rank" if strata.imprecise else "Counts by rank", counts))
     rows += [("Estimator", ranked.estimator), ("Range", f"{ranked.x[0]:.6g} to {ranked.x[-1]:.6g}")]
     advice = "Exact intervals and bands may be too narrow: use the robust method."
-    doubts = (ranked.bias(), ranked.missing_tail(), contradiction(ranked, advice))
+    doubts = (ranked.bias(), ranked.missing_tail(), contradiction(check, advice))
     said = (assumption(ranked), *notes, *filter(None, doubts))
     return Summary(title, (), rows, said)
 
@@ -71,12 +71,16 @@ def plot_strata(ranked: RankedData, ax: "Axes | None") -> "Axes":
     return pictures.strata(ax, names, ranked.curve, observed, grid, curves)
 
 
-def contradiction(ranked: RankedData, advice: str) -> str:
-    """A warning, if the data reject the ranking that is assumed."""
+def ranking_check(ranked: RankedData) -> HypothesisTest | None:
+    """A short simulated test of the ranking, where there is one."""
     if ranked.several_rankers or not _ranking.testable(ranked.views[0]):
-        return ""
-    test = _ranking.perfect_ranking_test(ranked.views[0], _CHECK_REPLICATES, seed=0)
-    if test.p_value > _CHECK_LEVEL:
+        return None
+    return _ranking.perfect_ranking_test(ranked.views[0], _CHECK_REPLICATES, seed=0)
+
+
+def contradiction(test: HypothesisTest | None, advice: str) -> str:
+    """A warning, if the `ranking_check` rejects the ranking that is assumed."""
+    if test is None or test.p_value > _CHECK_LEVEL:
         return ""
     return warn(
         f"The data contradict the assumption that {test.null} (p = {test.p_value:.2g}). {advice}"

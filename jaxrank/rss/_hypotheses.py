@@ -59,7 +59,7 @@ def error_within_ranks(ranked: RankedData, x: float) -> float:
 
 def tail_chances(ranked: RankedData, x: float, probability: float) -> tuple[float, float, float]:
     """The count at or below x, and the exact p-values against a lower and a higher F(x)."""
-    view = ranked.only_view("Exact tests")
+    view = ranked.views[0]
     total = float(np.r_[0, view.totals][np.searchsorted(ranked.x, x, "right")])
     less, greater = _tail_chances(total, probability, view.strata.counts, curves=view.strata.curves)
     return total, float(less), float(greater)

@@ -226,7 +226,7 @@ class RankedSetFit(RankedBase):
 
     @eager("jr.core.rss")
     def _summary(self) -> Summary:
-        return _describe.summary(self._ranked, self.notes)
+        return _describe.summary(self._ranked, self._ranking_check, self.notes)
 
     def _draw(self, ax: "Axes | None", band: Band, pointwise: Band) -> "Axes":
         ax = drawing.axes(ax)

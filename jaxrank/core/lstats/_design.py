@@ -13,13 +13,13 @@ from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import weighted_points
 from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
-from jaxrank.core.lstats._sample import Rows, covariance, subject_sums
+from jaxrank.core.lstats._sample import SampleFields, covariance, subject_sums
 from jaxrank.core.lstats._tolerance import tolerance_interval
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.selection import rounding
 
 
-class Sample(Rows, Design):  # type: ignore[misc]
+class Sample(SampleFields, Design):  # type: ignore[misc]
     """Repeated measurements, as `repeated` builds them.
 
     Attributes

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.core.lstats._sample import (
-    Rows,
+    SampleFields,
     direct_covariance,
     pooling_shares,
     subject_sums,
@@ -46,7 +46,7 @@ def _correlation(first: _Frequency, second: _Frequency, both: Array) -> Array:
 
 
 def event_correlation(
-    sample: Rows, first: Bool[Array, " rows"], second: Bool[Array, " rows"]
+    sample: SampleFields, first: Bool[Array, " rows"], second: Bool[Array, " rows"]
 ) -> Float[Array, ""]:
     """The correlation of two events on different measurements of a subject; 0 if there are none."""
     shares = pooling_shares(sample)
@@ -66,7 +66,7 @@ def map_points(function: Callable[..., Array], *points: Array) -> Array:
 
 
 def indicator_correlation(
-    sample: Rows, x: Float[ArrayLike, "*shape"], y: Float[ArrayLike, "*shape"] | None = None
+    sample: SampleFields, x: Float[ArrayLike, "*shape"], y: Float[ArrayLike, "*shape"] | None = None
 ) -> Float[Array, "*shape"]:
     """Equation (19): the correlation of I(X <= x) and I(X' <= y) within a subject. y is x if None.
 
@@ -79,7 +79,7 @@ def indicator_correlation(
     )
 
 
-def optimal_weights(sample: Rows, x: Float[ArrayLike, ""]) -> Float[Array, " rows"]:
+def optimal_weights(sample: SampleFields, x: Float[ArrayLike, ""]) -> Float[Array, " rows"]:
     """Equation (3): the weights that give F(x) its least variance.
 
     Exchangeable measurements cannot be negatively correlated, so a negative estimate counts as 0.
@@ -90,7 +90,7 @@ def optimal_weights(sample: Rows, x: Float[ArrayLike, ""]) -> Float[Array, " row
     return weights / weights.sum()
 
 
-def pooled_inverse_size(sample: Rows, correlation: Array) -> Array:
+def pooled_inverse_size(sample: SampleFields, correlation: Array) -> Array:
     """The sum in (18): a share's variance over p (1 - p), the inverse of its effective size.
 
     A correlation so negative that the sum vanishes is replaced by 0.
@@ -100,13 +100,13 @@ def pooled_inverse_size(sample: Rows, correlation: Array) -> Array:
     return jnp.where(found > own * rounding(own.dtype) ** 0.5, found, own)
 
 
-def direct_inverse_size(sample: Rows, event: Bool[Array, " rows"]) -> Float[Array, ""]:
+def direct_inverse_size(sample: SampleFields, event: Bool[Array, " rows"]) -> Float[Array, ""]:
     """The same, from each subject's total weight in an event. It is 0 for a certain event."""
     share, rest = (jnp.where(side, sample.weights, 0).sum() for side in (event, ~event))
     return divide(direct_covariance(sample, (event - share)[:, None])[0, 0], share * rest)
 
 
-def inverse_size(sample: Rows, x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+def inverse_size(sample: SampleFields, x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The variance of F_n(x) over F(x) (1 - F(x)), pooled if the weights allow."""
 
     def at(x: Array) -> Array:
@@ -117,19 +117,19 @@ def inverse_size(sample: Rows, x: Float[Array, "*shape"]) -> Float[Array, "*shap
     return map_points(at, x)
 
 
-def _choose(sample: Rows, pooled: Array, direct: Array) -> Array:
+def _choose(sample: SampleFields, pooled: Array, direct: Array) -> Array:
     usable = ~sample.pooled & (direct > pooled * rounding(pooled.dtype) ** 0.5)
     return jnp.where(sample.size > 1, jnp.where(usable, direct, pooled), jnp.nan)
 
 
-def reorder(sample: Rows, order: Array) -> Rows:
+def reorder(sample: SampleFields, order: Array) -> SampleFields:
     """The same sample with its rows in another order."""
     return sample._replace(
         values=sample.values[order], weights=sample.weights[order], subjects=sample.subjects[order]
     )
 
 
-def _earlier_in_subject(sample: Rows, rows: Float[Array, "rows columns"]) -> Array:
+def _earlier_in_subject(sample: SampleFields, rows: Float[Array, "rows columns"]) -> Array:
     """For each row, the sum of the rows before it that belong to its subject."""
     order = argsort(sample.subjects.astype(jnp.int32))
     start, _ = runs(changes(sample.subjects[order]))
@@ -137,7 +137,9 @@ def _earlier_in_subject(sample: Rows, rows: Float[Array, "rows columns"]) -> Arr
     return jnp.zeros_like(rows).at[order].set(before - before[start], unique_indices=True)
 
 
-def running_correlations(sample: Rows, lower: Bool[Array, " rows"]) -> Float[Array, "3 rows"]:
+def running_correlations(
+    sample: SampleFields, lower: Bool[Array, " rows"]
+) -> Float[Array, "3 rows"]:
     """Equation (19) as two tails grow, row by row, each row joining the lower or the upper.
 
     The results are for the lower tail with itself, the upper with itself, and one with the other.
@@ -154,7 +156,7 @@ def running_correlations(sample: Rows, lower: Bool[Array, " rows"]) -> Float[Arr
     return jnp.where((sample.counts > 1).any(), _correlation(one, other, totals[4:]), 0)
 
 
-def running_inverse_size(sample: Rows) -> Float[Array, " rows"]:
+def running_inverse_size(sample: SampleFields) -> Float[Array, " rows"]:
     """`inverse_size` at every row of a sample in order, valid at the last of any tied rows."""
     weights = sample.weights
     pooled = pooled_inverse_size(

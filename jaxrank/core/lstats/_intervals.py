@@ -15,7 +15,7 @@ from jaxrank.core.lstats._indicators import (
     reorder,
     running_inverse_size,
 )
-from jaxrank.core.lstats._sample import Rows
+from jaxrank.core.lstats._sample import SampleFields
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.selection import rounding
@@ -40,7 +40,7 @@ class QuantileInterval(NamedTuple):
 
 
 def quantile_interval(
-    sample: Rows, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
+    sample: SampleFields, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> QuantileInterval:
     """Quantiles with the standard errors (18) and the intervals of Theorem 2."""
     points = sample.values, sample.weights
@@ -55,7 +55,10 @@ def quantile_interval(
 
 
 def cdf_interval(
-    sample: Rows, x: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95, method: str = "wilson"
+    sample: SampleFields,
+    x: Float[ArrayLike, "*shape"],
+    level: ArrayLike = 0.95,
+    method: str = "wilson",
 ) -> Interval:
     """F(x) with its standard error, and Wilson's or Wald's interval at its effective size.
 
@@ -67,14 +70,14 @@ def cdf_interval(
 
 
 def pointwise(
-    sample: Rows, level: ArrayLike = 0.95, method: str = "wilson"
+    sample: SampleFields, level: ArrayLike = 0.95, method: str = "wilson"
 ) -> tuple[Float[Array, " rows"], Interval]:
     """The values in order, and `cdf_interval` at each of them, in O(n log n)."""
     sample, share, inverse = _along_the_curve(sample)
     return sample.values, _share_interval(sample, share, inverse, level, method)
 
 
-def band_size(sample: Rows, subjects: Array) -> Float[Array, ""]:
+def band_size(sample: SampleFields, subjects: Array) -> Float[Array, ""]:
     """The size of a simple random sample whose Kolmogorov band serves: from subjects to rows.
 
     Its estimate of F has as much variance, both on average and at the worst point. What replicates
@@ -87,7 +90,7 @@ def band_size(sample: Rows, subjects: Array) -> Float[Array, ""]:
     return 1 / jnp.clip(inverse, (sample.weights**2).sum(), 1 / subjects)
 
 
-def _along_the_curve(sample: Rows) -> tuple[Rows, Array, Array]:
+def _along_the_curve(sample: SampleFields) -> tuple[SampleFields, Array, Array]:
     """The sample in order, and F and its `inverse_size` at each value."""
     sample = reorder(sample, argsort(sample.values))
     last = runs(changes(sample.values))[1] - 1
@@ -95,7 +98,7 @@ def _along_the_curve(sample: Rows) -> tuple[Rows, Array, Array]:
 
 
 def _share_interval(
-    sample: Rows, share: Array, inverse: Array, level: ArrayLike, method: str
+    sample: SampleFields, share: Array, inverse: Array, level: ArrayLike, method: str
 ) -> Interval:
     if method not in CDF_METHODS:
         raise ValueError(f"method must be one of {CDF_METHODS}, not {method!r}.")

@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._interval import Interval, wald
-from jaxrank.core.lstats._sample import Rows, subject_sums
+from jaxrank.core.lstats._sample import SampleFields, subject_sums
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.roots import find_root
 
@@ -22,7 +22,7 @@ class NormalFit(NamedTuple):
     covariance: Float[Array, "3 3"]
 
 
-def normal_mle(sample: Rows) -> NormalFit:
+def normal_mle(sample: SampleFields) -> NormalFit:
     """The maximum-likelihood fit of model (27), with the inverse of Fisher's information.
 
     The weights serve only to mark padding. The fit is NaN unless some subject's measurements vary.

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrank.numerics.arrays import divide
 
 
-class Rows(NamedTuple):
+class SampleFields(NamedTuple):
     """The fields of a `Sample`, which are all that its formulas need."""
 
     values: Float[Array, " rows"]
@@ -27,7 +27,9 @@ class Rows(NamedTuple):
         return (self.counts > 0).sum(dtype=self.counts.dtype)
 
 
-def subject_sums(sample: Rows, rows: Float[Array, "rows ..."]) -> Float[Array, "subjects ..."]:
+def subject_sums(
+    sample: SampleFields, rows: Float[Array, "rows ..."]
+) -> Float[Array, "subjects ..."]:
     """Add up rows within each subject."""
     return jax.ops.segment_sum(rows, sample.subjects, len(sample.counts), mode="promise_in_bounds")
 
@@ -40,7 +42,7 @@ class Shares(NamedTuple):
     pair: Array  # pairs, over those subjects
 
 
-def pooling_shares(sample: Rows) -> Shares:
+def pooling_shares(sample: SampleFields) -> Shares:
     """The averages below (14) and (19), in which each subject counts equally."""
     counts = sample.counts
     replicated = (counts > 1).astype(counts.dtype)
@@ -48,14 +50,14 @@ def pooling_shares(sample: Rows) -> Shares:
     return Shares(divide(1, counts * sample.size), single, divide(single, counts - 1))
 
 
-def weight_products(sample: Rows) -> tuple[Float[Array, ""], Float[Array, ""]]:
+def weight_products(sample: SampleFields) -> tuple[Float[Array, ""], Float[Array, ""]]:
     """The sums of k w^2 and of k (k - 1) w^2 over subjects, which (12) and (13) combine."""
     own = (sample.weights**2).sum()
     return own, jnp.maximum((subject_sums(sample, sample.weights) ** 2).sum() - own, 0)
 
 
 def direct_covariance(
-    sample: Rows, influence: Float[Array, "rows entries"]
+    sample: SampleFields, influence: Float[Array, "rows entries"]
 ) -> Float[Array, "entries entries"]:
     """The covariance from each subject's total weighted influence, which suits any weights."""
     totals = subject_sums(sample, sample.weights[:, None] * influence)
@@ -63,7 +65,7 @@ def direct_covariance(
 
 
 def covariance(
-    sample: Rows, influence: Float[Array, "rows entries"]
+    sample: SampleFields, influence: Float[Array, "rows entries"]
 ) -> Float[Array, "entries entries"]:
     """The covariance of a statistic with these influences: (12) and (13), divided by n.
 

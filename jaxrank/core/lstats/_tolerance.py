@@ -19,7 +19,7 @@ from jaxrank.core.lstats._indicators import (
     reorder,
     running_correlations,
 )
-from jaxrank.core.lstats._sample import Rows, weight_products
+from jaxrank.core.lstats._sample import SampleFields, weight_products
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -53,7 +53,7 @@ class ToleranceLimits(NamedTuple):
 
 
 def tolerance_interval(
-    sample: Rows,
+    sample: SampleFields,
     content: ArrayLike = 0.9,
     level: ArrayLike = 0.95,
     side: str = "two-sided",
@@ -97,7 +97,7 @@ def tolerance_interval(
     return ToleranceLimits(low, high, below, 1 - above, size, needed)
 
 
-def _tail_size(sample: Rows, content: Array, side: str) -> tuple[Array, Array]:
+def _tail_size(sample: SampleFields, content: Array, side: str) -> tuple[Array, Array]:
     """The effective size for the share outside the limits, and what uneven weights cost it.
 
     The correlation is the larger of that in the tails themselves, and that in tails wide enough to
@@ -146,7 +146,9 @@ def _wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
     return rank + jnp.where(rank > 0, (jnp.log(allowed) - safe) / (unsafe - safe), 0)
 
 
-def _calibrated_tail(sample: Rows, size: Array, content: Array, level: Array, sides: int) -> Array:
+def _calibrated_tail(
+    sample: SampleFields, size: Array, content: Array, level: Array, sides: int
+) -> Array:
     """Where Wilks's limit, of fractional rank, would lie among ``size`` independent points."""
     # The effective size is itself an estimate: shrink it by (z / t)^2, to first order.
     discount = 1 + (ndtri(level) ** 2 + 1) / (2 * (sample.size - 1))
@@ -175,7 +177,7 @@ def _best_logit_margin(content: Array) -> tuple[Array, Array]:
     return outside[margins.argmax()], margins.max()
 
 
-def _pieces(sample: Rows, side: str) -> tuple[Array, Array, Array]:
+def _pieces(sample: SampleFields, side: str) -> tuple[Array, Array, Array]:
     """The ranges of the tail probability on which the limits stay put, and (19) on each."""
     sample = reorder(sample, argsort(sample.values))
     before = jnp.append(0, jnp.cumsum(sample.weights))[runs(changes(sample.values))[0]]
@@ -188,7 +190,7 @@ def _pieces(sample: Rows, side: str) -> tuple[Array, Array, Array]:
 
 
 def _asymptotic_tail(
-    sample: Rows, content: Array, level: Array, side: str, method: str, inflation: ArrayLike
+    sample: SampleFields, content: Array, level: Array, side: str, method: str, inflation: ArrayLike
 ) -> Array:
     """The largest tail probability that satisfies (23), (24) or (25), or NaN.
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from jaxrank.core import mixture, rr
 from jaxrank.core._influence import value_and_influence
-from jaxrank.core.lstats._sample import Rows, pooling_shares, subject_sums
+from jaxrank.core.lstats._sample import SampleFields, pooling_shares, subject_sums
 
 
 class RepeatedVariance(NamedTuple):
@@ -29,7 +29,7 @@ class RepeatedVariance(NamedTuple):
 
 @partial(jax.jit, static_argnames="statistic")
 def influence_moments(
-    sample: Rows, statistic: Callable[..., Array], *options: float
+    sample: SampleFields, statistic: Callable[..., Array], *options: float
 ) -> tuple[Array, Array]:
     """A measurement's mean squared influence, and the mean product for two on one subject."""
     _, influence = value_and_influence(

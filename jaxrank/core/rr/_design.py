@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
-from jaxrank.core._joint import Joint, Known
+from jaxrank.core._joint import Joint, KnownPart
 from jaxrank.core._urns import Urns
 from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._curves import cdf_interval
@@ -73,7 +73,7 @@ class Survey(Answers, Design):  # type: ignore[misc]
             covariates
         )
         own = divide(self.coefficients[:-1], portions)[sources]
-        known = Known(own, self.values[answers:], self.weights[answers:])
+        known = KnownPart(own, self.values[answers:], self.weights[answers:])
         return design, joint._replace(known=known)
 
     def _urns(self, estimator: str) -> Urns:

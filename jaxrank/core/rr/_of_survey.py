@@ -14,7 +14,7 @@ from jaxrank.core import _weighted
 from jaxrank.core._incomplete import from_round_sums, round_sums
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization, wald
-from jaxrank.core._tiles import all_components
+from jaxrank.core._tuples import over_all_tuples
 from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._curves import tally
 from jaxrank.core.rr._design import Survey
@@ -94,14 +94,14 @@ def u_statistic(
     The kernel takes ``degree`` single answers and returns one number. It is symmetrised, unless
     ``symmetric`` promises that there is no need, which saves up to degree! of the work.
     """
-    return _complete(survey, kernel, degree, symmetric, "u")
+    return _statistic(over_all_tuples(survey, survey._urns("u"), kernel, degree, symmetric))
 
 
 def v_statistic(
     survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
     """The plug-in counterpart of `u_statistic`. Sen (1973), (3.15) and (3.24)."""
-    return _complete(survey, kernel, degree, symmetric, "v")
+    return _statistic(over_all_tuples(survey, survey._urns("v"), kernel, degree, symmetric))
 
 
 def incomplete_statistic(
@@ -122,14 +122,6 @@ def incomplete_statistic(
     urns = survey._urns(estimator)
     sums = round_sums(kernel, urns, key, degree, 0, rounds)
     return _statistic(from_round_sums(sums, rounds, survey, urns, degree)[0])
-
-
-def _complete(
-    survey: Survey, kernel: Kernel, degree: int, symmetric: bool, estimator: str
-) -> Statistic:
-    urns = survey._urns(estimator)
-    components = all_components(kernel, urns, degree, symmetric)
-    return _statistic(survey._from_components(components, urns, degree))
 
 
 def _statistic(found: Linearization) -> Statistic:
