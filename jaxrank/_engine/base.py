@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import pad, power_of_two_scale, to_numpy
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import linearize
 from jaxrank._results import Estimate, Result, wald_estimate
+from jaxrank._runtime import compiled, pad, power_of_two_scale, to_numpy
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization

@@ -10,8 +10,6 @@ import jax
 import numpy as np
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager, to_numpy
 from jaxrank._engine.base import ask, out_of_range
 from jaxrank._engine.fit import DistributionFit
 from jaxrank._errors import InputError, warn
@@ -23,6 +21,7 @@ from jaxrank._results import (
     simulation_note,
     wald_estimate,
 )
+from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank.core import _comparison
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import welch

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._engine.base import DesignFit, ask, out_of_range
 from jaxrank._errors import InputError, warn
 from jaxrank._results import (
@@ -23,6 +22,7 @@ from jaxrank._results import (
     p_value_for,
     step_values,
 )
+from jaxrank._runtime import eager
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss import kolmogorov_distance
 

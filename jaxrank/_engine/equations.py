@@ -3,18 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager, to_numpy
-from jaxrank._engine.base import DesignFit
+from jaxrank._engine.base import DesignFit, ask
 from jaxrank._errors import InputError, listed, warn
+from jaxrank._functional import checked_score
 from jaxrank._results import Coefficients, Estimate
-from jaxrank._tracing import Traced, headline, identify
+from jaxrank._runtime import Generators, compiled, eager, to_numpy
 from jaxrank.core._equations import FAMILIES, Score, examined_root, linearized_regression
 
 _MOST_UNKNOWNS = 200
@@ -22,7 +19,7 @@ _COLLINEAR = 1e-5  # of a standardised column; the normal equations square it
 _FEWEST_DEGREES = 3
 _MOST_UNEXPLAINED = 0.25  # standard errors
 
-_root = compiled(examined_root, static=(1,))
+_root = compiled(examined_root, static=(2,))
 _regression = compiled(linearized_regression, static=(2,))
 
 
@@ -65,10 +62,11 @@ class Equations(DesignFit):
             raise InputError(f"start must be 1 to {_MOST_UNKNOWNS} finite numbers, not {start}.")
         fit, notes = self._for_covariates() if self._covariates else (self, self._premises())
         design, covariates = fit._with_covariates() if self._covariates else (fit._unscaled, None)
-        shapes = start.shape, design.values.shape[1:], (len(self.covariate_names),)
-        found, root, unexplained = to_numpy(
-            _root(design, _checked_score(score, shapes), start, covariates)
-        )
+        design, joint = ask(design, "_joint", covariates)
+        generators = Generators(score)
+        terms = checked_score(score, start, joint)
+        notes += generators.warn_if_moved("score")
+        found, root, unexplained = to_numpy(_root(design, joint, terms, start))
         if np.isnan(root.x).any():
             raise InputError(_why_no_root(root, start))
         if not np.isfinite(found.influence).all():
@@ -125,52 +123,6 @@ class Equations(DesignFit):
         said = (f"Levels are measured from {', '.join(baselines)}.",) * bool(baselines)
         estimate = replace(estimate, notes=estimate.notes + said)
         return Coefficients(**vars(estimate), names=names, _baselines=baselines)
-
-
-def _checked_score(score: Any, shapes: tuple[tuple[int, ...], ...]) -> Traced:
-    if not callable(score):
-        raise InputError(
-            f"score must be a function of (theta, value, covariates), not {score!r:.60}."
-        )
-
-    def terms(*given: jax.Array) -> jax.Array:
-        return jnp.asarray(score(*given))
-
-    def with_slope(*given: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return terms(*given), jax.jacfwd(lambda *given: terms(*given) * 1.0)(*given)
-
-    try:
-        traced = jax.make_jaxpr(with_slope)(*(jax.ShapeDtypeStruct(s, float) for s in shapes))
-    except Exception as error:
-        raise InputError(
-            f"score failed with {type(error).__name__}: {headline(error)}. It takes one unit's "
-            f"(theta, value, covariates), of shapes {', '.join(map(str, shapes))}. Write it with "
-            "jax.numpy, not numpy or math, and with jnp.where in place of `if`."
-        ) from None
-    _refuse_indices_past_the_end(score, shapes)
-    returned, unknowns = traced.out_avals[0], int(np.prod(shapes[0]))
-    if returned.size != unknowns or jnp.issubdtype(returned.dtype, jnp.complexfloating):
-        raise InputError(
-            f"score must return {unknowns} real number(s), one for each entry of start, but "
-            f"returns {returned.dtype} of shape {returned.shape}."
-        )
-    return Traced(terms, identify(traced))
-
-
-def _refuse_indices_past_the_end(score: Score, shapes: tuple[tuple[int, ...], ...]) -> None:
-    """JAX would read the last entry in their place, where NumPy raises."""
-
-    ones: list[Any] = list(map(np.ones, shapes))
-    try:
-        with np.errstate(all="ignore"):
-            jax.eval_shape(lambda: score(*ones))
-    except IndexError as error:
-        raise InputError(
-            f"score reads past the end of theta or of covariates, whose shapes are {shapes[0]} and "
-            f"{shapes[2]}: {headline(error)}. The covariates hold no intercept."
-        ) from None
-    except Exception:  # it may use what only JAX's arrays have, such as .at
-        return
 
 
 def _why_no_root(root: Any, start: NDArray) -> str:

@@ -1,27 +1,22 @@
-"""A user's kernel: checking it, bounding the work, and running it in batches on every core."""
+"""A kernel's sum over tuples: bounding the work, and running it in batches on every core."""
 
 import math
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled, cpu_options
-from jaxrank._eager import power_of_two_scale
 from jaxrank._engine.base import ask
 from jaxrank._errors import InputError
-from jaxrank._tracing import Traced, headline, identify
+from jaxrank._runtime import Computation, compiled, in_parallel, power_of_two_scale, progress_bar
 from jaxrank.core._design import Design
 from jaxrank.core._incomplete import from_round_sums, round_sums
 from jaxrank.core._interval import Linearization
 from jaxrank.core._tiles import tile_components, tile_width
-from jaxrank.core._urns import Urns
+from jaxrank.core._tuples import concordance, half_product
+from jaxrank.core._urns import Kernel, Urns
 
 MOST_DEGREE = 16
 MOST_EVALUATIONS = 2 * 10**10
@@ -30,39 +25,14 @@ _EVALUATIONS_A_BATCH = 10**8
 _TUPLES_A_BATCH = 2 * 10**5
 _ROUNDING = 2e-14
 
-_rounds = jax.jit(round_sums, static_argnums=(0, 3))
+# XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
+_TILE_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+
 _from_round_sums = compiled(from_round_sums)
 
 
-def checked_kernel(kernel: Any, degree: int, shape: tuple[int, ...]) -> Traced:
-    """Refuse what JAX cannot trace on ``degree`` answers, or what does not give one number."""
-    if not callable(kernel):
-        raise InputError(
-            f"kernel must be a function of {degree} answer(s), such as lambda x, y: abs(x - y), "
-            f"not {kernel!r:.60}."
-        )
-    answers = [jax.ShapeDtypeStruct(shape, float)] * degree
-    try:
-        # A new lambda each time, or JAX would answer from its own cache of traces.
-        traced = jax.make_jaxpr(lambda *given: jnp.asarray(kernel(*given)))(*answers)
-    except Exception as error:
-        reason = headline(error)
-        raise InputError(
-            f"kernel failed on degree={degree} answers of shape {shape} with "
-            f"{type(error).__name__}: {reason}. It takes one argument for each answer. Write it "
-            "with jax.numpy, not numpy or math, and with jnp.where in place of `if`."
-        ) from None
-    returned = traced.out_avals[0]
-    if math.prod(returned.shape) != 1 or jnp.issubdtype(returned.dtype, jnp.complexfloating):
-        raise InputError(
-            f"kernel must return one real number, not {returned.dtype} of shape {returned.shape}. "
-            "Pick a column of each answer, or sum over them."
-        )
-    return Traced(lambda *given: jnp.asarray(kernel(*given), float).reshape(()), identify(traced))
-
-
 def complete(
-    kernel: Traced,
+    kernel: Kernel,
     design: Design,
     urns: Urns,
     degree: int,
@@ -84,9 +54,14 @@ def complete(
             "statistic, whose standard error includes the sampling of tuples, or raise "
             "max_evaluations."
         )
-    if symmetric:
-        _check_symmetry(kernel, np.asarray(urns.values)[:rows], degree)
-    work = partial(_tile_program(), kernel, jax.device_put(urns), degree, symmetric, tiles)
+    given = jax.device_put(urns), tiles
+    if kernel in (half_product, concordance):
+        work = partial(_own_tile_sums, kernel, degree, symmetric, *given)
+    else:
+        if symmetric:
+            _check_symmetry(kernel, np.asarray(urns.values)[:rows], degree)
+        lowered = Computation(partial(_tile_sums, kernel, degree, symmetric), *given, 0, 0)
+        work = partial(lowered.compile(thorough=True, options=_TILE_OPTIONS), *given)
     step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
     components = _finite(_in_batches(work, tiles**degree, step, progress))
     unit = power_of_two_scale(components)
@@ -95,7 +70,7 @@ def complete(
 
 
 def incomplete(
-    kernel: Traced,
+    kernel: Kernel,
     design: Design,
     urns: Urns,
     degree: int,
@@ -107,7 +82,12 @@ def incomplete(
     """The statistic over random tuples, and a note on what sampling cost."""
     rows = _carried_rows(urns)
     rounds = max(-(-tuples // rows), 2)
-    work = partial(_rounds, kernel, jax.device_put(urns), jax.random.key(seed), degree)
+
+    def some_rounds(urns: Urns, seed: int, start: int, stop: int) -> jax.Array:
+        return round_sums(kernel, urns, jax.random.key(seed), degree, start, stop)
+
+    given = jax.device_put(urns), seed
+    work = partial(Computation(some_rounds, *given, 0, 0).compile(thorough=True), *given)
     sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
     found, noise = _from_round_sums(sums, rounds, design, urns, degree)
     note = (
@@ -128,37 +108,26 @@ def _carried_rows(urns: Urns) -> int:
     return int(np.flatnonzero(urns.weights)[-1]) + 1
 
 
-@cache
-def _tile_program() -> Callable[..., jax.Array]:
-    # XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
-    options = cpu_options(xla_cpu_experimental_ynn_fusion_type="")
-    return jax.jit(tile_components, static_argnums=(0, 2, 3), compiler_options=options)
+def _tile_sums(kernel: Kernel, degree: int, symmetric: bool, urns: Urns, *span: int) -> jax.Array:
+    return tile_components(kernel, urns, degree, symmetric, *span)
+
+
+_own_tile_sums = compiled(_tile_sums, (0, 1, 2), thorough=True, options=_TILE_OPTIONS)
 
 
 def _in_batches(
     work: Callable[[int, int], jax.Array], total: int, step: int, progress: bool
 ) -> NDArray:
     """The sum of ``work(start, stop)``, added in order so that threads cannot change it."""
-    if total <= step:
-        return np.asarray(work(0, total))
-
-    def batch(start: int) -> NDArray:
-        with jax.enable_x64(True):  # the setting is each thread's own
-            return np.asarray(work(start, min(start + step, total)))
-
-    zeros, starts = np.asarray(work(0, 0)), range(0, total, step)  # compiles once, here
     # XLA gives a tile to one thread, so the batches are what runs in parallel.
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 16))
-    try:
-        parts: Iterable[NDArray] = pool.map(batch, starts)
-        if progress:
-            from tqdm import tqdm
-
-            parts = tqdm(parts, "Kernel", len(starts), leave=False, unit="batch", delay=1)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return sum(parts, zeros)
-    finally:
-        pool.shutdown(cancel_futures=True)
+    starts, sums = range(0, total, step), np.zeros(())
+    parts = in_parallel(lambda start: np.asarray(work(start, min(start + step, total))), starts)
+    with progress_bar(None if progress else False, len(starts), "batches") as advance:
+        for part in parts:
+            with np.errstate(over="ignore", invalid="ignore"):
+                sums = sums + part
+            advance(1)
+    return sums
 
 
 def _finite(sums: NDArray) -> NDArray:
@@ -171,17 +140,13 @@ def _finite(sums: NDArray) -> NDArray:
     return sums
 
 
-@partial(compiled, static=(0,))
-def _on_tuples(kernel: Traced, tuples: NDArray) -> jax.Array:
-    return jax.vmap(kernel)(*tuples)
-
-
-def _check_symmetry(kernel: Traced, values: NDArray, degree: int) -> None:
+def _check_symmetry(kernel: Kernel, values: NDArray, degree: int) -> None:
     """A swap and a rotation generate every order of the arguments."""
     tuples = values[np.random.default_rng(0).integers(len(values), size=(degree, 1024))]
     swapped = np.concatenate([tuples[1::-1], tuples[2:]])
+    on_tuples = Computation(jax.vmap(kernel), *tuples).compile()
     given, *others = (
-        np.nan_to_num(_on_tuples(kernel, order), posinf=0, neginf=0)
+        np.nan_to_num(on_tuples(*order), posinf=0, neginf=0)
         for order in (tuples, swapped, np.roll(tuples, 1, axis=0))
     )
     if not np.allclose(others, given, rtol=1e-6, atol=1e-9 * np.abs(given).max()):

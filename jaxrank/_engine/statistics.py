@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager
 from jaxrank._engine.base import DesignFit, ask, near_one, out_of_range
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest, critical_multiplier, quantile_name
+from jaxrank._runtime import compiled, eager
 from jaxrank.core import _weighted
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, log_symmetric

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager, to_numpy
 from jaxrank._engine import kernels
 from jaxrank._engine.base import DesignFit
 from jaxrank._errors import InputError
+from jaxrank._functional import checked_kernel
 from jaxrank._results import Estimate
+from jaxrank._runtime import Generators, compiled, eager, to_numpy
 from jaxrank.core._tuples import concordance, drawn_from, half_product
 
 _drawn_from = compiled(drawn_from, static=(1,))
@@ -55,7 +55,7 @@ class TupleStatistics(DesignFit):
         max_evaluations : float
             Refuse to sum over all tuples if that takes more evaluations of the kernel than this.
         progress : bool
-            Show a progress bar once the work has taken a second.
+            Show a progress bar for long work, in a terminal or a notebook.
 
         Examples
         --------
@@ -70,14 +70,16 @@ class TupleStatistics(DesignFit):
         progress = _inputs.flag(progress, "progress")
         most = _inputs.real(max_evaluations, "max_evaluations", 1, 1e14)
         fit, design, urns = self._drawn(estimator, degree, f"statistic of degree {degree}")
-        checked = kernels.checked_kernel(kernel, degree, urns.values.shape[1:])
+        generators = Generators(kernel)
+        checked = checked_kernel(kernel, degree, urns.values.shape[1:])
+        notes = generators.warn_if_moved("kernel")
         task, name = (checked, design, urns, degree), f"{estimator.upper()}-statistic"
         if tuples is None:
             found, unit = kernels.complete(*task, symmetric=symmetric, most=most, progress=progress)
-            return fit._estimate(found, name, level, units=(unit,))
+            return fit._estimate(found, name, level, units=(unit,), notes=notes)
         tuples = _inputs.whole(tuples, "tuples", 10_000, 1e10)
         found, note = kernels.incomplete(*task, tuples, seed, progress=progress)
-        return fit._estimate(found, name, level, notes=(note,), method="incomplete")
+        return fit._estimate(found, name, level, notes=(*notes, note), method="incomplete")
 
     @eager("jr.core.u_statistic")
     def v_statistic(self, kernel: Callable[..., Any], degree: int = 2, **options: Any) -> Estimate:
@@ -108,7 +110,7 @@ class TupleStatistics(DesignFit):
         self._require_covariates(name)
         fit, design, urns = self._drawn(estimator, 2, name, covariates=True)
         urns = urns._replace(values=urns.values[:, two_of(columns, urns.values.shape[1])])
-        task = kernels.checked_kernel(kernel, 2, (2,)), design, urns, 2
+        task = kernel, design, urns, 2
         found, unit = kernels.complete(*task, symmetric=True, most=np.inf, progress=True)
         return fit._estimate(found, name, level, units=(unit,))
 

@@ -1,6 +1,8 @@
-"""A user's own statistic: checking it and differentiating it."""
+"""A user's own statistic, score or kernel: checking it and differentiating it."""
 
 from jaxrank._functional._curve import influence
+from jaxrank._functional._kernels import checked_kernel
 from jaxrank._functional._linear import checked_weights, linearize
+from jaxrank._functional._scores import checked_score
 
-__all__ = ["checked_weights", "influence", "linearize"]
+__all__ = ["checked_kernel", "checked_score", "checked_weights", "influence", "linearize"]

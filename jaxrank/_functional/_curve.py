@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError
 from jaxrank._functional._linear import checked_weights, linearize
+from jaxrank._runtime import eager
 from jaxrank.core._influence import Functional
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._eager import power_of_two_scale
 from jaxrank._errors import InputError, warn
 from jaxrank._functional._programs import evaluate
+from jaxrank._runtime import Generators, power_of_two_scale
 from jaxrank.core._influence import Functional
 
 
@@ -41,6 +41,7 @@ def linearize(
     quantiles. ``name`` is what messages call the function.
     """
     values, weights = np.asarray(values, float), np.asarray(weights, float)
+    generators = Generators(functional)
     value, curve = evaluate(functional, values, weights, size, signed, name)
     if not np.isfinite(value).all():
         raise InputError(
@@ -53,7 +54,7 @@ def linearize(
     gradient = np.where(finite & np.isfinite(curve), curve, 0)
     varied = (values[carried] != values[carried][0]).any()
     flat = finite & varied & (gradient[carried] == gradient[carried][0]).all(axis=0)
-    notes: tuple[str, ...] = ()
+    notes = generators.warn_if_moved(name)
     if not finite.all():
         notes += (
             warn(

@@ -1,9 +1,7 @@
 """Running a user's function: few compilations, no stale ones, and padding only where it is safe."""
 
-import threading
-from collections import OrderedDict
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,15 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import options_for
-from jaxrank._eager import pad, padded_size
 from jaxrank._errors import InputError
-from jaxrank._tracing import headline, identify
+from jaxrank._runtime import Computation, cached, headline, pad, padded_size
 from jaxrank.core._influence import Functional, value_and_influence
 
 Answer = tuple[NDArray, NDArray]  # the statistic, and the influence of each point
 
-_MOST_PROGRAMS = 64
 _MOST_PADDED = 8192  # past this, checking the padding would cost more than it saves
 _MOST_ENTRIES = 1000
 _MOST_INFLUENCES = 10**8
@@ -30,17 +25,10 @@ _JAX_ADVICE = (
 
 
 @dataclass
-class _Program:
-    compiled: Callable[..., Any]
-    ignores_padding: bool | None = None
+class _Padding:
+    """What is known of one function's answers when its points are padded."""
 
-    def __call__(self, values: NDArray, weights: NDArray, size: float, length: int) -> Answer:
-        value, curve = self.compiled(values, weights, np.float64(size))
-        return np.asarray(value), np.asarray(curve)[:length]
-
-
-_programs: OrderedDict[tuple[object, object], _Program] = OrderedDict()
-_lock = threading.Lock()
+    harmless: bool | None = None
 
 
 def evaluate(
@@ -59,32 +47,40 @@ def evaluate(
     length = len(values)
 
     def exactly() -> Answer:
-        return _program(functional, values.shape, signed, name)(values, weights, size, length)
+        return _answer(_lowered(functional, values.shape, signed, name), values, weights, size)
 
     if length > _MOST_PADDED or length == padded_size(length):
         return exactly()
     try:
-        program = _program(functional, (padded_size(length), *values.shape[1:]), signed, name)
+        padded = _lowered(functional, (padded_size(length), *values.shape[1:]), signed, name)
     except InputError:  # perhaps it holds an array of the sample's own length
         return exactly()
-    if program.ignores_padding is False:
+    padding = cached((getattr(functional, "__code__", type(functional)), padded.identity), _Padding)
+    if padding.harmless is False:
         return exactly()
     carried = values[weights != 0]
     first = carried.reshape(len(carried), -1)[:, 0]
     answer, other = (
-        program(pad(values, fill=fill), pad(weights), size, length)
+        _answer(padded, pad(values, fill=fill), pad(weights), size, length)
         for fill in (carried[first.argmax()], carried[first.argmin()])
     )
     if not _agree(answer, other):
         return exactly()
-    if program.ignores_padding is None:
+    if padding.harmless is None:
         exact = exactly()
         if not _agree(answer, exact):
-            program.ignores_padding = False
+            padding.harmless = False
             return exact
         if np.ptp(exact[1], axis=0).all():  # a flat curve would agree whatever the padding did
-            program.ignores_padding = True
+            padding.harmless = True
     return answer
+
+
+def _answer(
+    lowered: Computation, values: NDArray, weights: NDArray, size: float, length: int | None = None
+) -> Answer:
+    value, curve = lowered.compile()(values, weights, np.float64(size))
+    return np.asarray(value), np.asarray(curve)[:length]
 
 
 def _agree(one: Answer, other: Answer) -> bool:
@@ -94,23 +90,17 @@ def _agree(one: Answer, other: Answer) -> bool:
     return all(np.allclose(a, b, rtol=1e-11, atol=slack) for a, b in zip(one, other, strict=True))
 
 
-def _program(functional: Functional, shape: tuple[int, ...], signed: bool, name: str) -> _Program:
-    """Compile once for each computation, which a change in a global variable makes a new one."""
-    points = [jax.ShapeDtypeStruct(found, float) for found in (shape, shape[:1])]
+def _lowered(
+    functional: Functional, shape: tuple[int, ...], signed: bool, name: str
+) -> Computation:
+    def statistic(*points: jax.Array) -> jax.Array:
+        found = _as_statistic(functional(*points), name)
+        _check_size(found.size, shape[0], name)
+        return found
+
+    inputs = [jax.ShapeDtypeStruct(found, float) for found in (shape, shape[:1], ())]
     try:
-        # A new lambda each time, or JAX would answer from its own cache of traces.
-        traced = jax.make_jaxpr(lambda *both: _as_statistic(functional(*both), name))(*points)
-        _check_size(traced.out_avals[0].size, shape[0], name)
-        key = (getattr(functional, "__code__", type(functional)), (signed, identify(traced)))
-        with _lock:
-            if key in _programs:
-                _programs.move_to_end(key)
-                return _programs[key]
-        differentiate = jax.jit(
-            lambda *given: value_and_influence(functional, *given, signed=signed),
-            compiler_options=options_for(points),
-        )
-        program = _Program(differentiate.lower(*points, np.float64(1)).compile())
+        return Computation(partial(value_and_influence, statistic, signed=signed), *inputs)
     except (InputError, jax.errors.UnexpectedTracerError):
         raise
     except Exception as error:
@@ -121,11 +111,6 @@ def _program(functional: Functional, shape: tuple[int, ...], signed: bool, name:
             else "It must be a function that JAX can differentiate in the weights."
         )
         raise InputError(f"{name} failed with {type(error).__name__}: {reason}. {advice}") from None
-    with _lock:
-        _programs[key] = program
-        if len(_programs) > _MOST_PROGRAMS:
-            _programs.popitem(last=False)
-    return program
 
 
 def _as_statistic(returned: Any, name: str) -> jax.Array:

@@ -16,7 +16,6 @@ from typing import Any, NoReturn
 
 from jaxrank._errors import InferenceWarning, InputError, printable
 from jaxrank._version import __version__
-from jaxrank.cli._cache import compilation_cache
 from jaxrank.cli._report import check_destinations, deliver
 
 _COMMANDS = ("rss", "lstats", "rr", "mixture", "design", "draw")
@@ -99,9 +98,7 @@ def _run(arguments: argparse.Namespace) -> None:
     arguments.file_notes = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InferenceWarning)
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-        with compilation_cache():
-            text = deliver(arguments.run(arguments), arguments, caught)
+        text = deliver(arguments.run(arguments), arguments, caught)
     # Held back until now, so that a refusal is the only line.
     for note in arguments.file_notes:
         _tell("note", note)

@@ -12,6 +12,7 @@ from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, wald, welch
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import student_multiplier, wilson_bounds
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import first_reaching
 from jaxrank.numerics.sorting import changes, runs, sort_by
 
@@ -22,6 +23,7 @@ _OVERSHOOT = 0.5826
 _PULL = 0.3  # set by simulation, to keep the coverage at an AUC of 0.92
 
 
+@standard
 def compare(
     first: Design, second: Design, statistic: Functional | None = None, *, level: ArrayLike = 0.95
 ) -> Interval:
@@ -48,6 +50,7 @@ class Area(NamedTuple):
     influences: tuple[Array, Array]
 
 
+@standard
 def auc(first: Design, second: Design, *, level: ArrayLike = 0.95) -> Interval:
     """P(first < second) + P(tie) / 2. The interval holds the values that a rank test accepts."""
     found = area(first, second)
@@ -100,6 +103,7 @@ def _placements(design: Design, among: Design) -> Float[Array, " points"]:
     return sum(below[rows] for rows in sides) / (2 * below[-1])
 
 
+@standard
 def compare_distributions(
     first: Design, second: Design, key: PRNGKeyArray, *, replicates: int = 999, cells: int = 64
 ) -> tuple[Scalar, Scalar]:

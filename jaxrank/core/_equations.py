@@ -1,6 +1,7 @@
 """Estimating equations and regression on any `Design`, with sandwich standard errors."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,15 +13,19 @@ from jaxtyping import Array, Float
 from jaxrank.core import _weighted
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._joint import Joint
 from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.newton import Root, System, solve_system
 
 Score = Callable[[Array, Array, Array], Any]
+Terms = Callable[[Array, Joint], Float[Array, "units unknowns"]]
 
 FAMILIES = ("linear", "logistic")
 _SLOPES = 32
 
 
+@standard
 def solve(
     design: Design,
     score: Score,
@@ -44,12 +49,13 @@ def solve(
     """
 
     def interval(design: Design) -> Interval:
-        found, _, _ = _linearized_root(design, score, start, covariates)
+        found, _, _ = _linearized_root(*design._joint(covariates), partial(terms_of, score), start)
         return found.interval(level, student=design._student)
 
     return interval(design) if covariates is None else design._for_covariates(interval)
 
 
+@standard
 def regression(
     design: Design,
     covariates: Float[ArrayLike, "rows ..."],
@@ -65,14 +71,19 @@ def regression(
     )
 
 
+def terms_of(score: Score, theta: Array, joint: Joint) -> Float[Array, "units unknowns"]:
+    """Each unit's score."""
+    return joint.each_unit(lambda *unit: jnp.asarray(score(theta, *unit), theta.dtype).ravel())
+
+
 def examined_root(
-    design: Design, score: Score, start: ArrayLike, covariates: ArrayLike | None
+    design: Design, joint: Joint, unit_terms: Terms, start: ArrayLike
 ) -> tuple[Linearization, Root, Array]:
     """The root, how its search ended, and the size of any jumps near it, in standard errors.
 
     Along a line, a continuous total changes by the integral of its slope. The rest is jumps.
     """
-    found, root, system = _linearized_root(design, score, start, covariates)
+    found, root, system = _linearized_root(design, joint, unit_terms, start)
     errors = root_or_zero(jnp.diagonal(found.covariance))
     # Two lines through the confidence region, at angles that no symmetry of a model will share.
     angles = jnp.sin(jnp.outer(jnp.array([1, 2.5]), jnp.arange(1, len(errors) + 1)))
@@ -90,17 +101,13 @@ def examined_root(
 
 
 def _linearized_root(
-    design: Design, score: Score, start: ArrayLike, covariates: ArrayLike | None
+    design: Design, joint: Joint, unit_terms: Terms, start: ArrayLike
 ) -> tuple[Linearization, Root, System]:
-    design, joint = design._joint(covariates)
     weights = design.points()[1]
     start = lax.stop_gradient(jnp.asarray(start, weights.dtype))
 
     def terms(theta: Array) -> Array:
-        def term(value: Array, row: Array) -> Array:
-            return jnp.asarray(score(theta.reshape(start.shape), value, row), theta.dtype).ravel()
-
-        found = joint.each_unit(term)
+        found = unit_terms(theta.reshape(start.shape), joint)
         return jnp.where((weights[:, None] != 0) | jnp.isfinite(found), found, 0)
 
     system = System(lambda theta: weights @ terms(theta), terms, weights)

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.modes import standard
 
 Functional = Callable[[Array, Array], Any]
 
@@ -69,6 +70,7 @@ def value_and_influence(
     return value, jnp.moveaxis(gradient - centre, -1, 0)
 
 
+@standard
 def influence(
     functional: Functional,
     values: Float[ArrayLike, "n ..."],

@@ -11,13 +11,16 @@ from jaxrank.core import _weighted
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, log_symmetric
+from jaxrank.numerics.modes import standard
 
 
+@standard
 def functional(design: Design, statistic: Functional, *, level: ArrayLike = 0.95) -> Interval:
     """Any ``statistic(values, weights)``, with its delta-method standard error and interval."""
     return design._linearize(statistic).interval(level, student=design._student)
 
 
+@standard
 def mean(design: Design, *, level: ArrayLike = 0.95) -> Interval:
     """The mean.
 
@@ -31,6 +34,7 @@ def mean(design: Design, *, level: ArrayLike = 0.95) -> Interval:
     return design._mean().interval(level, student=design._student)
 
 
+@standard
 def variance(design: Design, *, level: ArrayLike = 0.95, estimator: str = "u") -> Interval:
     """The variance: "u" adds that of the mean to the plug-in "v", which removes its bias.
 
@@ -40,6 +44,7 @@ def variance(design: Design, *, level: ArrayLike = 0.95, estimator: str = "u") -
     return found if design._signed else log_symmetric(found)
 
 
+@standard
 def quantile(
     design: Design, probability: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95
 ) -> Interval:
@@ -47,21 +52,25 @@ def quantile(
     return design._quantile(probability, level)
 
 
+@standard
 def trimmed_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
     """The mean without the share ``trim`` of each tail."""
     return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level)
 
 
+@standard
 def winsorized_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
     """The mean once each tail's share ``trim`` has been moved to its quantile."""
     return _of_ordered(design, partial(_weighted.winsorized_mean, trim=trim), level)
 
 
+@standard
 def interquartile_range(design: Design, *, level: ArrayLike = 0.95) -> Interval:
     """The upper quartile less the lower."""
     return _of_ordered(design, _weighted.interquartile_range, level)
 
 
+@standard
 def l_statistic(
     design: Design,
     weight_function: Callable[[Array], ArrayLike] | None = None,
@@ -75,6 +84,7 @@ def l_statistic(
     return _of_ordered(design, lambda x, weights: _weighted.l_statistic(x, weights, *terms), level)
 
 
+@standard
 def proportion(
     design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95
 ) -> Interval:
@@ -82,11 +92,13 @@ def proportion(
     return design._cdf(jnp.asarray(x), level)
 
 
+@standard
 def band(design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95) -> Interval:
     """F at each x, with limits that hold everywhere at once. The standard errors are pointwise."""
     return design._band(jnp.asarray(x), level)
 
 
+@standard
 def tolerance_interval(
     design: Design, content: ArrayLike = 0.9, *, level: ArrayLike = 0.95, side: str = "two-sided"
 ) -> tuple[Array, Array]:

@@ -8,8 +8,10 @@ from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._tiles import all_components
 from jaxrank.core._urns import Kernel, Urns
+from jaxrank.numerics.modes import standard
 
 
+@standard
 def u_statistic(
     design: Design,
     kernel: Kernel,
@@ -26,6 +28,7 @@ def u_statistic(
     return _complete(*drawn_from(design, estimator), kernel, degree, symmetric, level)
 
 
+@standard
 def covariance(
     design: Design,
     covariate: Float[ArrayLike, " rows"],
@@ -37,6 +40,7 @@ def covariance(
     return _complete(*drawn_from(design, estimator, covariate), half_product, 2, True, level)
 
 
+@standard
 def kendall_tau(
     design: Design,
     covariate: Float[ArrayLike, " rows"],

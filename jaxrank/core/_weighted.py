@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 
 from jaxrank.core._influence import declared_size, may_be_signed
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs, sort_by, unless
@@ -37,6 +38,7 @@ def origin(values: Float[Array, "n ..."], weights: Float[Array, " n"]) -> Array:
     return lax.stop_gradient(values[jnp.argmax(jnp.abs(weights))])
 
 
+@standard
 def mean(values: Points, weights: Points) -> Float[Array, ""]:
     """The weighted mean."""
     values, weights = weighted_points(values, weights)
@@ -49,6 +51,7 @@ def variance(values: Points, weights: Points) -> Float[Array, ""]:
     return mean((values - mean(values, weights)) ** 2, weights)
 
 
+@standard
 def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
     """The share of the weight at or below each x: equation (1)."""
     values, weights = weighted_points(values, weights)
@@ -92,6 +95,7 @@ def _unsigned(values: Array, weights: Array) -> Array:
     return unless(~(weights < 0).any(), weights, monotone_weights, values, weights)
 
 
+@standard
 def density(
     values: Points, weights: Points, x: Float[ArrayLike, "*shape"], size: ArrayLike | None = None
 ) -> Float[Array, "*shape"]:
@@ -114,6 +118,7 @@ def _density(values: Array, weights: Array, x: Array, size: Array) -> Array:
     return divide(above - below, 2 * reach, jnp.inf)
 
 
+@standard
 def quantile(
     values: Points,
     weights: Points,
@@ -135,6 +140,7 @@ def quantile(
     return _quantile(values, weights, jnp.asarray(probability, values.dtype), size)
 
 
+@standard
 def interquartile_range(
     values: Points, weights: Points, size: ArrayLike | None = None
 ) -> Float[Array, ""]:
@@ -143,6 +149,7 @@ def interquartile_range(
     return high - low
 
 
+@standard
 def trimmed_mean(values: Points, weights: Points, trim: ArrayLike) -> Float[Array, ""]:
     """The mean of the quantile function from ``trim`` to ``1 - trim``: section 3.
 
@@ -171,6 +178,7 @@ def quantile_average(
     return high + (total + kept * (low - high)) / (stop - start)
 
 
+@standard
 def winsorized_mean(
     values: Points, weights: Points, trim: ArrayLike, size: ArrayLike | None = None
 ) -> Float[Array, ""]:
@@ -181,6 +189,7 @@ def winsorized_mean(
     return (1 - 2 * trim) * trimmed_mean(values, weights, trim) + (trim * cuts).sum()
 
 
+@standard
 def l_statistic(
     values: Points,
     weights: Points,
@@ -231,6 +240,7 @@ def _quantile(values: Array, weights: Array, probability: Array, size: Array) ->
     return _cut(values, weights, probability)
 
 
+@standard
 def _cut_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     values, weights, probability = primals[:3]
     point = _cut(values, weights, probability)
@@ -241,6 +251,7 @@ def _cut_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[A
     return point, (divide(shares, shares.sum(axis=-1, keepdims=True)) * tangents[0]).sum(axis=-1)
 
 
+@standard
 def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     values, weights, _, size = primals
     point, moved = _cut_jvp(primals, tangents)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError
 from jaxrank._results import Result, Summary
+from jaxrank._runtime import eager
 from jaxrank.design import _pictures as pictures
 from jaxrank.design._targets import checked_ranking
 

@@ -1,7 +1,8 @@
 """Continuous optima: optax's L-BFGS from several starts."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ from jax import Array, lax
 from jax.tree_util import Partial
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
+from jaxrank._runtime import compiled
 from jaxrank.design._domains import Box, Simplex, points_of
 
 _ROUNDS, _STEPS, _EXPLORING_STEPS = 8, 250, 60
@@ -29,11 +30,16 @@ class Minimum(NamedTuple):
     converged: bool
 
 
-def evaluate(objective: Callable[[Array], Array], points: NDArray, batch: int = _BATCH) -> NDArray:
-    """The objective at each row, or its largest entry there. NaN counts as infinite."""
+def evaluate(objective: Callable[[Array], Array], points: NDArray) -> NDArray:
+    """The objective at each row, or its largest entry there."""
+    return in_batches(partial(_evaluate, objective), _BATCH, points)
+
+
+def in_batches(of_batch: Callable[[NDArray], Any], batch: int, points: NDArray) -> NDArray:
+    """A value for each row, from a function of so many rows. NaN counts as infinite."""
     points = np.asarray(points, float)
     padded = np.vstack([points, np.repeat(points[:1], -len(points) % batch, axis=0)])
-    parts = [_evaluate(objective, rows) for rows in padded.reshape(-1, batch, points.shape[1])]
+    parts = list(map(of_batch, padded.reshape(-1, batch, points.shape[1])))
     values = np.concatenate(parts)[: len(points)]
     return np.where(np.isnan(values), np.inf, values)
 
@@ -47,13 +53,13 @@ def minimize_variance(
         Partial(_soft_log_maximum, variance, sharpness)
         for sharpness in (_SHARPNESS if worst else [1.0])
     ]
-    free = domain.candidates(random)
+    free, judge = domain.candidates(random), partial(evaluate, variance)
     if starts == 1:
-        return descend(variance, losses, domain, free[:1])
-    free = free[choose_starts(evaluate(variance, points_of(domain, free)), starts)]
+        return descend(judge, losses, domain, free[:1])
+    free = free[choose_starts(judge(points_of(domain, free)), starts)]
     if starts > _POLISHED:
         free = _explore(losses[0], domain, free, random)[: 1 + starts // 10]
-    return descend(variance, losses, domain, free)
+    return descend(judge, losses, domain, free)
 
 
 def _explore(
@@ -86,19 +92,18 @@ def choose_starts(values: NDArray, starts: int) -> NDArray:
 
 
 def descend(
-    objective: Callable[[Array], Array],
+    judge: Callable[[NDArray], NDArray],
     losses: list[Partial],
     domain: Simplex | Box,
     starts: NDArray,
-    batch: int = _BATCH,
 ) -> list[Minimum]:
-    """Follow each loss in turn from each start. The results are ranked by the objective."""
+    """Follow each loss in turn from each start. The results are ranked by ``judge``."""
     found = []
     for free in starts:
         for loss in losses:
             free, converged = _follow(loss, domain, free)
         points = np.array([domain.snapped(free), domain.point(free)])
-        values = evaluate(objective, points, batch)
+        values = judge(points)
         better = int(values[0] > values[1] + 1e-12 * abs(values[1]))
         found.append(Minimum(points[better], float(values[better]), converged))
     # Among ties, prefer a search that converged, and then the earlier start: the centre.

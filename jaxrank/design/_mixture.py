@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError
+from jaxrank._runtime import eager
 from jaxrank.core.planning import MixtureVariance
 from jaxrank.design._allocate import allocate
 from jaxrank.design._goal import Goal, pilot_or_stated, positive, several

@@ -1,16 +1,19 @@
-"""A user's objective, checked and wrapped so that the search can compile it."""
+"""A user's objective, checked and lowered in the two forms that the search runs."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
 from jaxrank._errors import InputError
-from jaxrank._tracing import Traced, headline, identify
+from jaxrank._runtime import Computation, Generators, headline, refuse_frozen_draws
 
+BATCH = 8  # designs judged at once
 _CHUNK = 4096  # replicates held at once
 
 
@@ -19,54 +22,78 @@ _CHUNK = 4096  # replicates held at once
 class Objective:
     """A formula, or the mean of a simulation over fixed keys, which makes it a smooth function."""
 
-    function: Traced = field(metadata={"static": True})
+    with_slope: Computation = field(metadata={"static": True})
+    of_batch: Computation = field(metadata={"static": True})
     keys: Array | None
 
     def __call__(self, design: Array) -> Array:
-        return self.draws(design).mean()
+        """For use within a program, where it is differentiable once."""
 
-    def draws(self, design: Array) -> Array:
-        if self.keys is None:
-            return self.function(design)
-        trial = jax.checkpoint(lambda key: self.function(design, key))
-        return lax.map(trial, self.keys, batch_size=_CHUNK)
+        @jax.custom_jvp
+        def value(design: Array, keys: Array | None) -> Array:
+            return self.with_slope(design, keys)[0]
+
+        @value.defjvp
+        def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+            found, slope = self.with_slope(*primals)
+            return found, slope @ tangents[0]
+
+        return value(design, self.keys)
+
+    def means(self, designs: NDArray) -> NDArray:
+        """At each of `BATCH` designs."""
+        return np.asarray(self.of_batch.compile()(designs, self.keys)[0])
+
+    def spread(self, design: NDArray) -> float:
+        """The standard deviation of a simulation's replicates."""
+        _, spreads = self.of_batch.compile()(np.tile(design, (BATCH, 1)), self.keys)
+        return float(np.asarray(spreads)[0])
+
+    def slope(self, design: NDArray) -> NDArray:
+        return np.asarray(self.with_slope.compile()(design, self.keys)[1])
 
 
-def checked_function(function: Any, size: int, simulated: bool) -> Traced:
-    """Trace the function once, so that a mistake gets a message and not a JAX traceback."""
+def checked_objective(
+    function: Any, size: int, keys: Array | None
+) -> tuple[Objective, tuple[str, ...]]:
+    """The objective and any notes. A mistake gets a message, and not a JAX traceback."""
     if not callable(function):
         raise InputError(f"objective must be a function, not {type(function).__name__}.")
 
-    # A new function each time, or JAX would answer from its own cache of traces.
-    def fresh(*arguments: Array) -> Array:
-        return jnp.asarray(function(*arguments), float)
+    def one_number(*arguments: Array) -> Array:
+        found = jnp.asarray(function(*arguments), float)
+        if found.shape:
+            raise InputError(
+                f"objective must return one number, not an array of shape {found.shape}."
+            )
+        return found
 
-    arguments = [jax.ShapeDtypeStruct((size,), float), *[jax.random.key(0)] * simulated]
+    def draws(design: Array, keys: Array | None) -> Array:
+        if keys is None:
+            return one_number(design)
+        return lax.map(jax.checkpoint(partial(one_number, design)), keys, batch_size=_CHUNK)
+
+    def moments(design: Array, keys: Array | None) -> tuple[Array, Array | None]:
+        found = draws(design, keys)
+        return found.mean(), None if keys is None else found.std(ddof=1)
+
+    generators = Generators(function)
+    lower_batch = partial(Computation, jax.vmap(moments, (0, None)), np.zeros((BATCH, size)), keys)
     try:
-        shape = jax.eval_shape(fresh, *arguments).shape
-        traced = None if shape else jax.jit(jax.value_and_grad(fresh)).trace(*arguments)
+        of_batch = lower_batch()
+        mean = jax.value_and_grad(lambda *given: draws(*given).mean())
+        with_slope = Computation(mean, np.zeros(size), keys)
+    except InputError:
+        raise
     except (TypeError, ValueError, IndexError, NotImplementedError) as error:
         raise InputError(
             "objective must be written with jax.numpy and be differentiable. It takes the design, "
             f"and also a random key if replicates is given. It failed with: {headline(error)}."
         ) from error
-    if traced is None:
-        raise InputError(f"objective must return one number, not an array of shape {shape}.")
-    return Traced(fresh, identify(traced.jaxpr))
+    refuse_frozen_draws(of_batch, lower_batch, "objective", suspected=generators.moved())
+    return Objective(with_slope, of_batch, keys), generators.warn_if_moved("objective")
 
 
 def scaled(objective: Objective, scale: Array, design: Array) -> Array:
     """The objective in units of its own spread, so that tolerances suit any scale."""
     return objective(design) / scale
-
-
-@compiled
-def slope(objective: Objective, design: Array) -> Array:
-    """The objective's gradient."""
-    return jax.grad(objective.__call__)(design)
-
-
-@compiled
-def spread(objective: Objective, design: Array) -> Array:
-    """The standard deviation of a simulation's replicates."""
-    return objective.draws(design).std(ddof=1)

@@ -1,7 +1,8 @@
 """Minimise a user's own objective over a simplex or a box."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -10,15 +11,15 @@ from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Result, Summary
+from jaxrank._runtime import compiled, eager
 from jaxrank.design import _pictures as pictures
 from jaxrank.design._allocate import unconverged
-from jaxrank.design._descent import choose_starts, descend, evaluate
+from jaxrank.design._descent import choose_starts, descend, in_batches
 from jaxrank.design._domains import points_of
 from jaxrank.design._goal import MOST_UNITS
-from jaxrank.design._objective import Objective, checked_function, scaled, slope, spread
+from jaxrank.design._objective import BATCH, checked_objective, scaled
 from jaxrank.design._space import checked_domain, checked_start, profiles, whole_design
 from jaxrank.design._whole import MOST_DESIGNS
 
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_REPLICATES = 1_000_000
-_BATCH = 8
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -145,12 +145,9 @@ def optimize(
     draws = (
         0 if replicates is None else _inputs.whole(replicates, "replicates", 2, _MOST_REPLICATES)
     )
-    function = checked_function(objective, size, draws > 0)
-    keys = jax.random.split(jax.random.key(seed), (2, draws)) if draws else (None, None)
-    searched, held_out = Objective(function, keys[0]), Objective(function, keys[1])
-
-    def judge(points: NDArray) -> NDArray:
-        return evaluate(searched, points, _BATCH)
+    keys = _keys(seed, draws) if draws else (None, None)
+    searched, notes = checked_objective(objective, size, keys[0])
+    held_out, judge = replace(searched, keys=keys[1]), partial(in_batches, searched.means, BATCH)
 
     free = domain.candidates(np.random.default_rng(seed))
     middle = domain.point(free[0])
@@ -162,13 +159,13 @@ def optimize(
     if not len(finite) or np.isneginf(values).any():
         raise InputError("objective is not finite at the designs tried: check it, or the bounds.")
     loss = Partial(scaled, searched, float(np.median(finite) - finite.min()) or 1.0)
-    best = descend(searched, [loss], domain, free[choose_starts(values, starts)], _BATCH)[0]
+    best = descend(judge, [loss], domain, free[choose_starts(values, starts)])[0]
     if not np.isfinite(best.value):
         raise InputError(
             f"objective is {best.value:g} at {best.point.tolist()}: narrow the bounds."
         )
-    notes = unconverged(best.converged)
-    if stepped := np.ptp(finite) > 0 and not np.any(slope(searched, domain.point(free[-1]))):
+    notes += unconverged(best.converged)
+    if stepped := np.ptp(finite) > 0 and not np.any(searched.slope(domain.point(free[-1]))):
         notes += (
             warn(
                 "The objective varies but has no slope, so gradients cannot guide the search. "
@@ -180,11 +177,11 @@ def optimize(
     if total is not None or whole:
         counts = whole_design(judge, domain, best.point, total, 200 if draws else MOST_DESIGNS)
         reported.append(counts / (total or 1))
-    value, centre, *at_counts = map(float, evaluate(held_out, np.array(reported), _BATCH))
+    value, centre, *at_counts = map(float, in_batches(held_out.means, BATCH, np.array(reported)))
     return Optimum(
         optimum=best.point,
         value=value,
-        monte_carlo_error=float(spread(held_out, best.point)) / draws**0.5 if draws else None,
+        monte_carlo_error=held_out.spread(best.point) / draws**0.5 if draws else None,
         counts=None if counts is None else counts.astype(np.int64),
         whole_value=at_counts[0] if at_counts else None,
         gain_over_balanced=centre / value if value > 0 and centre > 0 else None,
@@ -192,3 +189,9 @@ def optimize(
         notes=notes,
         _profiles=profiles(judge, domain, best.point),
     )
+
+
+@partial(compiled, static=(1,), thorough=True)
+def _keys(seed: int, count: int) -> tuple[jax.Array, ...]:
+    """Those for the search, and those held out to report on it."""
+    return tuple(jax.random.split(jax.random.key(seed), (2, count)))

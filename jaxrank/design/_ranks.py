@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
+from jaxrank._runtime import compiled, eager
 from jaxrank.core import planning
 from jaxrank.core.rss._estimators import ESTIMATORS
 from jaxrank.design._allocate import allocate

@@ -8,9 +8,8 @@ from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
+from jaxrank._runtime import compiled, eager
 from jaxrank.core import lstats
 from jaxrank.core.planning import RepeatedVariance, influence_moments
 from jaxrank.design import _pictures as pictures

@@ -10,8 +10,8 @@ from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError
+from jaxrank._runtime import eager
 from jaxrank.core.planning import ResponseVariance
 from jaxrank.design._allocate import allocate, unconverged
 from jaxrank.design._descent import minimize_variance

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
+from jaxrank._runtime import eager
 from jaxrank.design import _pictures as pictures
 from jaxrank.design._allocate import outcome
 from jaxrank.design._goal import Goal, Whole, positive

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._engine import DistributionFit
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Band, Estimate, Summary, step_values
+from jaxrank._runtime import eager
 from jaxrank.core import lstats as core
 from jaxrank.core.lstats._intervals import CDF_METHODS
 from jaxrank.lstats import _kernels

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError
 from jaxrank._results import Estimate, ToleranceInterval
+from jaxrank._runtime import eager
 from jaxrank.lstats import _data, _kernels
 from jaxrank.lstats._distribution import Distribution
 from jaxrank.lstats._pictures import measurements

@@ -7,9 +7,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
-from jaxrank._eager import pad, padded_size, to_numpy
 from jaxrank._engine.base import safe_unit
+from jaxrank._runtime import compiled, pad, padded_size, to_numpy
 from jaxrank.core import lstats as core
 from jaxrank.lstats._data import Measurements, depends_on_count_alone
 

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager
 from jaxrank._results import HypothesisTest
+from jaxrank._runtime import compiled, eager
 from jaxrank.core import mixture as core
 from jaxrank.core.mixture._fit import fit_to_chances
 from jaxrank.mixture._doubts import doubts, too_many_scores

@@ -1,6 +1,7 @@
 """Which scores a user asked for, and their values on the pooled, padded samples."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -8,17 +9,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import pad, padded_size, power_of_two_scale
 from jaxrank._errors import InputError, listed
+from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
 
 _RANKS_AT_ONCE = 8192
 _SAFE_MAGNITUDE = 2.0**100
 
 _points = compiled(score_points, static=("expected",))
-_assign = compiled(jax.vmap(assign_scores))
-_NAMED = {name: compiled(function) for name, function in SCORE_FUNCTIONS.items()}
+
+
+@partial(compiled, static=(0,))
+def _named(name: str, points: jax.Array) -> jax.Array:
+    return SCORE_FUNCTIONS[name](points)
+
+
+@compiled
+def _assign(values: jax.Array, order: jax.Array, tables: jax.Array) -> jax.Array:
+    return jax.vmap(assign_scores)(values, order, tables)
 
 
 class Score(NamedTuple):
@@ -63,7 +71,7 @@ def _functions(entry: Any) -> list[Any]:
     if isinstance(entry, str) and "learned" in words:
         raise InputError("scores='learned' uses all the variables together: give it on its own.")
     for word in words:
-        _inputs.choice(word, "scores", [*_NAMED, "raw", "learned"])
+        _inputs.choice(word, "scores", [*SCORE_FUNCTIONS, "raw", "learned"])
     return words
 
 
@@ -123,7 +131,7 @@ class Pool:
             ranks = np.arange(start + 1.0, start + step + 1)
             points, shares = map(np.asarray, _points(ranks, float(self.size), expected=expected))
             values = (
-                _NAMED[function](points) if isinstance(function, str) else _call(function, points)
+                _named(function, points) if isinstance(function, str) else _call(function, points)
             )
             stop = min(start + step, self.size)
             table[start:stop] = (shares * np.asarray(values)).sum(axis=1)[: stop - start]

@@ -1,12 +1,12 @@
 """A study's folder, in format 1. docs/monte-carlo.md specifies it; later releases must read it."""
 
-import json
+import contextlib
 import os
 import re
-import zipfile
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -14,150 +14,262 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import InputError, warn
 from jaxrank._version import release
+from jaxrank.montecarlo import _folder
 from jaxrank.montecarlo._collectors import Kept, Streamed
+from jaxrank.montecarlo._folder import Damaged
+from jaxrank.montecarlo._hosts import agree, is_first_host, together
 from jaxrank.montecarlo._trial import Trial
+
+Batch = list[NDArray]
+Source = Callable[[int, int], Iterable[Batch]]  # the replicates from a start to a stop
 
 FORMAT = 1
 _MANIFEST, _PROBE, _SUMS = "study.json", "probe.npz", "sums.npz"
 _PART = re.compile(r"values-(\d{10})-(\d{10})\.npz")
 _PROBE_REPLICATES = 256
-_UNFINISHED = ".unfinished"
 
 
 class Checkpoint:
     """Refuses the folder of any other study. With several hosts, all read and one writes."""
 
     def __init__(
-        self, folder: Any, trial: Trial, settings: Mapping[str, Any], writes: bool
+        self, folder: Any, trial: Trial, settings: Mapping[str, Any], devices: Sequence[Any]
     ) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a folder, not {folder!r:.60}.")
-        self.folder, self._trial, self._writes, self._saved = Path(folder), trial, writes, 0
+        self.folder, self._trial, self._devices = Path(folder), trial, devices
+        self.notes: list[str] = []
         self._study = {
             **settings,
             "outputs": [[out.name, list(out.shape), out.dtype.name] for out in trial.outputs],
             "arguments": trial.operand_digests,
         }
-        self._versions = {"jax": jax.__version__, "jaxrank": release()}
+        platform = "" if devices[0].platform == "cpu" else f" on {devices[0].platform}"
+        self._versions = {"jax": jax.__version__ + platform, "jaxrank": release()}
+        self._lock, self._writes = contextlib.ExitStack(), is_first_host(devices)
+        self._lock_failure: OSError | None = None
+        self._parts: dict[str, tuple[int, int]] = {}  # the files of values not yet read
+        self._damaged_parts: dict[str, int] = {}  # and where they end
+        self._probe = [np.empty((0, *out.shape), out.dtype) for out in trial.outputs]
+        self._probe_saved = self._saved = 0
+
+    def __enter__(self) -> Self:
+        with self._opening():
+            if self._writes:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                try:
+                    self._lock.enter_context(_folder.locked(self.folder))
+                except _folder.InUse:
+                    raise self._refusal("is in use by another run", "Wait, or choose") from None
+                except OSError as error:  # a folder that is read-only can still be resumed
+                    self._lock_failure = error
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.close()
 
     def resume(
-        self, collector: Kept | Streamed, replicates: int, rerun: Callable[[int], list[NDArray]]
-    ) -> tuple[str, ...]:
-        """Fill ``collector`` with what was saved. ``rerun(n)`` gives the first n replicates."""
+        self, collector: Kept | Streamed, replicates: int, source: Source, interval: float
+    ) -> Iterator[Batch]:
+        """Give ``collector`` what was saved. The caller must add each batch that this yields."""
+        with self._opening():
+            names = {path.name for path in self.folder.glob("*.npz")}
+            parts = filter(None, map(_PART.fullmatch, sorted(names)))
+            self._parts = {part[0]: (int(part[1]), int(part[2])) for part in parts}
+            has_results = bool(self._parts) or _SUMS in names
+            doubt = self._check_manifest(has_results or _PROBE in names)
+            references = self._references(bool(doubt)) if has_results or _PROBE in names else []
+        self._rerun_probe(references, source, doubt)
+        with self._opening():
+            if not references and not has_results and self._writes:
+                self._write_manifest()
+            if isinstance(collector, Streamed) and _SUMS in names:
+                self._restore_sums(collector, replicates)
+        return self._rest(collector, replicates, source, interval)
+
+    def _rest(
+        self, collector: Kept | Streamed, replicates: int, source: Source, interval: float
+    ) -> Iterator[Batch]:
+        while collector.done < replicates:
+            with self._opening():
+                stop = self._restore_values(collector, replicates)
+            agree(self._devices, collector.done, stop)
+            self._saved, last = collector.done, time.monotonic()
+            for batch in source(collector.done, stop):
+                self._extend_probe(collector.done, batch)
+                yield batch
+                if collector.done == stop or time.monotonic() - last >= interval:
+                    self._save(collector)
+                    last = time.monotonic()
+        if not self._probe_saved:
+            self._save(collector)
+
+    def _check_manifest(self, expected: bool) -> str:
+        """Refuse another study. Gives the reason, if any, why the trial's digest says nothing."""
+        if not (self.folder / _MANIFEST).exists():
+            if expected:
+                raise self._refusal(f"has results but no {_MANIFEST}")
+            return ""
+        manifest = _folder.read_record(self.folder / _MANIFEST)
+        damage = "" if _folder.is_whole(manifest) else f"{_MANIFEST} is damaged (wrong checksum)"
         try:
-            # Listed first: another host may be starting the folder, and writes its manifest first.
-            saved = [p.name for p in self.folder.glob("*.npz")] if self.folder.exists() else []
-            if not (self.folder / _MANIFEST).exists():
-                if any(name in (_PROBE, _SUMS) or _PART.fullmatch(name) for name in saved):
-                    raise self._refusal(f"has results but no {_MANIFEST}")
-                self._start()
-                return ()
-            notes = self._verify(json.loads((self.folder / _MANIFEST).read_bytes()), rerun)
-            if isinstance(collector, Kept):
-                self._restore_values(collector, saved, replicates)
-            elif _SUMS in saved:
-                collector.restore(self._read(_SUMS))
-        except InputError:
-            raise
-        except OSError as error:
-            raise self._refusal(f"cannot be used ({error.strerror or error})") from None
-        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise self._refusal(f"is damaged ({type(error).__name__}: {error})") from None
+            if manifest["format"] != FORMAT:
+                reason = f"has format {manifest['format']!r}, and this jaxrank reads {FORMAT}"
+                raise self._refusal(reason, "Upgrade jaxrank, or choose")
+            for name, value in self._study.items():
+                if (was := manifest["study"][name]) != value:
+                    change = "" if name == "arguments" else f" ({was}, not {value})"
+                    other = f"is of a study with different {name}{change}"
+                    raise self._refusal(f"cannot be used: {damage}" if damage else other)
+            if manifest["versions"] != self._versions:
+                earlier = " and ".join(f"{name} {v}" for name, v in manifest["versions"].items())
+                return f"The checkpoint was written by {earlier}" + f", or {damage}" * bool(damage)
+            if manifest["computation"] != self._trial.computation.digest and not damage:
+                raise self._refusal("is of a different trial: its code, data or arguments differ")
+        except (KeyError, TypeError, AttributeError) as error:
+            raise Damaged(_MANIFEST, f"{type(error).__name__}: {error}") from None
+        return damage and f"The checkpoint's {damage}"
+
+    def _references(self, needed: bool) -> list[Batch]:
+        """The first replicates, from the probe and from the values, as far as those are whole."""
+        found: list[Batch] = []
+        for name in [name for name, (start, _) in self._parts.items() if start == 0][:1]:
+            with contextlib.suppress(Damaged):  # it is reported when it is redone
+                found.append([values[:_PROBE_REPLICATES].copy() for values in self._read(name)])
+        try:
+            found.append(self._read(_PROBE))
+            self._probe_saved = len(found[-1][0])
+        except Damaged as damage:
+            if not found and (needed or not self._trial.computation.reusable):
+                raise
+            self._warn(f"The checkpoint's {damage}, and is written again.")
+        return found
+
+    def _rerun_probe(self, references: list[Batch], source: Source, doubt: str) -> None:
+        count = max((len(saved[0]) for saved in references), default=0)
+        if not references and (self._parts or (self.folder / _SUMS).exists()):
+            count = _PROBE_REPLICATES
+        agree(self._devices, count)
+        for batch in source(0, count):
+            self._extend_probe(len(self._probe[0]), batch)
+        if not all(all(map(_close, saved, self._probe)) for saved in references):
+            raise self._refusal(
+                "is of a different trial, or of one whose results do not follow from its key "
+                "alone: the first replicates now come out otherwise"
+            )
+        if self._probe_saved:
+            self._probe_saved = count
+        known = f"so the trial was recognised only by its first {count:,} replicates, which agree."
+        if references and doubt:
+            self._warn(f"{doubt}, {known}")
+        elif references and not self._trial.computation.reusable:
+            self.notes.append(f"JAX cannot see into a callback, {known}")
+
+    def _extend_probe(self, start: int, batch: Batch) -> None:
+        held = len(self._probe[0])
+        if start <= held < _PROBE_REPLICATES:
+            fresh = (values[held - start : _PROBE_REPLICATES - start] for values in batch)
+            self._probe = [np.concatenate(pair) for pair in zip(self._probe, fresh, strict=True)]
+
+    def _restore_sums(self, collector: Streamed, replicates: int) -> None:
+        try:
+            try:
+                collector.restore(_folder.read_arrays(self.folder / _SUMS))
+            except KeyError as error:
+                raise Damaged(_SUMS, f"it lacks {error}") from None
+        except Damaged as damage:
+            self._warn(f"The checkpoint's {damage}, so the study is run from the start.")
         if collector.done > replicates:
             raise InputError(
                 f"checkpoint {str(self.folder)!r} has already streamed {collector.done:,} "
                 f"replicates, more than replicates={replicates:,}. Ask for at least as many."
             )
         self._saved = collector.done
-        return notes
 
-    def keep_probe(self, first_batch: Sequence[NDArray]) -> None:
-        """Save the first replicates, by which other versions will recognise the trial."""
-        self._save(_PROBE, _numbered([values[:_PROBE_REPLICATES] for values in first_batch]))
+    def _restore_values(self, collector: Kept | Streamed, replicates: int) -> int:
+        """Add the saved values that come next, and say where the gap after them ends."""
+        for name, (start, end) in list(self._parts.items()):
+            if collector.done == replicates:
+                break
+            if start > collector.done:
+                return min(start, replicates)
+            del self._parts[name]
+            if end <= collector.done:
+                continue
+            try:
+                arrays = self._read(name, end - start)
+            except Damaged as damage:
+                self._warn(f"The checkpoint's {damage}, so its replicates are run again.")
+                self._damaged_parts[name] = end
+            else:
+                collector.add([a[collector.done - start : replicates - start] for a in arrays])
+        return replicates
 
-    def save(self, collector: Kept | Streamed) -> None:
+    def _read(self, name: str, count: int | None = None) -> Batch:
+        arrays, outputs = _folder.read_arrays(self.folder / name), self._trial.outputs
+        count = count or len(np.atleast_1d(arrays.get("output_0", ())))
+        wanted = {f"output_{i}": ((count, *out.shape), out.dtype) for i, out in enumerate(outputs)}
+        if not count or {key: (a.shape, a.dtype) for key, a in arrays.items()} != wanted:
+            raise Damaged(name, "it does not hold the trial's outputs")
+        return [arrays[key] for key in wanted]
+
+    def _save(self, collector: Kept | Streamed) -> None:
+        """What fails to be saved is tried again with the next save."""
         start, end = self._saved, collector.done
-        if end > start and isinstance(collector, Kept):
-            fresh = _numbered([values[start:end] for values in collector.values])
-            self._save(f"values-{start:010}-{end:010}.npz", fresh)
-        elif end > start and isinstance(collector, Streamed):
-            self._save(_SUMS, collector.state())
-        self._saved = end
+        if not self._writes:
+            return
+        try:
+            if len(self._probe[0]) > self._probe_saved:
+                self._write(_PROBE, _numbered(self._probe))
+                self._probe_saved = len(self._probe[0])
+            if end > start and isinstance(collector, Kept):
+                name = f"values-{start:010}-{end:010}.npz"
+                self._write(name, _numbered([values[start:end] for values in collector.values]))
+                self._damaged_parts.pop(name, None)
+            elif end > start and isinstance(collector, Streamed):
+                self._write(_SUMS, collector.state())
+            self._saved = end
+            for name in [name for name, last in self._damaged_parts.items() if last <= end]:
+                (self.folder / name).unlink(missing_ok=True)
+        except OSError as error:
+            self._warn(
+                f"checkpoint {str(self.folder)!r} could not be saved ({error.strerror or error}). "
+                "The study goes on and is returned whole, but the folder may hold only a part."
+            )
 
-    def _start(self) -> None:
+    def _write(self, name: str, arrays: Mapping[str, Any]) -> None:
+        _folder.write_arrays(self.folder / name, arrays)
+        if self._lock_failure:
+            self._warn(
+                f"checkpoint {str(self.folder)!r} cannot be locked ({self._lock_failure}). Make "
+                "sure that no other run uses it."
+            )
+
+    def _write_manifest(self) -> None:
         manifest = {
             "format": FORMAT,
             "study": self._study,
             "versions": self._versions,
-            "computation": self._trial.digest,
+            "computation": self._trial.computation.digest,
         }
-        if self._writes:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._write(_MANIFEST, lambda file: file.write(json.dumps(manifest, indent=2).encode()))
+        _folder.write_record(self.folder / _MANIFEST, manifest)
 
-    def _verify(self, manifest: Any, rerun: Callable[[int], list[NDArray]]) -> tuple[str, ...]:
-        if manifest["format"] != FORMAT:
-            raise InputError(
-                f"checkpoint {str(self.folder)!r} has format {manifest['format']!r}, and this "
-                f"jaxrank reads format {FORMAT}. Upgrade jaxrank."
-            )
-        for name, value in self._study.items():
-            if manifest["study"][name] != value:
-                was = "" if name == "arguments" else f" ({manifest['study'][name]}, not {value})"
-                raise self._refusal(f"is of a study with different {name}{was}")
-        if manifest["versions"] == self._versions:
-            if manifest["computation"] != self._trial.digest:
-                raise self._refusal("is of a different trial: its code, data or arguments differ")
-            return ()
-        # A computation's digest changes with the versions, but what it computes does not.
-        earlier = " and ".join(f"{name} {v}" for name, v in manifest["versions"].items())
-        if not any(self.folder.glob("*.npz")):
-            self._start()
-            return ()
-        probe = self._outputs(self._read(_PROBE))
-        if not all(map(_close, probe, rerun(len(probe[0])))):
-            raise self._refusal(f"is of a different trial, or one that ran otherwise on {earlier}")
-        return (
-            warn(
-                f"The checkpoint was written by {earlier}, so the trial was recognised only by "
-                f"its first {len(probe[0]):,} replicates, which agree."
-            ),
-        )
+    @contextlib.contextmanager
+    def _opening(self) -> Iterator[None]:
+        with together(self._devices):
+            try:
+                yield
+            except OSError as error:
+                raise self._refusal(f"cannot be used ({error.strerror or error})") from None
+            except Damaged as damage:
+                raise self._refusal(f"cannot be used: {damage}") from None
 
-    def _restore_values(self, collector: Kept, names: Sequence[str], replicates: int) -> None:
-        for part in filter(None, map(_PART.fullmatch, sorted(names))):
-            start, end = map(int, part.groups())
-            if start <= collector.done < min(end, replicates):
-                arrays = self._outputs(self._read(part[0]))
-                if any(len(values) != end - start for values in arrays):
-                    raise ValueError(f"{part[0]} does not hold {end - start} replicates")
-                collector.add([a[collector.done - start : replicates - start] for a in arrays])
+    def _warn(self, reason: str) -> None:
+        if reason not in self.notes:
+            self.notes.append(warn(reason))
 
-    def _outputs(self, arrays: Mapping[str, NDArray]) -> list[NDArray]:
-        return [arrays[f"output_{i}"] for i in range(len(self._trial.outputs))]
-
-    def _read(self, name: str) -> dict[str, NDArray]:
-        with open(self.folder / name, "rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return dict(arrays)
-
-    def _save(self, name: str, arrays: Mapping[str, Any]) -> None:
-        if self._writes:
-            self._write(name, lambda file: np.savez(file, **arrays))
-
-    def _write(self, name: str, fill: Callable[[IO[bytes]], object]) -> None:
-        """A reader sees the old file or the whole new one, even after a power cut."""
-        unfinished = self.folder / f"{_UNFINISHED}-{os.getpid()}"
-        try:
-            with open(unfinished, "wb") as file:
-                fill(file)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(unfinished, self.folder / name)
-        finally:
-            unfinished.unlink(missing_ok=True)
-
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(f"checkpoint {str(self.folder)!r} {reason}. Choose another folder.")
+    def _refusal(self, reason: str, mend: str = "Choose") -> InputError:
+        return InputError(f"checkpoint {str(self.folder)!r} {reason}. {mend} another folder.")
 
 
 def _numbered(arrays: Sequence[NDArray]) -> dict[str, NDArray]:
@@ -165,6 +277,7 @@ def _numbered(arrays: Sequence[NDArray]) -> dict[str, NDArray]:
 
 
 def _close(saved: NDArray, fresh: NDArray) -> bool:
+    fresh = fresh[: len(saved)]
     if saved.dtype.kind != "f":
         return np.array_equal(saved, fresh)
     tolerance = float(np.finfo(saved.dtype).eps) ** 0.5

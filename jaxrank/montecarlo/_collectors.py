@@ -1,17 +1,16 @@
 """Where replicates go: all into memory, or into running sums."""
 
-import os
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
+from jaxrank._runtime import host_memory
 from jaxrank.montecarlo._moments import POWERS, PowerSums, block_length
 from jaxrank.montecarlo._trial import Output
 
 _MOST_SUMS = 2**25
-_ASSUMED_MEMORY = 2**34
 
 
 class Kept:
@@ -19,10 +18,10 @@ class Kept:
 
     def __init__(self, outputs: Sequence[Output], replicates: int) -> None:
         needed = replicates * sum(out.nbytes for out in outputs)
-        if needed > _memory() // 2:
+        if needed > host_memory() // 2:
             raise InputError(
                 f"replicates={replicates:,} would keep {needed / 2**30:,.1f} GiB of values, more "
-                "than half of this machine's memory. Pass stream=True, or return less."
+                "than half of the memory here. Pass stream=True, or return less."
             )
         self.values = [np.empty((replicates, *out.shape), out.dtype) for out in outputs]
         self.done = self.failures = 0
@@ -77,11 +76,16 @@ class Streamed:
         return state
 
     def restore(self, state: Mapping[str, NDArray]) -> None:
-        self.done, self.failures = int(state["done"]), int(state["failures"])
-        self._pending = [state[f"pending_{i}"] for i in range(len(self._pending))]
-        for g, group in enumerate(self.groups):
-            if self.done > len(self._pending[group[0]]):
-                self._moments[g] = PowerSums(*(state[f"{name}_{g}"] for name in PowerSums._fields))
+        """A KeyError leaves the sums as they were."""
+        done, failures = int(state["done"]), int(state["failures"])
+        pending = [state[f"pending_{i}"] for i in range(len(self._pending))]
+        self._moments = [
+            PowerSums(*(state[f"{name}_{g}"] for name in PowerSums._fields))
+            if done > len(pending[group[0]])
+            else None
+            for g, group in enumerate(self.groups)
+        ]
+        self.done, self.failures, self._pending = done, failures, pending
 
     def _with(self, group: int, block: Sequence[NDArray]) -> PowerSums:
         moments = self._moments[group] or PowerSums.around(block)
@@ -95,10 +99,3 @@ def failed(batch: Sequence[NDArray]) -> NDArray:
         if values.dtype.kind == "f" and np.isnan(values.min()):
             flags |= np.isnan(values).reshape(len(values), -1).any(axis=1)
     return flags
-
-
-def _memory() -> int:
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return _ASSUMED_MEMORY

@@ -1,8 +1,9 @@
-"""A traced computation's appetite for memory."""
+"""A trial's appetite for memory."""
 
 import math
 from typing import Any
 
+import jax
 from jax.extend.core import ClosedJaxpr, Jaxpr
 
 
@@ -19,3 +20,9 @@ def largest_row(computation: Any, rows: int) -> int:
                 if isinstance(inner, ClosedJaxpr | Jaxpr):
                     largest = max(largest, largest_row(inner, rows))
     return largest
+
+
+def working_memory(program: jax.stages.Compiled) -> int:
+    """The bytes that a call takes on each device beyond its arguments, or 0 if XLA cannot say."""
+    found: Any = program.memory_analysis()
+    return 0 if found is None else found.temp_size_in_bytes + found.output_size_in_bytes

@@ -1,9 +1,8 @@
 """A trial compiled for a set of devices, and the stream of replicates that it gives."""
 
-import threading
 import time
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,7 +13,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank.montecarlo._footprint import largest_row
+from jaxrank._runtime import Computation
+from jaxrank.montecarlo._footprint import largest_row, working_memory
+from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
 
 _AXIS = "replicates"
@@ -25,24 +26,18 @@ _MOST_ARRAY_BYTES = 2**34
 # One call runs several chunks in turn, but returns soon enough to show progress and to save.
 _MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.2
 _ODD_ROWS = 7919  # a length that no array of the trial's own is likely to have
-_MOST_PROGRAMS = 32
+_SHARE_OF_MEMORY = 1 / 8  # two calls can be under way, beside the values that are kept
 
 
 class Program(NamedTuple):
     """``call(seed, start, rounds, operands)`` runs ``rounds * width`` replicates from ``start``."""
 
-    call: Callable[..., list[jax.Array]]
+    call: jax.stages.Compiled
     width: int
     most_rounds: int
     everywhere: NamedSharding
-
-
-_programs: OrderedDict[tuple, Program] = OrderedDict()
-_lock = threading.Lock()
-
-
-def spans_hosts(devices: Sequence[Any]) -> bool:
-    return len({device.process_index for device in devices}) > 1
+    computation: Computation
+    lower: Callable[[Trial], Computation]  # another trace of the trial, in the same way
 
 
 def compile_trial(
@@ -53,34 +48,60 @@ def compile_trial(
     share = -(-replicates // len(devices))
     most = chunk_size or (_CPU_CHUNK if on_cpu else _ACCELERATOR_CHUNK)
     most = min(most, 1 << (share - 1).bit_length())
-    layout = jax.tree.structure(trial.operands), tuple(devices), most, chunk_size is None
-    identity = (trial.digest, trial.callbacks, jnp.result_type(float), layout)
-    with _lock:
-        if identity in _programs:
-            _programs.move_to_end(identity)
-            return _programs[identity]
 
     keys = jax.eval_shape(jax.vmap(replicate_key), *[np.zeros(_ODD_ROWS, np.uint32)] * 2)
-    vectorised = jax.make_jaxpr(jax.vmap(trial.function, (0, None)))(keys, trial.operands)
+    vectorised = jax.make_jaxpr(_each(trial))(keys, trial.operands)
     row = max(largest_row(vectorised, _ODD_ROWS), trial.output_bytes)
-    fitting = max((_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // row, 1)
-    chunk = most if chunk_size else min(most, 1 << (fitting.bit_length() - 1))
+    fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // row
+    chunk = most if chunk_size else min(most, _power_of_two_within(fitting))
     if chunk * row > _MOST_ARRAY_BYTES:
         raise InputError(
             f"A chunk of {chunk:,} replicates would make an array of {chunk * row / 2**30:,.0f} "
             f"GiB, past the limit of {_MOST_ARRAY_BYTES >> 30}. Lower chunk_size."
         )
-    program = _compile(trial, Mesh(np.array(devices), (_AXIS,)), chunk)
-    with _lock:
-        _programs[identity] = program
-        if len(_programs) > _MOST_PROGRAMS:
-            _programs.popitem(last=False)
+
+    mesh, memory = Mesh(np.array(devices), (_AXIS,)), least_memory(devices)
+    while True:
+        program = _compile(trial, mesh, chunk)
+        needed = working_memory(program.call)
+        if needed <= _SHARE_OF_MEMORY * memory or chunk_size or chunk == 1:
+            break
+        chunk = _power_of_two_within(int(chunk * _SHARE_OF_MEMORY * memory / needed))
+    if needed > memory:
+        mend = "Lower chunk_size." if chunk > 1 else "Make the trial smaller, or use fewer devices."
+        raise InputError(
+            f"A chunk of {chunk:,} replicate(s) needs {needed / 2**30:,.1f} GiB, and a device has "
+            f"{memory / 2**30:,.1f}. {mend}"
+        )
     return program
 
 
+def _power_of_two_within(count: int) -> int:
+    return 1 << (max(count, 1).bit_length() - 1)
+
+
+def _each(trial: Trial) -> Callable[..., list[jax.Array]]:
+    """The trial at each of some keys."""
+
+    def each(keys: jax.Array, operands: Any) -> list[jax.Array]:
+        try:
+            return jax.vmap(trial.function, (0, None))(keys, operands)
+        except (NotImplementedError, ValueError):  # as for a callback with no vmap_method
+            return lax.map(lambda key: trial.function(key, operands), keys)
+
+    return each
+
+
 def _compile(trial: Trial, mesh: Mesh, chunk: int) -> Program:
-    width = chunk * mesh.size
     most_rounds = int(np.clip(_CALL_BYTES // (chunk * trial.output_bytes), 1, _MOST_ROUNDS))
+    lower = partial(_lower, mesh, chunk, most_rounds)
+    computation, everywhere = lower(trial), NamedSharding(mesh, PartitionSpec())
+    call = computation.compile(thorough=True)
+    return Program(call, chunk * mesh.size, most_rounds, everywhere, computation, lower)
+
+
+def _lower(mesh: Mesh, chunk: int, most_rounds: int, trial: Trial) -> Computation:
+    width = chunk * mesh.size
     whole, split = PartitionSpec(), PartitionSpec(None, _AXIS)
 
     def on_one_device(seed: Any, start: Any, rounds: Any, operands: Any) -> list[jax.Array]:
@@ -89,10 +110,9 @@ def _compile(trial: Trial, mesh: Mesh, chunk: int) -> Program:
 
         def add_round(done: jax.Array, held: list[jax.Array]) -> list[jax.Array]:
             keys = jax.vmap(replicate_key, (None, 0))(seed, first + done * np.uint32(width))
-            fresh = jax.vmap(trial.function, (0, None))(keys, operands)
             return [
                 lax.dynamic_update_index_in_dim(*pair, done, 0)  # type: ignore[call-arg]
-                for pair in zip(held, fresh, strict=True)
+                for pair in zip(held, _each(trial)(keys, operands), strict=True)
             ]
 
         empty = [jnp.zeros((most_rounds, chunk, *out.shape), out.dtype) for out in trial.outputs]
@@ -105,11 +125,13 @@ def _compile(trial: Trial, mesh: Mesh, chunk: int) -> Program:
     everywhere = NamedSharding(mesh, whole)
     # Every host receives every replicate.
     gathered = everywhere if spans_hosts(list(mesh.devices)) else NamedSharding(mesh, split)
-    function = jax.jit(
-        sharded if mesh.size > 1 else on_one_device, in_shardings=everywhere, out_shardings=gathered
+    return Computation(
+        sharded if mesh.size > 1 else on_one_device,
+        *[np.uint32(0)] * 3,
+        trial.operands,
+        in_shardings=everywhere,
+        out_shardings=gathered,
     )
-    call = function.lower(*[np.uint32(0)] * 3, trial.operands).compile()
-    return Program(call, width, most_rounds, everywhere)
 
 
 def batches(

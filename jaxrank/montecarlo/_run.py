@@ -1,24 +1,31 @@
 """Running one study."""
 
-import hashlib
+import contextlib
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import jax
-import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
-from jaxrank._errors import InputError, warn
+from jaxrank._errors import InputError, listed, warn
+from jaxrank._runtime import (
+    DRAWING_ADVICE,
+    Computation,
+    Generators,
+    eager,
+    progress_bar,
+    refuse_frozen_draws,
+)
 from jaxrank.montecarlo._checkpoint import Checkpoint
 from jaxrank.montecarlo._collectors import Kept, Streamed
-from jaxrank.montecarlo._program import batches, compile_trial, spans_hosts
-from jaxrank.montecarlo._progress import progress_bar
+from jaxrank.montecarlo._hosts import agree, spans_hosts
+from jaxrank.montecarlo._program import Program, batches, compile_trial
 from jaxrank.montecarlo._study import Study
-from jaxrank.montecarlo._trial import trace
+from jaxrank.montecarlo._trial import Trial, trace
 
 _MOST_REPLICATES = 4 * 10**9  # an index is one 32-bit word
 
@@ -87,44 +94,38 @@ def run(
     interval = _inputs.real(checkpoint_seconds, "checkpoint_seconds", least=0)
     chunk_size = None if chunk_size is None else _inputs.whole(chunk_size, "chunk_size")
     arguments, devices = checked_arguments(arguments, "arguments"), _devices(devices)
-    began = time.monotonic()
+    progress, began = checked_progress(progress), time.monotonic()
 
-    with jax.enable_x64(dtype == "float64"):
+    with jax.enable_x64(dtype == "float64"), contextlib.ExitStack() as stack:
+        generators = Generators(trial, arguments)
         traced = trace(trial, arguments)
+        drew = generators.moved()
         collector = Streamed(traced.outputs) if stream else Kept(traced.outputs, replicates)
+        # This also holds every host back until the first has finished any earlier run.
+        if spans_hosts(devices):
+            plan = seed, replicates, chunk_size, checkpoint is None
+            agree(devices, traced.computation.digest, traced.operand_digests, plan)
+        program = compile_trial(traced, devices, replicates, chunk_size)
+        _refuse_frozen_draws(traced, program, drew)
+        notes = generators.warn_if_moved("trial") if drew else ()
+        replicates_from = partial(batches, program, traced, seed)
 
-        def replicates_from(start: int, stop: int) -> Iterable[list[NDArray]]:
-            if start == stop:
-                return ()
-            program = compile_trial(traced, devices, replicates, chunk_size)
-            return batches(program, traced, seed, start, stop)
-
-        def rerun(count: int) -> list[NDArray]:
-            return [np.concatenate(parts) for parts in zip(*replicates_from(0, count), strict=True)]
-
-        # This also holds every host back until the first has saved any earlier run.
-        plan = seed, replicates, chunk_size, checkpoint is None
-        _agree(devices, traced.digest, traced.operand_digests, plan)
-        folder = None
-        notes: tuple[str, ...] = ()
-        if checkpoint is not None:
+        if checkpoint is None:
+            work = replicates_from(0, replicates)
+        else:
             settings = {"seed": seed, "dtype": dtype, "stream": stream}
-            folder = Checkpoint(checkpoint, traced, settings, _is_first_host(devices))
-            notes = folder.resume(collector, replicates, rerun)
-            _agree(devices, collector.done)
-
-        work, saved = replicates_from(collector.done, replicates), time.monotonic()
+            folder = stack.enter_context(Checkpoint(checkpoint, traced, settings, devices))
+            work = folder.resume(collector, replicates, replicates_from, interval)
         with progress_bar(progress, replicates, "replicates", collector.done) as advance:
+            shown = collector.done
             for batch in work:
-                if folder and not collector.done:
-                    folder.keep_probe(batch)
+                if generators.may_be_made and not collector.done:
+                    notes += _note_constant_outputs(traced, batch)
                 collector.add(batch)
-                advance(len(batch[0]))
-                if folder and (
-                    time.monotonic() - saved >= interval or collector.done == replicates
-                ):
-                    folder.save(collector)
-                    saved = time.monotonic()
+                advance(collector.done - shown)
+                shown = collector.done
+            advance(collector.done - shown)
+        notes += () if checkpoint is None else tuple(folder.notes)
 
     if collector.failures:
         notes += (
@@ -175,19 +176,26 @@ def _devices(devices: Any) -> list[Any]:
     return listed
 
 
-def _is_first_host(devices: Sequence[Any]) -> bool:
-    return not spans_hosts(devices) or jax.process_index() == 0
+def checked_progress(progress: Any) -> bool | None:
+    return None if progress is None else _inputs.flag(progress, "progress")
 
 
-def _agree(devices: Sequence[Any], *plan: object) -> None:
-    """Hosts that ran different plans would mix their replicates, or wait for ever."""
-    if not spans_hosts(devices):
-        return
-    from jax.experimental import multihost_utils
+def _refuse_frozen_draws(trial: Trial, program: Program, drew: bool) -> None:
+    def again() -> Computation:
+        return program.lower(trial.afresh())
 
-    own = np.frombuffer(hashlib.sha256(repr(plan).encode()).digest(), np.uint32)
-    if (multihost_utils.process_allgather(own) != own).any():
-        raise InputError(
-            "The hosts disagree about the study. Each must run the same trial with the same "
-            "arguments, seed, replicates and chunk_size, and see the same checkpoint folder."
-        )
+    refuse_frozen_draws(program.computation, again, "trial", suspected=drew)
+
+
+def _note_constant_outputs(trial: Trial, batch: Sequence[NDArray]) -> tuple[str, ...]:
+    """A generator that the trial makes and seeds itself shows only in what it returns."""
+    constant = [
+        output.name
+        for output, values in zip(trial.outputs, batch, strict=True)
+        if len(values) > 1 and values.dtype.kind == "f" and (values == values[0]).all()
+    ]
+    reason = (
+        f"trial seems to make a generator of NumPy or Python, and {listed(constant)} is the same "
+        f"in each of the first replicates. JAX runs the trial only once. {DRAWING_ADVICE}"
+    )
+    return (warn(reason),) if constant else ()

@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxrank._errors import InputError
 from jaxrank._results import Estimate
-from jaxrank.montecarlo._progress import progress_bar
-from jaxrank.montecarlo._run import checked_arguments, run
+from jaxrank._runtime import progress_bar
+from jaxrank.montecarlo._run import checked_arguments, checked_progress, run
 from jaxrank.montecarlo._study import Study
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def sweep(
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r:.60}.")
 
     rows = []
-    with progress_bar(progress, len(settings), "settings") as advance:
+    with progress_bar(checked_progress(progress), len(settings), "settings") as advance:
         for number, setting in enumerate(settings):
             study = run(
                 trial,

@@ -1,8 +1,10 @@
 """A user's trial, traced afresh for each run so that a changed global variable is never missed."""
 
+import hashlib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +13,7 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
-from jaxrank._tracing import digest_arrays, headline, identify, is_random_key
+from jaxrank._runtime import Computation, headline
 
 _ADVICE = (
     "Write the trial with jax.numpy and jr.core, not numpy, scipy or math, and with jnp.where in "
@@ -43,12 +45,16 @@ class Trial:
     operands: dict[str, Any]
     outputs: tuple[Output, ...]
     structure: PyTreeDef
-    digest: str
-    callbacks: tuple[object, ...]
+    afresh: Callable[[], "Trial"]  # runs the user's Python again
+
+    @cached_property
+    def computation(self) -> Computation:
+        """One replicate, which is the same whatever the chunks and the devices."""
+        return Computation(self.function, _any_key(), self.operands)
 
     @property
     def operand_digests(self) -> dict[str, str]:
-        return {name: digest_arrays([value]) for name, value in self.operands.items()}
+        return {name: _digest(value) for name, value in self.operands.items()}
 
     @property
     def output_bytes(self) -> int:
@@ -90,7 +96,7 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
         returned[:] = [name or "value" for name in names], structure
         return [_as_output(leaf, name) for (_, leaf), name in zip(leaves, returned[0], strict=True)]
 
-    computation = function.trace(jax.eval_shape(replicate_key, 0, 0), operands).jaxpr
+    computation = function.trace(_any_key(), operands).jaxpr
     names, structure = returned
     if not names:
         raise InputError("trial returned nothing: return a number, an array or a dict of them.")
@@ -100,15 +106,30 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
         Output(name, found.shape, np.dtype(found.dtype))
         for name, found in zip(names, computation.out_avals, strict=True)
     )
-    return Trial(function, operands, outputs, structure, *identify(computation))
+    return Trial(function, operands, outputs, structure, lambda: _trace(trial, arguments, operands))
 
 
 def _as_output(leaf: Any, name: str) -> jax.Array:
     numeric = isinstance(leaf, bool | int | float | np.generic | np.ndarray | jax.Array)
     dtype = getattr(leaf, "dtype", np.dtype(float))
-    if not numeric or is_random_key(dtype) or dtype.kind not in "biuf":
+    if not numeric or _is_key(dtype) or dtype.kind not in "biuf":
         found = dtype if numeric else type(leaf).__name__
         raise InputError(f"trial's output {name!r} must hold real numbers, not {found}.")
     if not np.size(leaf):
         raise InputError(f"trial's output {name!r} is an empty array: leave it out.")
     return jnp.asarray(leaf)
+
+
+def _any_key() -> jax.ShapeDtypeStruct:
+    return jax.eval_shape(replicate_key, 0, 0)
+
+
+def _is_key(dtype: Any) -> bool:
+    return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
+
+
+def _digest(value: Any) -> str:
+    """Checkpoints store it, so it must never change."""
+    is_key = isinstance(value, jax.Array) and _is_key(value.dtype)
+    plain = np.asarray(jax.random.key_data(value) if is_key else value)
+    return hashlib.sha256(f"{plain.dtype.str}{plain.shape}".encode() + plain.tobytes()).hexdigest()

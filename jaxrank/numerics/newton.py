@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.implicit import implicit_root
 
 Vector = Float[Array, " unknowns"]
 
@@ -39,15 +40,21 @@ def solve_system(system: System, start: Vector) -> Root:
     equations stay nearly linear along them. Nothing depends on the scale of an equation or unknown.
     """
 
-    def search(_: Callable, first: Vector) -> tuple[Vector, tuple[Vector, Array]]:
-        end = _search(system, first)
-        # Reverse mode needs a float here.
+    # The terms only judge the steps, so they need no derivative.
+    terms = jax.make_jaxpr(system.terms)(start)
+
+    def search(total: Callable, first: Vector, constants: list, weights: Array) -> tuple:
+        def each_term(x: Vector) -> Array:
+            return jax.core.eval_jaxpr(terms.jaxpr, constants, x)[0]
+
+        end = _search(System(total, each_term, weights), first)
         return jnp.where(end.converged, end.x, jnp.nan), (end.x, end.singular.astype(first.dtype))
 
-    def tangent(linear: Callable, change: Vector) -> Vector:
-        return jnp.linalg.solve(jax.jacfwd(linear)(change), change)
+    def undo_slope(total: Callable, root: Vector, change: Vector) -> Vector:
+        return jnp.linalg.solve(jax.jacfwd(total)(root), change)
 
-    root, (last, singular) = lax.custom_root(system.total, start, search, tangent, has_aux=True)
+    hints = list(terms.consts), system.weights
+    root, (last, singular) = implicit_root(system.total, search, undo_slope, start, *hints)
     finite = jnp.isfinite(jnp.column_stack([system.total(last), jax.jacfwd(system.total)(last)]))
     return Root(root, last, singular > 0, finite.all())
 

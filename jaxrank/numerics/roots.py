@@ -9,6 +9,8 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
+from jaxrank.numerics.implicit import implicit_root
+
 Residual = Callable[[Float[Array, "*batch"]], Float[Array, "*batch"]]
 
 _MOST_STEPS = 200
@@ -34,12 +36,14 @@ def find_root(
     start = lax.stop_gradient(jnp.asarray(start))
     low, high = (lax.stop_gradient(jnp.asarray(end, start.dtype)) for end in (low, high))
     relative = float(jnp.finfo(start.dtype).eps) ** 0.55 if tolerance is None else tolerance
-    return lax.custom_root(
-        residual,
-        start,
-        lambda function, first: _search(function, low, high, first, relative),
-        lambda linear, tangent: tangent / linear(jnp.ones_like(tangent)),
-    )
+
+    def search(residual: Residual, start: Array, low: Array, high: Array) -> tuple[Array, None]:
+        return _search(residual, low, high, start, relative), None
+
+    def undo_slope(residual: Residual, root: Array, change: Array) -> Array:
+        return change / jax.jvp(residual, (root,), (jnp.ones_like(root),))[1]
+
+    return implicit_root(residual, search, undo_slope, start, low, high)[0]
 
 
 def scan_for_roots(

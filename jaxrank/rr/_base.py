@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from numpy.typing import NDArray
 
-from jaxrank._eager import eager
 from jaxrank._results import Band, Result, Summary
+from jaxrank._runtime import eager
 from jaxrank.rr._curve import Curve
 from jaxrank.rr._scheme import Scheme
 

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import pad, padded_size
 from jaxrank._errors import warn
 from jaxrank._results import Band, even_band
+from jaxrank._runtime import compiled, pad, padded_size
 from jaxrank.core import rr as core
 from jaxrank.core._weighted import monotone
 from jaxrank.core.rr import _curves

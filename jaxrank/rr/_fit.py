@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager, pad, padded_size
 from jaxrank._engine import DistributionFit, kernels
 from jaxrank._engine.base import DesignFit, ask, near_one, out_of_range, rescaled, safe_unit
 from jaxrank._engine.statistics import negative_variance
 from jaxrank._engine.tuples import two_of
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, step_values
+from jaxrank._runtime import eager, pad, padded_size
 from jaxrank.core._tuples import concordance
 from jaxrank.core.rr import Survey
 from jaxrank.rr._base import CurveFit

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError
 from jaxrank._results import Band, drawing, step_values
+from jaxrank._runtime import eager
 from jaxrank.rr._base import CurveFit
 from jaxrank.rr._curve import Curve
 from jaxrank.rr._known import checked_shares

@@ -2,21 +2,20 @@
 
 import math
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import pad, padded_size
 from jaxrank._errors import InputError
+from jaxrank._runtime import compiled, pad, padded_size
 from jaxrank.core import rr as core
 
 _MOST_CELLS = 2**24
 _MOST_STEPS = 2 * 10**10
 _COMPARED_AT_ONCE = 2**22
 
-_raw = jax.jit(core.raw_cdf)
-_monotone = jax.jit(core.joint_cdf)
+_raw = compiled(core.raw_cdf, thorough=True)
+_monotone = compiled(core.joint_cdf, thorough=True)
 
 
 def joint_cdf(survey: core.Survey, x: ArrayLike, monotone: bool) -> NDArray:

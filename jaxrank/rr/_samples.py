@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError, listed
 from jaxrank._inputs.covariates import CovariateTable, covariate_columns, stacked_table
+from jaxrank._runtime import eager
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
 from jaxrank.rr._scheme import checked_probabilities, checked_scheme

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Summary
+from jaxrank._runtime import compiled
 from jaxrank.core import rr as core
 
 _MOST_QUESTIONS = 32

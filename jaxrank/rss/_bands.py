@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
-from jaxrank._eager import pad
 from jaxrank._errors import warn
 from jaxrank._results import Band, even_band
+from jaxrank._runtime import compiled, pad
 from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import effective_size, rising_bounds
 from jaxrank.rss import _kolmogorov

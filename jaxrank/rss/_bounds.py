@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager, map_blocks, pad
 from jaxrank._errors import InputError
+from jaxrank._runtime import compiled, eager, map_blocks, pad
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._exact import one_sided_bound
 from jaxrank.rss._strata import Strata, converged, strata_of
@@ -83,7 +82,7 @@ def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDA
             f"{len(totals):,} exact bounds on {len(strata.counts):,} strata are past the limit of "
             f"{_MOST_CELLS:,} for their product. Use method='wald', or fit.proportion at a point."
         )
-    block = strata.block_size(len(totals), _BLOCK)
+    block, strata = strata.block_size(len(totals), _BLOCK), strata.padded
     kernel = _bound[len(totals) > 2 * _BLOCK]
 
     def solve(start: int) -> NDArray:

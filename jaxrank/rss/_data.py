@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._eager import pad
 from jaxrank._engine.base import safe_unit
 from jaxrank._errors import InputError
 from jaxrank._inputs import Covariates
+from jaxrank._runtime import pad
 from jaxrank.core.rss import Curves
 from jaxrank.core.rss._design import RankedDesign, estimator_for_any_ranking, variance_rule
 from jaxrank.core.rss._variances import Units
@@ -28,6 +28,7 @@ class RankedData:
     estimator: str
     design: str
     covariates: Covariates | None = None  # in order of value
+    unit_by_unit: bool = False
 
     @classmethod
     def of(cls, rows: Rows, estimator: str, design: str) -> "RankedData":
@@ -98,11 +99,14 @@ class RankedData:
         units: Any = None
         if len(views) > 1:
             point = np.repeat(np.arange(len(self.x)), np.diff(views[0].totals, prepend=0))
-            strata = np.stack([pad(view.stratum.astype(int)) for view in views])
-            units = Units._make([pad(point), strata, pad(np.ones(len(point)))])
-        tables = zip(*(view.tables() for view in views), strict=True)
+            ranks = np.stack([pad(view.stratum.astype(int)) for view in views])
+            units = Units._make([pad(point), ranks, pad(np.ones(len(point)))])
+        # The other rules count the ranks, and U-statistics count the units on each.
+        summed = self.variance_rule == "within ranks" and not self.unit_by_unit
+        strata = views[0].strata.padded if summed else views[0].strata
+        tables = zip(*(view.tables(len(strata.counts)) for view in views), strict=True)
         arrays: list[Any] = [pad(self.x / self.unit, fill=None), *map(np.stack, tables), units]
-        return RankedDesign(*arrays, views[0].strata.curves, self.estimator, self.design == "jps")  # type: ignore[call-arg]
+        return RankedDesign(*arrays, strata.curves, self.estimator, self.design == "jps")  # type: ignore[call-arg]
 
     def only_view(self, what: str) -> RankerView:
         if self.several_rankers:
@@ -118,7 +122,8 @@ class RankedData:
             self.x.repeat(np.diff(self.views[0].totals, prepend=0)),
             np.arange(self.strata.size) + 1,
         )
-        return replace(self, x=x, views=tuple(replace(view, totals=totals) for view in self.views))
+        views = tuple(replace(view, totals=totals) for view in self.views)
+        return replace(self, x=x, views=views, unit_by_unit=True)
 
     def as_unranked(self) -> "RankedData":
         return replace(self, views=(self.unranked,), estimator="naive")

@@ -4,10 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxrank._compiling import compiled
 from jaxrank._errors import warn
 from jaxrank._results import HypothesisTest, Summary
-from jaxrank.core.rss import Curves
 from jaxrank.rss import _pictures as pictures
 from jaxrank.rss import _ranking
 from jaxrank.rss._data import RankedData
@@ -16,8 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHECK_REPLICATES, _CHECK_LEVEL = 1999, 0.01
-
-_tails = compiled(Curves.tails)
 
 
 def summary(ranked: RankedData, check: HypothesisTest | None, notes: tuple[str, ...]) -> Summary:
@@ -65,7 +61,7 @@ def plot_strata(ranked: RankedData, ax: "Axes | None") -> "Axes":
     shares = np.eye(len(names)) if mixing is None else np.asarray(mixing)
     occupied = np.flatnonzero(strata.counts @ shares)
     shares = shares[:, occupied] / (strata.counts @ shares)[occupied]
-    curves = shares.T * strata.counts @ np.asarray(_tails(strata.curves, grid)[0])
+    curves = shares.T * strata.counts @ strata.lower_tails(grid)
     observed = (view.below()[: len(ranked.x)] @ shares).T
     names = [names[index] for index in occupied]
     return pictures.strata(ax, names, ranked.curve, observed, grid, curves)

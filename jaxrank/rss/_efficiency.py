@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
+from jaxrank._runtime import compiled, eager
 from jaxrank.core import rss as core
 from jaxrank.rss._strata import check_estimator, check_set_size, check_stages
 

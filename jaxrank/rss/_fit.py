@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from jaxrank import _engine, _inputs
-from jaxrank._eager import eager
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate
+from jaxrank._runtime import eager
 from jaxrank.rss._data import RankedData
 from jaxrank.rss._result import RankedSetFit
 from jaxrank.rss._rows import read_rows

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
 from jaxrank._engine.curve import complement, distance_from, distribution_test
 from jaxrank._results import Estimate, HypothesisTest
+from jaxrank._runtime import compiled, pad
 from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import share_error
 from jaxrank.rss import _kolmogorov
@@ -34,8 +34,8 @@ def proportion(
         facing = {"lower": "upper", "upper": "lower"}.get(side, side) if above else side
         (low,), (high,) = bounds_at(view.strata, total, level, facing)
         (centre,) = view.strata.moment_heights(total)
-    counts, curves = view.strata.counts, view.strata.curves
-    below = view.counts_below(passed)
+    counts, curves = view.strata.padded.counts, view.strata.padded.curves
+    below = pad(view.counts_below(passed), len(counts))
     share = Estimate(
         estimate=centre,
         std_error=_share_error(below, counts, curves, robust=method == "robust"),
@@ -61,7 +61,8 @@ def tail_chances(ranked: RankedData, x: float, probability: float) -> tuple[floa
     """The count at or below x, and the exact p-values against a lower and a higher F(x)."""
     view = ranked.views[0]
     total = float(np.r_[0, view.totals][np.searchsorted(ranked.x, x, "right")])
-    less, greater = _tail_chances(total, probability, view.strata.counts, curves=view.strata.curves)
+    padded = view.strata.padded
+    less, greater = _tail_chances(total, probability, padded.counts, curves=padded.curves)
     return total, float(less), float(greater)
 
 

@@ -1,30 +1,28 @@
 """The law of the Kolmogorov distance: exact where that is quick, and simulated elsewhere."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import eager, pad
 from jaxrank._errors import InputError
 from jaxrank._results import simulation_note
-from jaxrank.core.rss._bands import coverage, solve_half_width
+from jaxrank._runtime import eager
+from jaxrank.core.rss._bands import DistanceLaw
+from jaxrank.numerics.secant import secant_root
 from jaxrank.rss import _simulation
 from jaxrank.rss._strata import Strata, check_estimator, converged, strata_of
 
 METHODS = ("auto", "exact", "simulate")
 
-_QUICK_WORK = 1.2e9  # about a second on two cores
+_QUICK_WORK = 1.2e9  # about a second. Changing it would change a default's numbers
 _MOST_WORK = 200 * _QUICK_WORK
 _MOST_AXES = 24
 _USUAL_REPLICATES, _MOST_REPLICATES = 100_000, 100_000_000
 _USUAL_SIMULATION_WORK = 4e8
-
-_solve = {long: compiled(solve_half_width, (5,), thorough=long) for long in (False, True)}
-_coverage = compiled(coverage, (5,))
 
 
 class CriticalValue(float):
@@ -122,8 +120,10 @@ def choose_recipe(
 
 def half_width(recipe: Recipe, level: float) -> CriticalValue:
     if not recipe.replicates:
-        *given, shape = _recursion(recipe)
-        root = _solve[_work(recipe.strata.size, shape) > _QUICK_WORK / 24](level, *given, shape)
+        law = _exact_law(recipe)
+        with np.errstate(divide="ignore", under="ignore"):
+            at_zero = -law.straightened(level)
+            root = secant_root(partial(law.excess, level), 0, at_zero, 1, law.guess(level))
         return CriticalValue(converged(np.asarray(root), "The critical value"))
     # A new distance is at most the j-th of R simulated ones with chance j / (R + 1).
     position = math.ceil(level * (recipe.replicates + 1) - 1e-9)
@@ -145,7 +145,8 @@ def half_width(recipe: Recipe, level: float) -> CriticalValue:
 def exceedance(recipe: Recipe, distance: float) -> tuple[float, tuple[str, ...]]:
     """The chance of a distance at least so large, with a note of any Monte Carlo error."""
     if not recipe.replicates:
-        covered = float(_coverage(np.float64(distance), *_recursion(recipe)))
+        with np.errstate(under="ignore"):
+            covered = float(_exact_law(recipe).coverage(distance))
         floor = "A p-value below 1e-12 is given as 1e-12, the accuracy of the recursion."
         return min(max(1 - covered, 1e-12), 1.0), (floor,) * (1 - covered < 1e-12)
     return simulated_p_value(_simulation.distances(*recipe) >= distance)
@@ -169,14 +170,9 @@ def _work(size: int, lengths: list[int]) -> float:
     return size * (transitions + 20 * sum(length**2 for length in lengths))
 
 
-def _recursion(recipe: Recipe) -> tuple:
+def _exact_law(recipe: Recipe) -> DistanceLaw:
     strata = recipe.strata
-    occupied = np.argsort(strata.counts, kind="stable")[np.count_nonzero(strata.counts == 0) :]
-    lengths = _lengths(strata)
-    # Where it costs less than compiling, a roomier array serves many samples.
-    for step in (64, 32, 16, 8, 4, 1):
-        roomy = [-(-length // step) * step for length in lengths]
-        if _work(strata.size, roomy) <= _QUICK_WORK / 8:
-            break
-    heights = pad(_simulation.heights(strata, recipe.estimator), fill=1)
-    return heights, strata.counts, occupied, strata.curves, tuple(roomy)
+    occupied = np.flatnonzero(strata.counts)
+    counts = tuple(map(int, strata.counts[occupied]))
+    heights = _simulation.heights(strata, recipe.estimator)
+    return DistanceLaw(heights, counts, lambda p: strata.lower_tails(p)[occupied])

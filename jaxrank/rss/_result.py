@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import eager
 from jaxrank._engine.base import ask
 from jaxrank._errors import warn
 from jaxrank._results import (
@@ -19,6 +18,7 @@ from jaxrank._results import (
     drawing,
     step_values,
 )
+from jaxrank._runtime import eager
 from jaxrank.rss import _bands, _describe, _hypotheses, _ranking
 from jaxrank.rss._base import RankedBase
 from jaxrank.rss._kolmogorov import METHODS

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._eager import pad, padded_size
 from jaxrank._errors import InputError
 from jaxrank._inputs.covariates import CovariateTable
+from jaxrank._runtime import pad, padded_size
 from jaxrank.core.rss import Curves
 from jaxrank.rss._strata import LARGEST_SET_SIZE, MOST_UNITS, check_set_size
 

@@ -1,23 +1,22 @@
 """Simulated samples of a design under perfect ranking, and their Kolmogorov distances."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
-from jaxrank._eager import map_blocks, pad, padded_size
 from jaxrank._errors import InputError
+from jaxrank._runtime import Settings, cached, compiled, map_blocks, pad, padded_size
 from jaxrank.core import rss as core
 from jaxrank.core.rss._draws import inverse_table, uniform_scale
 from jaxrank.rss._strata import Strata, converged
 
 _DRAWS_IN_CHUNK = 2**17
 _MOST_WORK = 4e10  # in draws: a few minutes
-_MOST_TABLES = 8192
+_MOST_TABLES, _TABLE_BYTES = 8192, 2**15
 
+_npmle = compiled(core.npmle, thorough=True)
 _inverse_table, _uniform_scale = compiled(inverse_table), compiled(uniform_scale)
 
 
@@ -29,8 +28,7 @@ def simulate(
         raise InputError(
             f"Simulation allows {_MOST_TABLES:,} distinct rows of rank_probabilities: round them."
         )
-    size, curves = strata.size, strata.curves
-    table = _inverse_table(curves) if strata.imprecise else _table(curves.set_sizes, curves.stages)
+    size, table = strata.size, _table(strata.padded.curves)
     stratum = np.repeat(np.arange(len(strata.counts), dtype=np.int32), strata.counts.astype(int))
     length = max(_DRAWS_IN_CHUNK, padded_size(size))
     rows = length // size
@@ -106,7 +104,7 @@ def _curves_of_orders(strata: Strata, estimator: str, ordered: NDArray) -> NDArr
     labels, block = np.arange(len(counts))[:, None, None], strata.block_size(_DRAWS_IN_CHUNK)
     below = (ordered == labels).cumsum(axis=2, dtype=np.int32).reshape(len(counts), -1).T
     parts = [
-        core.npmle(pad(below[start : start + block], block), counts, curves=curves)
+        _npmle(pad(below[start : start + block], block), counts, curves=curves)
         for start in range(0, len(below), block)
     ]
     return np.concatenate(parts)[: len(below)].reshape(ordered.shape)
@@ -117,6 +115,8 @@ def _unit_masses(counts: jax.Array, curves: core.Curves) -> jax.Array:
     return core.stratified(jax.numpy.eye(len(counts)), counts, curves=curves)
 
 
-@lru_cache(maxsize=16)
-def _table(set_sizes: tuple[int, ...], stages: int) -> jax.Array:
-    return _inverse_table(core.Curves(set_sizes, stages))
+def _table(curves: core.Curves) -> jax.Array:
+    if curves.rank_probabilities is not None:
+        return _inverse_table(curves)
+    size = _TABLE_BYTES * sum(curves.set_sizes)
+    return cached((_table, curves, Settings.current()), lambda: _inverse_table(curves), size)

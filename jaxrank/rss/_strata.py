@@ -1,6 +1,7 @@
 """A ranked design as the eager layer holds it: the strata's curves and counts, checked."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -8,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._compiling import compiled
-from jaxrank._eager import map_blocks, pad, padded_size
 from jaxrank._errors import InputError
+from jaxrank._runtime import compiled, map_blocks, pad, padded_size
 from jaxrank.core import rss as core
+from jaxrank.core.rss._curves import PaddedCurves
 from jaxrank.core.rss._estimators import ESTIMATORS
 
 LARGEST_SET_SIZE = 100
@@ -20,8 +21,9 @@ MOST_UNITS = 50_000_000
 MOST_CELLS = 50_000_000  # in a table of distinct values by strata
 
 _CELLS_IN_BLOCK = 2**20
+_PADDED_RANKS, _MOST_PADDED_UNITS = (6, 12), 128
 
-_moment = compiled(core.moment)
+_moment, _tails = compiled(core.moment), compiled(core.Curves.tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,23 @@ class Strata:
         ]
         return ", ".join(names[:10] + ["..."] * (len(names) > 10))
 
+    @cached_property
+    def padded(self) -> "Strata":
+        """For a small sample, the same design with empty ranks added, so that many share programs.
+
+        Only a sum over the units may be asked of it, and nothing that counts the ranks.
+        """
+        plain = not self.imprecise and self.curves == core.Curves((len(self.counts),))
+        rows = next((rows for rows in _PADDED_RANKS if rows >= len(self.counts)), None)
+        if not plain or rows is None or self.size > _MOST_PADDED_UNITS:
+            return self
+        return Strata(PaddedCurves((rows,), set_size=len(self.counts)), pad(self.counts, rows))
+
+    def lower_tails(self, probability: NDArray) -> NDArray:
+        """Each stratum's curve at some points."""
+        tails = _tails(self.padded.curves, pad(probability, padded_size(len(probability), 512)))
+        return np.asarray(tails[0])[: len(self.counts), : len(probability)]
+
     def block_size(self, length: int, largest: int = 16384) -> int:
         """Rows to hand the core at once: few enough for a CPU's cache, and of few shapes."""
         on_cpu = jax.default_backend() == "cpu"
@@ -83,7 +102,7 @@ class Strata:
 
         def solve(start: int) -> NDArray:
             chunk = pad(totals[start : start + block].astype(float), block)
-            return np.asarray(_moment(chunk, self.counts, curves=self.curves))
+            return np.asarray(_moment(chunk, self.padded.counts, curves=self.padded.curves))
 
         return np.concatenate(map_blocks(solve, range(0, len(totals), block)))[: len(totals)]
 

@@ -9,9 +9,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._compiling import compiled
-from jaxrank._eager import map_blocks, pad
 from jaxrank._errors import InputError
+from jaxrank._runtime import compiled, map_blocks, pad
 from jaxrank.core import rss as core
 from jaxrank.core.rss._variances import sensitivities
 from jaxrank.rss._strata import MOST_CELLS, Strata, converged
@@ -45,18 +44,24 @@ class RankerView:
 
     def at_each_value(self, function: Callable, **options: Any) -> NDArray:
         """``function(below, counts, curves=curves, **options)`` at every distinct value."""
-        counts, curves, static = self.strata.counts, self.strata.curves, tuple(options.items())
-        return self._blockwise(lambda table: _by_rows(function, static, table, counts, curves))
+        padded, static = self.strata.padded, tuple(options.items())
+
+        def work(table: NDArray) -> jax.Array:
+            table = table if padded is self.strata else pad(table, len(padded.counts))
+            return _by_rows(function, static, table, padded.counts, padded.curves)
+
+        return self._blockwise(work)
 
     def counts_below(self, points: int) -> NDArray:
         """Each stratum's count among the first so many distinct values."""
         units = self.stratum[: self.totals[points - 1] if points else 0]
         return np.bincount(units, minlength=len(self.strata.counts))
 
-    def tables(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The counts below, the curve and the sensitivities, padded, for a standard error."""
+    def tables(self, width: int) -> tuple[NDArray, NDArray, NDArray]:
+        """The counts below, the curve and the sensitivities, padded, with so many strata."""
         below = self.below()
-        slopes = pad(self.at_each_value(sensitivities, estimator=self.estimator))
+        below = below if width == below.shape[1] else pad(below.T, width).T
+        slopes = pad(self.at_each_value(sensitivities, estimator=self.estimator)[:, :width])
         return below, pad(self.curve, fill=1), slopes
 
     def below(self) -> NDArray:

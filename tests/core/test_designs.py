@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import jaxrank as jr
 from jaxrank import core
-from jaxrank._compiling import compiled
+from jaxrank._runtime import compiled
 
 pytestmark = [
     pytest.mark.usefixtures("x64"),

@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 from jax.scipy.special import ndtri
 
 import jaxrank as jr
-from jaxrank._compiling import compiled
+from jaxrank._runtime import compiled
 from jaxrank.core import lstats, mixture, rss, sampling
 
 COUNTS = (6, 4, 8)

@@ -16,6 +16,7 @@ from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_int
 from jaxrank.core.lstats._sample import SampleFields, covariance, subject_sums
 from jaxrank.core.lstats._tolerance import tolerance_interval
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
 
 
@@ -34,10 +35,12 @@ class Sample(SampleFields, Design):  # type: ignore[misc]
 
     __slots__ = ()
 
+    @standard
     def points(self) -> tuple[Array, Array]:
         """The measurements and their weights."""
         return self.values, self.weights
 
+    @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """The module's `covariance`, and its degrees of freedom."""
         return covariance(self, influence), jnp.full(influence.shape[1], self._freedom)
@@ -82,6 +85,7 @@ class Sample(SampleFields, Design):  # type: ignore[misc]
         return urns._replace(weights=jnp.where(even, urns.weights, jnp.nan), units=self.subjects)
 
 
+@standard
 def repeated(
     values: Float[ArrayLike, " rows"],
     subjects: Int[ArrayLike, " rows"],
@@ -118,6 +122,7 @@ def repeated(
     return Sample(*weighted_points(values, given), subjects, counts, pooled)
 
 
+@standard
 def functional(sample: Sample, statistic: Functional, level: ArrayLike = 0.95) -> Interval:
     """`jaxrank.core.functional`, whose interval is then (14).
 

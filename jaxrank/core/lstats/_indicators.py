@@ -19,6 +19,7 @@ from jaxrank.core.lstats._sample import (
     weight_products,
 )
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, changes, runs
 
@@ -65,6 +66,7 @@ def map_points(function: Callable[..., Array], *points: Array) -> Array:
     return found.reshape(points[0].shape)
 
 
+@standard
 def indicator_correlation(
     sample: SampleFields, x: Float[ArrayLike, "*shape"], y: Float[ArrayLike, "*shape"] | None = None
 ) -> Float[Array, "*shape"]:
@@ -79,6 +81,7 @@ def indicator_correlation(
     )
 
 
+@standard
 def optimal_weights(sample: SampleFields, x: Float[ArrayLike, ""]) -> Float[Array, " rows"]:
     """Equation (3): the weights that give F(x) its least variance.
 

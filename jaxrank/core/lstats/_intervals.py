@@ -18,6 +18,7 @@ from jaxrank.core.lstats._indicators import (
 from jaxrank.core.lstats._sample import SampleFields
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, changes, runs
 
@@ -39,6 +40,7 @@ class QuantileInterval(NamedTuple):
     high_probability: Array
 
 
+@standard
 def quantile_interval(
     sample: SampleFields, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> QuantileInterval:
@@ -54,6 +56,7 @@ def quantile_interval(
     return QuantileInterval(estimate, std_error, low, high, shares.low, shares.high)
 
 
+@standard
 def cdf_interval(
     sample: SampleFields,
     x: Float[ArrayLike, "*shape"],
@@ -69,6 +72,7 @@ def cdf_interval(
     return _share_interval(sample, share, inverse_size(sample, x), level, method)
 
 
+@standard
 def pointwise(
     sample: SampleFields, level: ArrayLike = 0.95, method: str = "wilson"
 ) -> tuple[Float[Array, " rows"], Interval]:

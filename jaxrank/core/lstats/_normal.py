@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from jaxrank.core._interval import Interval, wald
 from jaxrank.core.lstats._sample import SampleFields, subject_sums
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 
 
@@ -22,6 +23,7 @@ class NormalFit(NamedTuple):
     covariance: Float[Array, "3 3"]
 
 
+@standard
 def normal_mle(sample: SampleFields) -> NormalFit:
     """The maximum-likelihood fit of model (27), with the inverse of Fisher's information.
 
@@ -61,6 +63,7 @@ def _inverse_information(counts: Array, share: Array, variance: Array) -> Array:
     return jnp.pad(2 * variance**2 * variances, (1, 0)).at[0, 0].set(of_mean)
 
 
+@standard
 def normal_quantile(
     fit: NormalFit, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> Interval:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.modes import standard
 
 
 class SampleFields(NamedTuple):
@@ -22,6 +23,7 @@ class SampleFields(NamedTuple):
     pooled: Bool[Array, ""]
 
     @property
+    @standard
     def size(self) -> Float[Array, ""]:
         """The number of subjects that were measured."""
         return (self.counts > 0).sum(dtype=self.counts.dtype)
@@ -64,6 +66,7 @@ def direct_covariance(
     return totals.T @ totals
 
 
+@standard
 def covariance(
     sample: SampleFields, influence: Float[Array, "rows entries"]
 ) -> Float[Array, "entries entries"]:

@@ -20,6 +20,7 @@ from jaxrank.core.lstats._indicators import (
     running_correlations,
 )
 from jaxrank.core.lstats._sample import SampleFields, weight_products
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -52,6 +53,7 @@ class ToleranceLimits(NamedTuple):
     subjects_needed: Array
 
 
+@standard
 def tolerance_interval(
     sample: SampleFields,
     content: ArrayLike = 0.9,

@@ -12,6 +12,7 @@ from jaxrank.core.mixture._learned import LANDMARKS, learned_scores, tilted_scor
 from jaxrank.core.mixture._moments import Moments, Triple, Weights, as_samples, moments, variance
 from jaxrank.core.mixture._rate import solve
 from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.modes import standard
 
 
 class Fit(NamedTuple):
@@ -47,6 +48,7 @@ class Fit(NamedTuple):
     separated: Bool[Array, ""]
 
 
+@standard
 def fit(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],
@@ -70,6 +72,7 @@ def fit(
     return _complete(summary, (unclipped, along, root_count), tested, Fitting(parameters, 1), level)
 
 
+@standard
 def fit_learned(
     key: PRNGKeyArray,
     mixed: Float[ArrayLike, "mixed *variables"],

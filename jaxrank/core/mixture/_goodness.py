@@ -17,6 +17,7 @@ from jaxrank.core.mixture._moments import (
     standardize,
 )
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.modes import standard
 
 _MOST_COMPONENTS = 32
 _UNITS_PER_COMPONENT = 4
@@ -24,6 +25,7 @@ _REFITS = 3
 _TRIED_ERRORS = (-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3)
 
 
+@standard
 def goodness_of_fit(
     mixed: Float[ArrayLike, "mixed *variables"],
     first: Float[ArrayLike, "first *variables"],

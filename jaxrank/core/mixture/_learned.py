@@ -23,6 +23,7 @@ from jaxrank.core.mixture._moments import (
     standardize,
 )
 from jaxrank.core.mixture._rate import rate_along
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import argsort
 
 LANDMARKS = 128
@@ -37,6 +38,7 @@ _SWEEPS = 16
 _LEAST_PILOT_RATE = 0.05
 
 
+@standard
 def learned_scores(
     key: PRNGKeyArray,
     mixed: Float[ArrayLike, "mixed *variables"],

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.modes import standard
 
 Weights = tuple[ArrayLike, ArrayLike, ArrayLike] | None
 Triple = tuple[Array, Array, Array]
@@ -83,6 +84,7 @@ def mean_and_covariance(
     return origin + shift, (shares[:, None] * centred).T @ centred
 
 
+@standard
 def moments(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],
@@ -139,6 +141,7 @@ def optimal_direction(
     return cho_solve(cho_factor(of_first * first + of_second * second), difference)
 
 
+@standard
 def variance(
     rate: Float[ArrayLike, ""],
     sizes: Float[ArrayLike, "3"],

@@ -16,11 +16,13 @@ from jaxrank.core.mixture._moments import (
     optimal_direction,
 )
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root, scan_for_roots
 
 _CELLS = 128
 
 
+@standard
 def rate(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],

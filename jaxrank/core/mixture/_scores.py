@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core.mixture._moments import Triple, Weights, as_samples, split
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import argsort
 
 ScoreFunction = Callable[[Array], Array]
@@ -62,6 +63,7 @@ def assign_scores(
     return jnp.zeros_like(table).at[order].set(totals[tie] / counts[tie], unique_indices=True)
 
 
+@standard
 def rank_scores(
     mixed: Float[ArrayLike, "mixed *variables"],
     first: Float[ArrayLike, "first *variables"],

@@ -7,11 +7,13 @@ from jaxtyping import Array, Float
 
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.modes import standard
 
 _CELLS = 512
 _NEGLIGIBLE = 1e-5  # the share of 1 - level that may lie beyond a grid; it counts as a miss
 
 
+@standard
 def half_width(
     coefficients: ArrayLike, sizes: ArrayLike, level: ArrayLike = 0.95, *, method: str = "finite"
 ) -> Float[Array, ""]:

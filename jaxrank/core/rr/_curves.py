@@ -15,6 +15,7 @@ from jaxrank.core._weighted import monotone
 from jaxrank.core.rr._survey import Answers, variance_factors
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import changes, runs, sort_by
 
 AnySurvey = TypeVar("AnySurvey", bound=Answers)
@@ -66,17 +67,20 @@ def tally(survey: AnySurvey) -> tuple[AnySurvey, Float[Array, "rows sources"]]:
     return ordered, divide(running, running[-1])[runs(changes(values))[1] - 1]
 
 
+@standard
 def cdf(survey: Answers, x: ArrayLike) -> Float[Array, "..."]:
     """The `monotone` estimate of F at any points."""
     ordered, below = tally(survey)
     return _at(ordered.values, monotone(raw(below, survey.coefficients)), x)
 
 
+@standard
 def raw_cdf(survey: Answers, x: ArrayLike) -> Float[Array, "..."]:
     """The `raw` estimate of F at any points. For vector answers, x ends in the columns."""
     return raw(_below(survey, x), survey.coefficients)
 
 
+@standard
 def pointwise(
     survey: Answers, x: ArrayLike, level: ArrayLike = 0.95, *, method: str = "wilson"
 ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:

@@ -18,6 +18,7 @@ from jaxrank.core.rr._matrix import coefficients
 from jaxrank.core.rr._moments import covariance_components, variance_components
 from jaxrank.core.rr._survey import Answers, influence_covariance, urn_sizes
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.modes import standard
 
 
 class Survey(Answers, Design):  # type: ignore[misc]
@@ -31,15 +32,18 @@ class Survey(Answers, Design):  # type: ignore[misc]
     _signed = True
 
     @property
+    @standard
     def size(self) -> Float[Array, ""]:
         """The size of a direct sample that is as precise, if all questions had one distribution."""
         return 1 / divide(self.coefficients**2, self.sizes).sum()
 
+    @standard
     def points(self) -> tuple[Array, Array]:
         """The answers and their signed weights, which are NaN if a sample that matters is empty."""
         answered = jnp.all((self.sizes > 0) | (self.coefficients == 0))
         return self.values, jnp.where(answered, self.weights, jnp.nan)
 
+    @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """Sen's (1973) (3.24), and its degrees of freedom."""
         return influence_covariance(influence, self), jnp.full(influence.shape[1], self._freedom)
@@ -93,6 +97,7 @@ class Survey(Answers, Design):  # type: ignore[misc]
         return self._from_components(components, self._urns(estimator), 2)
 
 
+@standard
 def pool(
     samples: Sequence[ArrayLike],
     probabilities: ArrayLike,

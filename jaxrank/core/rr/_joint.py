@@ -7,8 +7,10 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxrank.core.rr._survey import Answers
+from jaxrank.numerics.modes import standard
 
 
+@standard
 def joint_cdf(
     survey: Answers,
     x: Float[Array, "points columns"],

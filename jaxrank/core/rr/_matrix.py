@@ -5,8 +5,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.modes import standard
 
 
+@standard
 def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions"]:
     """The square matrix P of Sen (1973), (5.2): each source's chance of each question.
 
@@ -22,6 +24,7 @@ def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions
     return jnp.concatenate([design, jnp.eye(questions, dtype=design.dtype)[samples:]])
 
 
+@standard
 def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Array, " sources"]:
     """The c of F = sum(c G): a row of the inverse of P. Sen (1973), (2.2) and (5.4).
 
@@ -32,6 +35,7 @@ def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Arr
     return jnp.linalg.solve(design.T, wanted)
 
 
+@standard
 def variance_inflation(
     probabilities: ArrayLike, allocation: ArrayLike, question: ArrayLike = 0
 ) -> Float[Array, ""]:
@@ -46,6 +50,7 @@ def variance_inflation(
     )
 
 
+@standard
 def mean_variance(
     probabilities: ArrayLike,
     allocation: ArrayLike,
@@ -68,6 +73,7 @@ def mean_variance(
     return _combined(probabilities, allocation, spreads, question)
 
 
+@standard
 def cdf_variance(
     probabilities: ArrayLike, allocation: ArrayLike, below: ArrayLike, question: ArrayLike = 0
 ) -> Float[Array, ""]:

@@ -18,6 +18,7 @@ from jaxrank.core._tuples import over_all_tuples
 from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._curves import tally
 from jaxrank.core.rr._design import Survey
+from jaxrank.numerics.modes import standard
 
 
 class Statistic(NamedTuple):
@@ -26,26 +27,31 @@ class Statistic(NamedTuple):
     estimate: Float[Array, "..."]
     std_error: Float[Array, "..."]
 
+    @standard
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The large-sample interval of Sen (1973), (3.26)."""
         return wald(*self, level)[2:]
 
 
+@standard
 def mean(survey: Survey) -> Statistic:
     """The unbiased mean of each column. Sen (1973), (3.12) and (3.24) at degree 1."""
     return _statistic(survey._mean())
 
 
+@standard
 def variance(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The variance of each column: unbiased by Sen (1973), (3.28), or plug-in with "v"."""
     return _statistic(survey._variance(estimator))
 
 
+@standard
 def covariance(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The covariance of two columns. Sen (1973), (3.12) for the kernel (x - x')(y - y') / 2."""
     return _statistic(survey._covariance_of_columns(estimator))
 
 
+@standard
 def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The chance of concordance less that of discordance between two columns, in n log n time.
 
@@ -55,27 +61,32 @@ def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
     return _statistic(survey._kendall_tau(estimator))
 
 
+@standard
 def functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the raw estimate, whose weights are signed and sum to 1."""
     return _statistic(survey._linearize(statistic))
 
 
+@standard
 def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the monotone estimate, whose weights are never negative."""
     return _statistic(tally(survey)[0]._linearize(statistic, monotone=True))
 
 
+@standard
 def trimmed_mean(survey: Survey, trim: ArrayLike) -> Statistic:
     """The mean of the monotone estimate without the share ``trim`` on each side."""
     return _statistic(survey._linearize(partial(_weighted.trimmed_mean, trim=trim), monotone=True))
 
 
+@standard
 def quantile(survey: Survey, probability: ArrayLike) -> Statistic:
     """Quantiles of the monotone estimate. `quantile_interval` is safer than their Wald interval."""
     statistic = partial(_weighted.quantile, probability=probability)
     return _statistic(survey._linearize(statistic, monotone=True))
 
 
+@standard
 def quantile_interval(
     survey: Survey, probability: ArrayLike, level: ArrayLike = 0.95
 ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
@@ -86,6 +97,7 @@ def quantile_interval(
     return survey._quantile_limits(probability, level)
 
 
+@standard
 def u_statistic(
     survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
@@ -97,6 +109,7 @@ def u_statistic(
     return _statistic(over_all_tuples(survey, survey._urns("u"), kernel, degree, symmetric))
 
 
+@standard
 def v_statistic(
     survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
@@ -104,6 +117,7 @@ def v_statistic(
     return _statistic(over_all_tuples(survey, survey._urns("v"), kernel, degree, symmetric))
 
 
+@standard
 def incomplete_statistic(
     survey: Survey,
     kernel: Kernel,

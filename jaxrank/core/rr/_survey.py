@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core._design import is_unbiased
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.modes import standard
 
 
 class Answers(NamedTuple):
@@ -19,11 +20,13 @@ class Answers(NamedTuple):
     sizes: Float[Array, " sources"]
 
     @property
+    @standard
     def weights(self) -> Float[Array, " rows"]:
         """The signed jumps of the raw estimate, which sum to 1. Sen (1973), (4.10)."""
         return self.coefficients[self.sources] * self.shares
 
     @property
+    @standard
     def membership(self) -> Float[Array, "sources rows"]:
         """The matrix that averages rows within each source."""
         return jnp.where(self.sources == jnp.arange(len(self.sizes))[:, None], self.shares, 0)

@@ -11,12 +11,14 @@ from jaxtyping import Array, Float
 from jaxrank.core.rss._curves import Curves, Pair, curves_of, inside_unit_interval
 from jaxrank.core.rss._estimators import check_estimator
 from jaxrank.numerics.arrays import against, as_floats, divide
+from jaxrank.numerics.modes import standard
 
 # The trapezoid rule's step of 0.1 resolves the narrowest order statistic of 100 normals.
 _NORMAL_REACH, _NORMAL_POINTS = 8.0, 161
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages"))
+@standard
 def asymptotic_covariance(
     first: Float[ArrayLike, "*batch"],
     second: Float[ArrayLike, "*batch"],
@@ -54,6 +56,7 @@ def asymptotic_covariance(
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages"))
+@standard
 def asymptotic_variance(
     probability: Float[ArrayLike, "*batch"],
     allocation: Float[ArrayLike, " strata"],
@@ -69,6 +72,7 @@ def asymptotic_variance(
 
 
 @partial(jax.jit, static_argnames=("set_size", "stages"))
+@standard
 def efficiency_bound(
     probability: Float[ArrayLike, "*batch"], set_size: int, stages: int = 1
 ) -> Float[Array, "*batch"]:
@@ -79,6 +83,7 @@ def efficiency_bound(
 
 
 @partial(jax.jit, static_argnames=("set_size", "stages", "reference_stages"))
+@standard
 def relative_precision(
     probability: Float[ArrayLike, "*batch"],
     set_size: int,
@@ -99,6 +104,7 @@ def relative_precision(
 
 
 @partial(jax.jit, static_argnames=("set_size", "stages"))
+@standard
 def judged_tails(
     probability: Float[ArrayLike, "*batch"],
     correlation: Float[ArrayLike, ""],

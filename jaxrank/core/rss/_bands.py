@@ -1,26 +1,27 @@
 """The Kolmogorov distance and its exact law (Dümbgen and Zamanzade 2013, section 4)."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rss._asymptotics import asymptotic_variance
-from jaxrank.core.rss._curves import Curves, curves_of
+from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 
 AnyArray = TypeVar("AnyArray", Array, np.ndarray)
 
 
+@standard
 def kolmogorov_distance(truth: AnyArray, before: AnyArray, after: AnyArray) -> AnyArray:
     """The largest gap between a continuous F and a step estimate, along the last axis.
 
@@ -30,6 +31,7 @@ def kolmogorov_distance(truth: AnyArray, before: AnyArray, after: AnyArray) -> A
 
 
 @partial(jax.jit, static_argnames=("counts", "stages"))
+@standard
 def critical_value(
     counts: tuple[int, ...], level: Float[ArrayLike, ""] = 0.95, stages: int = 1
 ) -> Float[Array, ""]:
@@ -37,86 +39,111 @@ def critical_value(
     sizes, level = as_floats(jnp.array(counts), level)
     heights = moment(jnp.arange(sum(counts) + 1), sizes, stages)
     occupied = [rank for rank, count in enumerate(counts) if count]
-    shape = tuple(counts[rank] + 1 for rank in occupied)
-    curves = curves_of(sizes, stages, None)
-    return solve_half_width(level, heights, sizes, jnp.array(occupied), curves, shape)
+
+    def lower_tails(p: Array) -> Array:
+        return Curves((len(counts),), stages).tails(p)[0][jnp.array(occupied)]
+
+    law = DistanceLaw(heights, tuple(counts[rank] for rank in occupied), lower_tails)
+    tolerance = 8 * float(jnp.finfo(sizes.dtype).eps) ** 0.5
+    return find_root(partial(law.excess, level), 0, 1, law.guess(level), tolerance=tolerance)
 
 
-@partial(jax.jit, static_argnames="shape")
-def solve_half_width(
-    level: Float[Array, ""],
-    heights: Float[Array, " steps"],
-    counts: Float[Array, " strata"],
-    occupied: Array,
-    curves: Curves,
-    shape: tuple[int, ...],
-) -> Float[Array, ""]:
-    """The half-width at which `coverage` is ``level``."""
+class DistanceLaw(NamedTuple):
+    """The exact law of the distance from F of an estimate whose height is ``heights[total]``.
 
-    def straightened(covered: Array) -> Array:
-        # The chance of a miss falls like exp(-c d^2), so this is nearly linear in d.
-        return jnp.sqrt(-jnp.log1p(-jnp.clip(covered, 0, 1)))
-
-    def excess(half_width: Array) -> Array:
-        covered = coverage(half_width, heights, counts, occupied, curves, shape)
-        return straightened(covered) - straightened(level)
-
-    variance = asymptotic_variance(0.5, counts, curves=curves)
-    start = jnp.sqrt(2.1 * jnp.log(2 / (1 - level)) * jnp.minimum(variance, 0.25 / counts.sum()))
-    return find_root(excess, 0, 1, start, tolerance=8 * float(jnp.finfo(start.dtype).eps) ** 0.5)
-
-
-@partial(jax.jit, static_argnames="shape")
-def coverage(
-    half_width: Float[Array, ""],
-    heights: Float[Array, " steps"],
-    counts: Float[Array, " strata"],
-    occupied: Array,
-    curves: Curves,
-    shape: tuple[int, ...],
-) -> Float[Array, ""]:
-    """The chance that an estimate of height ``heights[total]`` stays within ``half_width`` of F.
-
-    The joint law of the ``occupied`` strata's counts is carried through the times at which the
-    total is bounded, in an array of at least their counts plus one on each axis. The counts move
-    as Poisson processes, conditioned at the end on their sizes, which gives the binomial law.
+    NumPy in, NumPy out. Its arrays have the shape of the counts, so under JAX each design compiles
+    again, and that takes far longer than a small sample's arithmetic.
     """
-    size, position = counts.sum(), jnp.arange(len(heights))
-    # The total is below y until heights[y] - d, and above y from heights[y] + d.
-    times = jnp.concatenate([heights - half_width, heights + half_width])
-    least = jnp.concatenate([jnp.zeros_like(position), position + 1])
-    most = jnp.concatenate([position - 1, jnp.full_like(position, len(heights))])
-    binding = (times > 0) & (times < 1) & (jnp.tile(position, 2) <= size)
-    times = jnp.where(binding, times, 1)
-    order = jnp.argsort(times)
-    least, most = jnp.where(binding, least, 0)[order], jnp.where(binding, most, size)[order]
 
-    sizes = counts[occupied]
-    reached = curves.tails(times[order])[0][occupied]
-    expected = sizes[:, None] * jnp.diff(reached, axis=1, prepend=0)
-    totals = sum(lax.broadcasted_iota(position.dtype, shape, axis) for axis in range(len(shape)))
-    jumps = jnp.arange(max(shape))
+    heights: Any
+    counts: tuple[int, ...]  # of the occupied strata
+    lower_tails: Callable[[Any], Any]  # their curves
 
-    def advance(step: Array, law: Array) -> Array:
-        chances = _poisson(jumps.astype(law.dtype), expected[:, step, None])
-        for axis, length in enumerate(shape):
-            # Each product moves its axis to the back, so all end in their first places.
-            law = law.reshape(length, -1).T @ _toeplitz(chances[axis, :length])
-        law = law.reshape(shape)
-        return jnp.where((totals >= least[step]) & (totals <= most[step]), law, 0)
+    def excess(self, level: Any, half_width: Any) -> Any:
+        """It rises through 0 where `coverage` is ``level``, and is nearly linear."""
+        return self.straightened(self.coverage(half_width)) - self.straightened(level)
 
-    start = jnp.zeros(math.prod(shape), heights.dtype).at[0].set(1).reshape(shape)
-    law = lax.fori_loop(0, binding.sum() + 1, advance, start)
-    return law[tuple(sizes.astype(int))] / _poisson(sizes, sizes).prod()
+    def straightened(self, covered: Any) -> Any:
+        """The chance of a miss falls like exp(-c d^2), so this is nearly proportional to d."""
+        xp = self._arrays
+        return xp.sqrt(-xp.log1p(-xp.clip(covered, 0, 1)))
+
+    def guess(self, level: Any) -> Any:
+        """A half-width from the estimate's variance near the median."""
+        xp, counts = self._arrays, self._sizes
+        left, middle, right = self.lower_tails(xp.asarray([0.45, 0.5, 0.55], counts.dtype)).T
+        slope = xp.maximum(counts @ (right - left) / 0.1, 1e-3)
+        variance = xp.clip(counts @ (middle * (1 - middle)) / slope**2, 1e-8, 0.25 / counts.sum())
+        return xp.sqrt(2.1 * xp.log(2 / (1 - level)) * variance)
+
+    def coverage(self, half_width: Any) -> Any:
+        """The chance that the estimate stays within ``half_width`` of F.
+
+        The joint law of the strata's counts is carried through the times at which the total is
+        bounded. The counts move as Poisson processes, conditioned at the end on their sizes, which
+        gives the binomial law.
+        """
+        xp, sizes, shape = self._arrays, self._sizes, [count + 1 for count in self.counts]
+        times, least, most = self._bounds_on_the_total(half_width)
+        expected = sizes[:, None] * xp.diff(self.lower_tails(times), axis=1, prepend=0)
+        totals = sum(xp.indices(shape, dtype=xp.int32, sparse=True))
+        chances_at = _poisson(xp, max(shape), sizes.dtype)
+
+        def advance(step: Any, law: Any) -> Any:
+            moves = _toeplitz(xp, chances_at(expected[:, step]))
+            for axis, length in enumerate(shape):
+                # Each product moves its axis to the back, so all end in their first places.
+                law = law.reshape(length, -1).T @ moves[axis, :length, :length]
+            return law.reshape(shape) * ((totals >= least[step]) & (totals <= most[step]))
+
+        law, steps = xp.asarray(totals == 0, sizes.dtype), (times < 1).sum() + 1
+        if xp is np:
+            for step in range(steps):
+                law = advance(step, law)
+        else:
+            law = lax.fori_loop(0, steps, advance, law)
+        return law[self.counts] / chances_at(sizes)[np.arange(len(shape)), self.counts].prod()
+
+    def _bounds_on_the_total(self, half_width: Any) -> tuple[Any, Any, Any]:
+        """The total is below y until heights[y] - d, and above y from heights[y] + d."""
+        xp, size = self._arrays, sum(self.counts)
+        position = xp.arange(size + 1, dtype=xp.int32)
+        times = xp.concatenate([self.heights - half_width, self.heights + half_width])
+        least = xp.concatenate([xp.zeros_like(position), position + 1])
+        most = xp.concatenate([position - 1, xp.full_like(position, size)])
+        binding = (times > 0) & (times < 1)
+        times = xp.where(binding, times, 1)
+        least, most = xp.where(binding, least, 0), xp.where(binding, most, size)
+        order = xp.argsort(times, stable=True)
+        return times[order], least[order], most[order]
+
+    @property
+    def _arrays(self) -> Any:
+        return np if isinstance(self.heights, np.ndarray) else jnp
+
+    @property
+    def _sizes(self) -> Any:
+        return self._arrays.asarray(self.counts, self.heights.dtype)
 
 
-def _poisson(count: Array, mean: Array) -> Array:
-    mean = jnp.maximum(mean, jnp.finfo(mean.dtype).tiny ** 0.25)
-    return jnp.exp(count * jnp.log(mean) - mean - gammaln(count + 1))
+def _poisson(xp: Any, length: int, dtype: Any) -> Callable[[Any], Any]:
+    """From some means to a row for each, of the chances of 0, 1, 2 and so on."""
+    counts = xp.arange(length, dtype=dtype)
+    log_factorials = xp.asarray([math.lgamma(count + 1) for count in range(length)], dtype)
+    # A subnormal number would slow every product that it enters.
+    least = float(xp.finfo(dtype).tiny) ** 0.5
+
+    def chances_at(means: Any) -> Any:
+        means = xp.maximum(means[:, None], least**0.5)
+        found = xp.exp(counts * xp.log(means) - means - log_factorials)
+        return found * (found > least)
+
+    return chances_at
 
 
-def _toeplitz(first_row: Array) -> Array:
-    """The upper triangular matrix with ``first_row[j - i]`` at (i, j), by copies alone."""
-    length = len(first_row)
-    rows = jnp.tile(jnp.pad(first_row, (0, length + 1)), length)
-    return rows[: 2 * length * length].reshape(length, 2 * length)[:, :length]
+def _toeplitz(xp: Any, rows: Any) -> Any:
+    """For each row, the upper triangular matrix with its entry j - i at (i, j), by copies alone."""
+    count, length = rows.shape
+    padded = xp.concatenate([rows, xp.zeros((count, length + 1), rows.dtype)], axis=1)
+    repeated = xp.tile(padded, length)[:, : 2 * length * length]
+    return repeated.reshape(count, length, 2 * length)[..., :length]

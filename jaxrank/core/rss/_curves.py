@@ -3,18 +3,29 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Float
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
 
 from jaxrank.numerics.arrays import MOST_UNROLLED, against
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.poisson_binomial import at_least
 
 Probability = Float[Array, "*batch"]
 Pair = tuple[Float[Array, "strata *batch"], Float[Array, "strata *batch"]]
+
+
+class _Set(NamedTuple):
+    """A set size, which may be traced, and the number of rows that hold its ranks."""
+
+    size: Any
+    rows: int
 
 
 @jax.tree_util.register_dataclass
@@ -37,6 +48,7 @@ class Curves:
     stages: int = dataclasses.field(default=1, metadata={"static": True})
     rank_probabilities: Float[Array, "strata ranks"] | None = None
 
+    @standard
     def tails(self, probability: Probability) -> Pair:
         """B and 1 - B, each summed on its own (Abu-Dayyeh et al. 2002, 1.1 and 2.1)."""
         tails = self._each_set_size(lambda k: _tails(probability, k, self.stages))
@@ -45,6 +57,7 @@ class Curves:
         mixing = jnp.asarray(self.rank_probabilities, probability.dtype)
         return jnp.tensordot(mixing, tails[0], 1), jnp.tensordot(mixing, tails[1], 1)
 
+    @standard
     def densities(self, probability: Probability) -> Float[Array, "strata *batch"]:
         """The slope of B, taken from the smaller tail."""
         (lower, upper), (rise, fall) = _with_slope(self.tails, probability)
@@ -77,14 +90,35 @@ class Curves:
         log_density += jnp.where(small, lower, upper)
         return log_density - lower, log_density - upper
 
-    def _each_set_size(self, pair: Callable[[int], Pair]) -> Pair:
-        lower, upper = zip(*map(pair, self.set_sizes), strict=True)
+    def _each_set_size(self, pair: Callable[[_Set], Pair]) -> Pair:
+        lower, upper = zip(*(pair(_Set(int(k), k)) for k in self.set_sizes), strict=True)
         return jnp.concatenate(lower), jnp.concatenate(upper)
+
+    def _are_ranks(self) -> Any:
+        """Which strata are no padding."""
+        return True
 
     def _groups(self) -> list[slice]:
         """The strata of each set size."""
         ends = [sum(self.set_sizes[: i + 1]) for i in range(len(self.set_sizes))]
         return [slice(end - k, end) for end, k in zip(ends, self.set_sizes, strict=True)]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class PaddedCurves(Curves):
+    """One stage, with the set size as data, so that all up to ``set_sizes[0]`` share programs.
+
+    The ranks past ``set_size`` repeat the last one, and must have no units.
+    """
+
+    set_size: Int[ArrayLike, ""] = 1
+
+    def _each_set_size(self, pair: Callable[[_Set], Pair]) -> Pair:
+        return pair(_Set(jnp.asarray(self.set_size), self.set_sizes[0]))
+
+    def _are_ranks(self) -> Any:
+        return jnp.arange(self.set_sizes[0]) < self.set_size
 
 
 def curves_of(counts: Array, stages: int, curves: Curves | None) -> Curves:
@@ -103,59 +137,80 @@ def _with_slope(function: Callable[[Array], Pair], p: Array) -> tuple[Pair, Pair
     return jax.jvp(function, (p,), (jnp.ones_like(p),))
 
 
-def _reflected(lower: Callable[[Array, Array, int], Array], p: Array, k: int) -> Pair:
+def _reflected(lower: Callable[[Array, Array, _Set], Array], p: Array, k: _Set) -> Pair:
     """A quantity of the lower tail and of the upper, as 1 - B_r(p) = B_(k+1-r)(1 - p)."""
+    if not isinstance(k.size, int):
+        return _reflected_rows(lower, p, k.size, k.rows)
     upper = lower(1 - p, p, k)
     # A reversal would stop XLA from fusing the unrolled rows.
-    return lower(p, 1 - p, k), jnp.stack(list(upper)[::-1]) if k <= MOST_UNROLLED else upper[::-1]
+    upper = jnp.stack(list(upper)[::-1]) if k.rows <= MOST_UNROLLED else upper[::-1]
+    return lower(p, 1 - p, k), upper
 
 
-def _reduced_tail(p: Array, q: Array, k: int) -> tuple[Array, Array]:
+@partial(jax.jit, static_argnums=(0, 3))
+def _reflected_rows(lower: Callable[..., Array], p: Array, size: Array, rows: int) -> Pair:
+    """For a traced set size. Both tails go at once, which halves what is traced."""
+    sides, rank = jnp.stack([p, 1 - p]), jnp.minimum(jnp.arange(rows), size - 1)
+    both = lower(sides, sides[::-1], _Set(size, rows))
+    rows_of = partial(jnp.take, axis=0, mode="clip")
+    return rows_of(both[:, 0], rank), rows_of(both[:, 1], size - 1 - rank)
+
+
+def _reduced_tail(p: Array, q: Array, k: _Set) -> tuple[Array, Array]:
     """B_r(p) / p^r, which lies in [1, 2^k], and its first term C(k, r) q^(k - r), by Horner."""
+    fixed = isinstance(k.size, int)
 
     def lower_rank(state: tuple[Array, Array], binomial: Array | float) -> tuple:
         tail, power = state
-        tail = binomial * power + p * tail
-        return (tail, power * q), (tail, binomial * power)
+        term = binomial * power
+        tail = term + p * tail
+        return (tail, power * q if fixed else jnp.where(binomial > 0, power * q, 1)), (tail, term)
+
+    def binomials_of(size: int) -> list[float]:
+        return [float(math.comb(size, r)) for r in range(1, k.rows + 1)]
 
     state = (jnp.zeros_like(p), jnp.ones_like(p))
-    binomials = [float(math.comb(k, r)) for r in range(1, k + 1)]
-    if k > MOST_UNROLLED:
-        return lax.scan(lower_rank, state, jnp.array(binomials, p.dtype), reverse=True)[1]
+    binomials: Any = (
+        binomials_of(k.size)
+        if fixed
+        else jnp.array(list(map(binomials_of, range(k.rows + 1))), p.dtype)[k.size]
+    )
+    if k.rows > MOST_UNROLLED:
+        return lax.scan(lower_rank, state, jnp.asarray(binomials, p.dtype), reverse=True)[1]
     rows: list[tuple[Array, Array]] = []
-    for binomial in reversed(binomials):
+    for binomial in reversed(list(binomials)):
         state, row = lower_rank(state, binomial)
         rows.insert(0, row)
     return jnp.stack([tail for tail, _ in rows]), jnp.stack([term for _, term in rows])
 
 
-def _tail(p: Array, q: Array, k: int) -> Array:
+def _tail(p: Array, q: Array, k: _Set) -> Array:
     reduced = _reduced_tail(p, q, k)[0]
-    if k <= MOST_UNROLLED:
+    if k.rows <= MOST_UNROLLED:
         return jnp.stack([p ** (r + 1) * row for r, row in enumerate(reduced)])
     return lax.scan(lambda power, row: (power * p, power * row), p, reduced)[1]
 
 
-def _log_tail(p: Array, q: Array, k: int) -> Array:
+def _log_tail(p: Array, q: Array, k: _Set) -> Array:
     return _ranks(p, k) * jnp.log(p) + jnp.log(_reduced_tail(p, q, k)[0])
 
 
-def _hazard(p: Array, q: Array, k: int) -> Array:
+def _hazard(p: Array, q: Array, k: _Set) -> Array:
     tail, term = _reduced_tail(p, q, k)
-    if k <= MOST_UNROLLED:
-        return jnp.stack([(r + 1) * q * term[r] / tail[r] for r in range(k)])
+    if k.rows <= MOST_UNROLLED:
+        return jnp.stack([(r + 1) * q * term[r] / tail[r] for r in range(k.rows)])
     return _ranks(p, k) * q * (term / tail)
 
 
-def _ranks(p: Array, k: int) -> Array:
-    return against(jnp.arange(1, k + 1, dtype=p.dtype), p)
+def _ranks(p: Array, k: _Set) -> Array:
+    return against(jnp.arange(1, k.rows + 1, dtype=p.dtype), p)
 
 
-def _tails(p: Array, k: int, stages: int) -> Pair:
+def _tails(p: Array, k: _Set, stages: int) -> Pair:
     return _rank_again(_reflected(_tail, p, k), stages, logarithms=False)
 
 
-def _log_tails(p: Array, k: int, stages: int) -> Pair:
+def _log_tails(p: Array, k: _Set, stages: int) -> Pair:
     return _rank_again(_reflected(_log_tail, p, k), stages, logarithms=True)
 
 

@@ -21,6 +21,7 @@ from jaxrank.core.rss._estimators import estimate, moment
 from jaxrank.core.rss._exact import exact_bounds, quantile_positions
 from jaxrank.core.rss._samples import Tally, by_ranker, tally
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import argsort, changes, runs
 
 _STATIC = {"static": True}
@@ -62,9 +63,11 @@ class RankedDesign(Design):
     def size(self) -> Float[Array, ""]:
         return self.below[0, -1].sum()
 
+    @standard
     def points(self) -> tuple[Array, Array]:
         return self.values, jnp.diff(self.heights.mean(axis=0), prepend=0)
 
+    @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         rule = variance_rule(self.estimator, self.random_ranks, len(self.below))
         if rule == "unranked":
@@ -192,7 +195,8 @@ class RankedDesign(Design):
 
     @property
     def _complete(self) -> Array:
-        return (self.below[:, -1] > 0).all() & (not self._imprecise)
+        occupied = (self.below[:, -1] > 0).all(where=self.curves._are_ranks())
+        return occupied & (not self._imprecise)
 
     @property
     def _last_tied(self) -> Int[Array, " points"]:
@@ -209,6 +213,7 @@ class RankedDesign(Design):
         return dataclasses.replace(self, **fields)
 
 
+@standard
 def ranked(
     values: Float[ArrayLike, " n"],
     ranks: Int[ArrayLike, "n *rankers"],

@@ -10,12 +10,14 @@ from jaxtyping import Array, Float
 
 from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
 from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, sum_rows
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import Residual, find_root
 
 ESTIMATORS = ("moment", "npmle", "stratified", "naive")
 
 
 @partial(jax.jit, static_argnames="stages")
+@standard
 def moment(
     total: Float[ArrayLike, "*batch"],
     counts: Float[ArrayLike, " strata"],
@@ -53,6 +55,7 @@ def moment(
 
 
 @partial(jax.jit, static_argnames="stages")
+@standard
 def npmle(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -79,6 +82,7 @@ def npmle(
 
 
 @jax.jit
+@standard
 def stratified(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -92,6 +96,7 @@ def stratified(
 
 
 @jax.jit
+@standard
 def naive(
     below: Float[ArrayLike, "*batch strata"], counts: Float[ArrayLike, " strata"]
 ) -> Float[Array, "*batch"]:
@@ -101,6 +106,7 @@ def naive(
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages"))
+@standard
 def estimate(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],

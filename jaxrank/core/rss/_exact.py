@@ -12,10 +12,12 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 
 
 @partial(jax.jit, static_argnames="stages")
+@standard
 def p_values(
     total: Float[ArrayLike, "*batch"],
     probability: Float[ArrayLike, "*batch"],
@@ -33,6 +35,7 @@ def p_values(
 
 
 @partial(jax.jit, static_argnames="stages")
+@standard
 def exact_bounds(
     total: Float[ArrayLike, "*batch"],
     counts: Float[ArrayLike, " strata"],
@@ -80,6 +83,7 @@ def one_sided_bound(
 
 
 @partial(jax.jit, static_argnames="stages")
+@standard
 def quantile_positions(
     probability: Float[ArrayLike, "*batch"],
     counts: Float[ArrayLike, " strata"],

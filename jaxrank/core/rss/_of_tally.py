@@ -12,8 +12,10 @@ from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._design import of_tally
 from jaxrank.core.rss._samples import Tally
+from jaxrank.numerics.modes import standard
 
 
+@standard
 def functional(
     sample: Tally,
     statistic: Functional,
@@ -30,6 +32,7 @@ def functional(
     )
 
 
+@standard
 def mean(
     sample: Tally,
     estimator: str = "moment",
@@ -47,6 +50,7 @@ def mean(
     return ranked._finite_mean(population_size)[0].interval(level, student=True)
 
 
+@standard
 def variance(
     sample: Tally,
     estimator: str = "moment",
@@ -60,6 +64,7 @@ def variance(
     return _statistics.variance(of_tally(sample, estimator, stages, design, curves), level=level)
 
 
+@standard
 def compare(
     first: Tally,
     second: Tally,
@@ -76,6 +81,7 @@ def compare(
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages", "method", "design"))
+@standard
 def quantile_interval(
     sample: Tally,
     probability: Float[ArrayLike, "*batch"],

@@ -14,6 +14,7 @@ from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.modes import standard
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
 
@@ -21,6 +22,7 @@ _PRIOR_UNITS = 3
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages", "variance"))
+@standard
 def pointwise_variance(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -44,6 +46,7 @@ def pointwise_variance(
 
 
 @jax.jit
+@standard
 def wald_bounds(
     centre: Float[ArrayLike, "*batch"],
     variance: Float[ArrayLike, "*batch"],
@@ -56,6 +59,7 @@ def wald_bounds(
 
 
 @partial(jax.jit, static_argnames="stages")
+@standard
 def robust_bounds(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -118,6 +122,7 @@ def share_error(below: Array, counts: Array, curves: Curves, *, robust: bool) ->
 
 
 @jax.jit
+@standard
 def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None = None) -> Array:
     """Kish's effective size of the stratified estimate: its worth if the ranks were random.
 
@@ -129,6 +134,7 @@ def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None 
 
 
 @jax.jit
+@standard
 def robust_half_width(
     counts: Float[ArrayLike, " strata"],
     level: Float[ArrayLike, ""] = 0.95,

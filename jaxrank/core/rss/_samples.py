@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import sort_by
 
 
@@ -27,6 +28,7 @@ class Tally(NamedTuple):
 
 
 @partial(jax.jit, static_argnames="set_size")
+@standard
 def tally(
     values: Float[ArrayLike, " n"], ranks: Int[ArrayLike, "n *rankers"], set_size: int
 ) -> Tally:
@@ -41,6 +43,7 @@ def tally(
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages"))
+@standard
 def weights(
     sample: Tally, estimator: str = "moment", stages: int = 1, *, curves: Curves | None = None
 ) -> Float[Array, " n"]:

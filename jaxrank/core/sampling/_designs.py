@@ -14,14 +14,17 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
 from jaxrank.core.sampling._uniform import stored, uniform
+from jaxrank.numerics.modes import standard
 
 
+@standard
 def subjects_of(sizes: Sequence[int]) -> Int[np.ndarray, " measurements"]:
     """The subject of each value of `repeated_measurements`, from 0."""
     counts = static_sizes(sizes, "sizes")
     return np.repeat(np.arange(len(counts)), counts)
 
 
+@standard
 def repeated_measurements(
     key: PRNGKeyArray,
     sizes: Sequence[int],
@@ -49,6 +52,7 @@ def repeated_measurements(
     return stored(shared[subjects] + within * draw(error_key, errors, len(subjects)))
 
 
+@standard
 def randomized_response(
     key: PRNGKeyArray,
     sizes: Sequence[int],
@@ -79,6 +83,7 @@ def randomized_response(
     return tuple(_mixed(keys[i], int(n), chances[i], questions) for i, n in enumerate(counts))
 
 
+@standard
 def mixture(
     key: PRNGKeyArray, sizes: Sequence[int], rate: Float[ArrayLike, ""], first: Law, second: Law
 ) -> tuple[Shaped[Array, "mixed ..."], Shaped[Array, "first ..."], Shaped[Array, "second ..."]]:

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._normal import normal_quantile
 from jaxrank.core.sampling._uniform import uniform
+from jaxrank.numerics.modes import standard
 
 Shape: TypeAlias = int | tuple[int, ...]
 # A quantile function, or a finite population with a row for each unit. None is the uniform law.
@@ -20,6 +21,7 @@ Population: TypeAlias = Callable[[Array], Array] | ArrayLike | None
 Law: TypeAlias = Callable[[PRNGKeyArray, tuple[int, ...]], Array] | ArrayLike
 
 
+@standard
 def simple_random(
     key: PRNGKeyArray, shape: Shape, *, population: Population = None, replace: bool = True
 ) -> Shaped[Array, "*shape"]:
@@ -42,11 +44,13 @@ def simple_random(
     return units[draw_units(key, shape, len(units), replace)]
 
 
+@standard
 def normal(key: PRNGKeyArray, shape: Shape) -> Float[Array, "*shape"]:
     """Standard normal draws."""
     return normal_quantile(uniform(key, _as_shape(shape)))
 
 
+@standard
 def student_t(
     key: PRNGKeyArray, shape: Shape, degrees_of_freedom: Float[ArrayLike, ""]
 ) -> Float[Array, "*shape"]:
@@ -56,6 +60,7 @@ def student_t(
     return jnp.sqrt(square) * jnp.cos(jnp.pi * angular)
 
 
+@standard
 def skew_normal(
     key: PRNGKeyArray, shape: Shape, skewness: Float[ArrayLike, ""]
 ) -> Float[Array, "*shape"]:

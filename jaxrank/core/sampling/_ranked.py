@@ -22,6 +22,7 @@ from jaxrank.core.sampling._laws import (
 )
 from jaxrank.core.sampling._order import chosen_candidates, uniform_scale
 from jaxrank.core.sampling._uniform import uniform
+from jaxrank.numerics.modes import standard
 
 Concomitant: TypeAlias = Callable[[PRNGKeyArray, Array], Array] | ArrayLike | None
 Correlation: TypeAlias = Float[ArrayLike, ""] | None
@@ -29,12 +30,14 @@ Correlation: TypeAlias = Float[ArrayLike, ""] | None
 _MOST_CANDIDATES = 2**24
 
 
+@standard
 def ranks_of(counts: Sequence[int]) -> Int[np.ndarray, " units"]:
     """The rank of each unit of `ranked_set`, from 1."""
     sizes = static_sizes(counts, "counts")
     return np.repeat(np.arange(1, len(sizes) + 1), sizes)
 
 
+@standard
 def ranked_set(
     key: PRNGKeyArray,
     counts: Sequence[int],
@@ -92,6 +95,7 @@ def ranked_set(
     )
 
 
+@standard
 def post_stratified(
     key: PRNGKeyArray,
     size: int,
@@ -120,6 +124,7 @@ def post_stratified(
     return values, ranks
 
 
+@standard
 def at_ranks(
     key: PRNGKeyArray,
     ranks: Int[ArrayLike, " units"],

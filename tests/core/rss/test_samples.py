@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxrank as jr
-from jaxrank._compiling import compiled
+from jaxrank._runtime import compiled
 from jaxrank.core import rss
 from tests.rss import oracles
 

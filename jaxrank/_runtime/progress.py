@@ -1,12 +1,10 @@
-"""The progress bar, which stays out of logs and of short runs unless it is asked for."""
+"""The one progress bar, which stays out of logs and of short runs unless it is asked for."""
 
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
 import jax
-
-from jaxrank import _inputs
 
 _QUIET_SECONDS = 2.0
 
@@ -15,12 +13,9 @@ _QUIET_SECONDS = 2.0
 def progress_bar(
     wanted: bool | None, total: int, unit: str, done: int = 0
 ) -> Iterator[Callable[[int], object]]:
-    """Gives the function that advances the bar."""
-    if wanted is None:
-        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    else:
-        shown = _inputs.flag(wanted, "progress")
-    if not shown or jax.process_index():
+    """Gives the function that advances the bar. None wants one for long work that is watched."""
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not (watched if wanted is None else wanted) or jax.process_index():
         yield lambda _: None
         return
     from tqdm import tqdm

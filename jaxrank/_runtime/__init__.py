@@ -1,0 +1,32 @@
+"""Running the core: one program cache, one thread pool, one progress bar, and padding."""
+
+from jaxrank._runtime.cache import cached
+from jaxrank._runtime.computation import Computation, headline
+from jaxrank._runtime.draws import DRAWING_ADVICE, Generators, refuse_frozen_draws
+from jaxrank._runtime.eager import Settings, eager, to_numpy
+from jaxrank._runtime.memory import device_memory, host_memory
+from jaxrank._runtime.padding import pad, padded_size, power_of_two_scale
+from jaxrank._runtime.programs import compiled
+from jaxrank._runtime.progress import progress_bar
+from jaxrank._runtime.threads import in_parallel, map_blocks
+
+__all__ = [
+    "DRAWING_ADVICE",
+    "Computation",
+    "Generators",
+    "Settings",
+    "cached",
+    "compiled",
+    "device_memory",
+    "eager",
+    "headline",
+    "host_memory",
+    "in_parallel",
+    "map_blocks",
+    "pad",
+    "padded_size",
+    "power_of_two_scale",
+    "progress_bar",
+    "refuse_frozen_draws",
+    "to_numpy",
+]

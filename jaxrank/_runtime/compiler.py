@@ -1,0 +1,75 @@
+"""From a function to machine code. On small data, this is nearly all of the wait."""
+
+import contextlib
+import gc
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax
+
+from jaxrank._runtime.eager import Settings
+
+# Up to this many input numbers, the unoptimised program runs in milliseconds too.
+_MOST_SMALL = 4096
+QUICK = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
+
+_unknown_options: set[str] = set()
+_pausing = threading.Lock()
+
+
+def is_small(leaves: list[Any]) -> bool:
+    return sum(getattr(leaf, "size", 1) for leaf in leaves) <= _MOST_SMALL
+
+
+def default_device() -> Any:
+    chosen = Settings.current().device
+    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Tracing makes so many objects that the collector's passes would take a fifth of its time."""
+    pausing = gc.isenabled() and _pausing.acquire(blocking=False)
+    try:
+        if pausing:
+            gc.disable()
+        yield
+    finally:
+        if pausing:
+            gc.enable()
+            _pausing.release()
+
+
+def machine_code(lowered: jax.stages.Lowered, options: Mapping[str, Any]) -> jax.stages.Compiled:
+    """Compile with those of the options for a CPU that this XLA knows, since they come and go."""
+    _carry_settings_to_callbacks(lowered)
+    wanted = options if default_device().platform == "cpu" else {}
+    while True:
+        known: Any = {name: value for name, value in wanted.items() if name not in _unknown_options}
+        try:
+            return lowered.compile(known or None)
+        except jax.errors.JaxRuntimeError as error:
+            refused = {name for name in known if name in str(error)}
+            if not refused:
+                raise
+            _unknown_options.update(refused)
+
+
+def _carry_settings_to_callbacks(lowered: Any) -> None:
+    """XLA calls Python on threads of its own, where JAX would round float64 to float32.
+
+    JAX rounds outside the user's function, and has no public way to reach the wrapper that does.
+    """
+    arguments = getattr(getattr(lowered, "_lowering", None), "compile_args", {})
+    settings = Settings.current()
+
+    def carrying(callback: Any) -> Callable[..., Any]:
+        return settings.applied()(callback) if callable(callback) else callback
+
+    if callbacks := arguments.get("host_callbacks"):
+        arguments["host_callbacks"] = type(callbacks)(map(carrying, callbacks))

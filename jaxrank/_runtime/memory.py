@@ -1,0 +1,41 @@
+"""How much memory there is to work in."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+_ASSUMED = 2**34
+_OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def host_memory() -> int:
+    """The machine's, or less if a container or a batch system has set a limit."""
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        physical = _ASSUMED
+    return min([physical, *_group_limits()])
+
+
+def device_memory(devices: list[Any]) -> int:
+    """The least that one of this host's devices can count on. CPU devices share the host's."""
+    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in devices]
+    return min(limit or host_memory() // len(devices) for limit in limits)
+
+
+def _group_limits() -> Iterator[int]:
+    """Those of this process's control groups, in either version, and of the groups above them."""
+    try:
+        memberships = [line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, name in memberships:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        folder, file = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+        group = PurePosixPath(name.lstrip("/"))
+        for above in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):  # ValueError: it says "max"
+                yield int((_GROUP_ROOT / folder / above / file).read_text())
