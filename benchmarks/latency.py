@@ -1,19 +1,30 @@
-"""The waits on small data: python -m benchmarks.latency. Each figure comes from a new process."""
+"""The waits on small data, beside the release: python -m benchmarks.latency [WORD ...].
 
+Each figure is a median over new processes. The release comes from this clone's git history. Words
+select the families whose names contain them; with none, the command line is timed too.
+"""
+
+import compileall
+import io
+import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import jaxrank as jr
+from benchmarks import analyses
 from benchmarks.report import table
 
+ROOT, RELEASE = Path(__file__).parents[1], "8213ae0"
+CASES = ("First ever", "20 more", "The 20 again, warm", "A new process")
 COMMANDS = {
     "rss": "data.csv --value value --rank rank --set-size 3",
     "lstats": "data.csv --value value --subject subject",
@@ -23,46 +34,32 @@ COMMANDS = {
 REPEATS = 5
 
 
-def ranked(rng, size, set_size=3):
-    ranks = rng.integers(1, set_size + 1, size)
-    fit = jr.rss.fit(rng.beta(ranks, set_size + 1 - ranks), ranks, set_size=set_size, design="jps")
-    fit.mean(), fit.quantile(0.5), fit.pointwise()
-    return fit
+def install(folder):
+    """The release and this tree, both with their bytecode, as an installation would have it."""
+    trees = Path(folder, "release"), Path(folder, "now")
+    archive = subprocess.check_output(["git", "archive", RELEASE, "jaxrank"], cwd=ROOT)
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(trees[0], filter="data")
+    shutil.copytree(ROOT / "jaxrank", trees[1] / "jaxrank")
+    compileall.compile_dir(folder, quiet=1)
+    return trees
 
 
-def repeated(rng, size):
-    fit = jr.lstats.fit(rng.normal(size=(size, 1)) + rng.normal(size=(size, 3)))
-    fit.mean(), fit.quantile(0.5), fit.trimmed_mean(), fit.pointwise(), fit.tolerance_interval(0.8)
+def waits(tree, family):
+    """One figure for each of `CASES`. The second process analyses another sample."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"PYTHONPATH": str(tree), "JAXRANK_CACHE_DIR": cache}
+        script = [sys.executable, analyses.__file__, family]
+        runs = [*script, "0", "more"], [*script, "1"]
+        return [
+            t for run in runs for t in json.loads(subprocess.check_output(run, env=environment))
+        ]
 
 
-def randomized(rng, size):
-    fit = jr.rr.fit(list(rng.normal(size=(2, size))), probabilities=[0.8, 0.2])
-    fit.mean(), fit.variance(), fit.quantile(0.5), fit.pointwise(), fit.band()
-
-
-def mixed(rng, size):
-    first, second = rng.normal(1, size=(size, 4)), rng.normal(size=(size, 4))
-    jr.mixture.fit(rng.normal(rng.random((size, 1)) < 0.3, size=(size, 4)), first, second)
-
-
-ANALYSES = {
-    "Ranked sets": ranked,
-    "Ranked sets, with the band": lambda rng, size: ranked(rng, size).band(),
-    "Ranked sets, set size 50": lambda rng, size: ranked(rng, size, 50),
-    "Repeated measurements": repeated,
-    "Randomized response": randomized,
-    "Mixture rate": mixed,
-}
-
-
-def first_and_further(name):
-    warnings.simplefilter("ignore", jr.InferenceWarning)
-    rng = np.random.default_rng(0)
-    for sizes in ([60], np.linspace(30, 120, 20).astype(int)):
-        start = time.perf_counter()
-        for size in sizes:
-            ANALYSES[name](rng, size)
-        print(f"{time.perf_counter() - start:.2f}")
+def compared(trees, family):
+    release, now = np.median([[waits(tree, family) for tree in trees] for _ in range(REPEATS)], 0)
+    for case, before, after in zip(CASES, release, now, strict=True):
+        yield family, case, f"{before:.2f}", f"{after:.2f}", f"{before / after:.1f}"
 
 
 def write_files(folder):
@@ -89,12 +86,17 @@ def beside(words, imports, folder):
     return [f"{first:.2f}", f"{ours:.2f}", f"`{imports}`", f"{theirs:.2f}", f"{ours / theirs:.2f}"]
 
 
-def main():
-    alone = [sys.executable, "-m", "benchmarks.latency"]
-    rows = [
-        [name, *subprocess.check_output([*alone, name], text=True).split()] for name in ANALYSES
-    ]
-    print(table(["Analysis", "First (s)", "20 more (s)"], rows), end="\n\n")
+def main(words=()):
+    chosen = [f for f in analyses.FAMILIES if not words or any(w in f.lower() for w in words)]
+    with tempfile.TemporaryDirectory() as folder:
+        trees = install(folder)
+        rows = [row for family in chosen for row in compared(trees, family)]
+    print(table(["Family", "Case", f"{RELEASE} (s)", "Now (s)", "Speed-up"], rows), end="\n\n")
+    if not words:
+        command_line()
+
+
+def command_line():
     with tempfile.TemporaryDirectory() as folder:
         write_files(folder)
         everything = "import jaxrank; jaxrank.rss, jaxrank.lstats, jaxrank.rr, jaxrank.mixture"
@@ -113,4 +115,4 @@ def main():
 
 
 if __name__ == "__main__":
-    first_and_further(sys.argv[1]) if sys.argv[1:] else main()
+    main([word.lower() for word in sys.argv[1:]])

@@ -1,8 +1,12 @@
 """The library's one error and one warning, and how their messages quote users' labels."""
 
+import contextvars
 import inspect
 import warnings
 from collections.abc import Sequence
+
+# Set while the library works ahead on questions that nobody has asked yet.
+unasked = contextvars.ContextVar("unasked", default=False)
 
 
 class InputError(ValueError):
@@ -22,7 +26,8 @@ def warn(reason: str) -> str:
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxrank":
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(reason, InferenceWarning, stacklevel=depth)
+    if not unasked.get():
+        warnings.warn(reason, InferenceWarning, stacklevel=depth)
     return reason
 
 

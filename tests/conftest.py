@@ -10,6 +10,9 @@ matplotlib.use("Agg")
 
 DATA = Path(os.environ.get("JAXRANK_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
+# Programs from the disk, or from the background, would upset the counts of compilations.
+os.environ["JAXRANK_CACHE_DIR"] = "off"
+
 _compilations = []
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaxrank import _compiling
+from jaxrank._runtime import compiler
 from tests.families import QUESTIONS, numbers
 
 VALUES = np.random.default_rng(0).normal(size=60) + np.tile([0.5, 2, 0], 20)
@@ -36,16 +36,15 @@ def test_threads_with_either_x64_flag_get_the_same_numbers():
 @pytest.mark.parametrize("name", ["rss.mean", "lstats.trimmed_mean", "rr.mean"])
 def test_optimised_programs_agree_with_the_quickly_compiled_ones(name, monkeypatch, compilations):
     quick = answer(name)
-    monkeypatch.setattr(_compiling, "_MOST_SMALL", 0)
+    monkeypatch.setattr(compiler, "_MOST_SMALL", 0)
     with compilations() as programs:
         assert_allclose(answer(name), quick, rtol=1e-12)
     assert programs
 
 
 def test_an_unknown_compiler_option_is_left_out():
-    known = {"xla_backend_optimization_level": 0}
-    expected = known if jax.default_backend() == "cpu" else {}
-    assert _compiling.cpu_options(**known, xla_no_such_option=True) == expected
+    options = {"xla_backend_optimization_level": 0, "xla_no_such_option": True}
+    assert compiler.machine_code(jax.jit(lambda x: x + 1).lower(1), options)(1) == 2
 
 
 def test_importing_loads_little_and_configures_nothing():

@@ -51,7 +51,9 @@ class CurveInference(DesignFit):
     @eager("jr.core.band")
     def band(self, level: float = 0.95) -> Band:
         """A band that holds at every x at once: Kolmogorov's, at the sample's effective size."""
-        return self._kolmogorov_band(_inputs.confidence_level(level), "kolmogorov", self._doubts())
+        level, notes = _inputs.confidence_level(level), self._doubts()
+        width = float(ask(self._scaled[0], "_half_width", level))
+        return even_band(*self._steps, width, level=level, method="kolmogorov", notes=notes)
 
     @eager("jr.core.tolerance_interval")
     def tolerance_interval(

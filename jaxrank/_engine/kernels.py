@@ -14,7 +14,7 @@ from jaxrank._runtime import Computation, compiled, in_parallel, power_of_two_sc
 from jaxrank.core._design import Design
 from jaxrank.core._incomplete import from_round_sums, round_sums
 from jaxrank.core._interval import Linearization
-from jaxrank.core._tiles import tile_components, tile_width
+from jaxrank.core._tiles import Tables, tables_of, tile_components, tile_width
 from jaxrank.core._tuples import concordance, half_product
 from jaxrank.core._urns import Kernel, Urns
 
@@ -26,8 +26,10 @@ _TUPLES_A_BATCH = 2 * 10**5
 _ROUNDING = 2e-14
 
 # XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
-_TILE_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": ""}
-
+_tile_program = partial(
+    compiled, static=(0, 2, 3), thorough=True, options={"xla_cpu_experimental_ynn_fusion_type": ""}
+)
+_of_tables = _tile_program(tile_components)
 _from_round_sums = compiled(from_round_sums)
 
 
@@ -54,14 +56,18 @@ def complete(
             "statistic, whose standard error includes the sampling of tuples, or raise "
             "max_evaluations."
         )
-    given = jax.device_put(urns), tiles
     if kernel in (half_product, concordance):
-        work = partial(_own_tile_sums, kernel, degree, symmetric, *given)
+        sums = partial(_of_own_kernel, kernel)
     else:
         if symmetric:
             _check_symmetry(kernel, np.asarray(urns.values)[:rows], degree)
-        lowered = Computation(partial(_tile_sums, kernel, degree, symmetric), *given, 0, 0)
-        work = partial(lowered.compile(thorough=True, options=_TILE_OPTIONS), *given)
+        crossed, aligned = tables_of(kernel, degree, symmetric, urns.values.dtype)
+        tables = (
+            _lowered(crossed, urns, degree, width),
+            _lowered(aligned, urns, degree, *[width] * degree),
+        )
+        sums = partial(_of_tables, Tables(*tables))
+    work = partial(sums, jax.device_put(urns), degree, symmetric, tiles)
     step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
     components = _finite(_in_batches(work, tiles**degree, step, progress))
     unit = power_of_two_scale(components)
@@ -82,12 +88,8 @@ def incomplete(
     """The statistic over random tuples, and a note on what sampling cost."""
     rows = _carried_rows(urns)
     rounds = max(-(-tuples // rows), 2)
-
-    def some_rounds(urns: Urns, seed: int, start: int, stop: int) -> jax.Array:
-        return round_sums(kernel, urns, jax.random.key(seed), degree, start, stop)
-
-    given = jax.device_put(urns), seed
-    work = partial(Computation(some_rounds, *given, 0, 0).compile(thorough=True), *given)
+    on_rows = _lowered(jax.vmap(kernel), urns, degree, len(urns.values))
+    work = partial(_some_rounds, on_rows, jax.device_put(urns), seed, degree)
     sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
     found, noise = _from_round_sums(sums, rounds, design, urns, degree)
     note = (
@@ -108,11 +110,22 @@ def _carried_rows(urns: Urns) -> int:
     return int(np.flatnonzero(urns.weights)[-1]) + 1
 
 
-def _tile_sums(kernel: Kernel, degree: int, symmetric: bool, urns: Urns, *span: int) -> jax.Array:
-    return tile_components(kernel, urns, degree, symmetric, *span)
+def _lowered(on_arrays: Kernel, urns: Urns, degree: int, *shape: int) -> Computation:
+    answers = jax.ShapeDtypeStruct((*shape, *urns.values.shape[1:]), urns.values.dtype)
+    return Computation(on_arrays, *[answers] * degree)
 
 
-_own_tile_sums = compiled(_tile_sums, (0, 1, 2), thorough=True, options=_TILE_OPTIONS)
+@_tile_program
+def _of_own_kernel(
+    kernel: Kernel, urns: Urns, degree: int, symmetric: bool, *span: int
+) -> jax.Array:
+    tables = tables_of(kernel, degree, symmetric, urns.values.dtype)
+    return tile_components(tables, urns, degree, symmetric, *span)
+
+
+@partial(compiled, static=(0, 3), thorough=True)
+def _some_rounds(on_rows: Kernel, urns: Urns, seed: int, degree: int, *span: int) -> jax.Array:
+    return round_sums(on_rows, urns, jax.random.key(seed), degree, *span)
 
 
 def _in_batches(

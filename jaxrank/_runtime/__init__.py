@@ -8,6 +8,7 @@ from jaxrank._runtime.memory import device_memory, host_memory
 from jaxrank._runtime.padding import pad, padded_size, power_of_two_scale
 from jaxrank._runtime.programs import compiled
 from jaxrank._runtime.progress import progress_bar
+from jaxrank._runtime.rehearsal import rehearse
 from jaxrank._runtime.threads import in_parallel, map_blocks
 
 __all__ = [
@@ -28,5 +29,6 @@ __all__ = [
     "power_of_two_scale",
     "progress_bar",
     "refuse_frozen_draws",
+    "rehearse",
     "to_numpy",
 ]

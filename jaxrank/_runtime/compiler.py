@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -16,10 +17,19 @@ QUICK = {
     "xla_backend_optimization_level": 0,
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": (
+        "while-loop-invariant-code-motion,simplify-while-loops,while-loop-constant-sinking,"
+        "cpu-parallel-task-assigner,tree_reduction_rewriter,reshape-mover,transpose-folding"
+    ),
 }
 
 _unknown_options: set[str] = set()
 _pausing = threading.Lock()
+# Only JAX's private handle on this setting leaves other threads alone.
+_traceback_limit = getattr(
+    sys.modules.get("jax._src.config"), "traceback_in_locations_limit", contextlib.nullcontext
+)
 
 
 def is_small(leaves: list[Any]) -> bool:
@@ -32,13 +42,14 @@ def default_device() -> Any:
 
 
 @contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
-    """Tracing makes so many objects that the collector's passes would take a fifth of its time."""
+def tracing() -> Iterator[None]:
+    """Spare tracing the collector's passes, and lowering a traceback for every operation."""
     pausing = gc.isenabled() and _pausing.acquire(blocking=False)
     try:
         if pausing:
             gc.disable()
-        yield
+        with _traceback_limit(0):
+            yield
     finally:
         if pausing:
             gc.enable()

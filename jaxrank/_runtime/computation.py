@@ -2,11 +2,10 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.extend.core import jaxpr_as_fun
 
 from jaxrank._runtime import compiler
 from jaxrank._runtime.cache import cached
@@ -31,7 +30,7 @@ class Computation:
             return jax.jit(program, keep_unused=True, **placement)
 
         leaves = jax.tree.leaves(examples)
-        with compiler.collector_paused():
+        with compiler.tracing():
             fresh = jitted(function)
             self._traced = fresh.trace(*examples)
             self._lowered = self._traced.lower()
@@ -59,12 +58,10 @@ class Computation:
     def __hash__(self) -> int:
         return hash(self.identity)
 
-    def compile(
-        self, *, thorough: bool = False, options: Mapping[str, Any] | None = None
-    ) -> jax.stages.Compiled:
-        """The machine code. The arguments are as in `compiled`."""
-        chosen = (compiler.QUICK if self._small and not thorough else {}) | dict(options or {})
-        key = self.identity, *chosen.items()
+    def compile(self, *, thorough: bool = False) -> jax.stages.Compiled:
+        """The machine code. ``thorough`` is as in `compiled`."""
+        chosen = compiler.QUICK if self._small and not thorough else {}
+        key = self.identity, bool(chosen)
         return cached(key, lambda: compiler.machine_code(self._lowered, chosen), self._size)
 
     def __call__(self, *inputs: Any) -> Any:
@@ -75,7 +72,9 @@ class Computation:
 
         @jax.custom_batching.sequential_vmap
         def run(*leaves: Any) -> Any:
-            return self._lowered.out_tree.unflatten(jaxpr_as_fun(self._traced.jaxpr)(*leaves))
+            closed = self._traced.jaxpr
+            results = jax.core.eval_jaxpr(closed.jaxpr, closed.consts, *leaves)
+            return self._lowered.out_tree.unflatten(results)
 
         sealed = jax.custom_jvp(run)
         sealed.defjvp(_no_derivative)

@@ -1,6 +1,8 @@
 """The library's own programs, found again by name and shapes, so without tracing."""
 
+import contextlib
 import functools
+import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,6 +12,10 @@ from jaxrank._runtime import compiler, disk
 from jaxrank._runtime.cache import cached
 from jaxrank._runtime.eager import Settings
 from jaxrank._runtime.names import lasting_name
+from jaxrank.numerics.modes import briefly
+
+# Tracing needs the GIL and compiling does not, so taking turns lets one program compile meanwhile.
+_turn = threading.RLock()
 
 
 def compiled(
@@ -45,7 +51,8 @@ def compiled(
                 return function(*positional, **named)
 
             of_leaves.__name__ = call.__name__
-            with compiler.collector_paused():
+            manner = briefly() if quick else contextlib.nullcontext()
+            with _turn, compiler.tracing(), manner:
                 lowered = jax.jit(of_leaves).lower(*leaves)
             return compiler.machine_code(lowered, (compiler.QUICK if quick else {}) | dict(further))
 

@@ -13,14 +13,17 @@ from jaxrank.numerics.arrays import root_or_zero
 
 
 def round_sums(
-    kernel: Kernel,
+    on_rows: Kernel,
     urns: Urns,
     key: PRNGKeyArray,
     degree: int,
     start: ArrayLike,
     stop: ArrayLike,
 ) -> Float[Array, "3 rows"]:
-    """Each row's sums, over some rounds, of the centre, the centred terms and their squares."""
+    """Each row's sums, over some rounds, of the centre, the centred terms and their squares.
+
+    ``on_rows`` is the kernel on a tuple for each row.
+    """
     weights = urns.weights
     length = len(weights)
     cumulative = jnp.cumsum(jnp.abs(weights))
@@ -41,7 +44,7 @@ def round_sums(
         # The partners are exchangeable, so a random rotation symmetrises the kernel.
         turns = jax.random.randint(place_key, (length,), 0, degree, jnp.int32)
         rows = jnp.take_along_axis(rows, (jnp.arange(degree)[:, None] + turns) % degree, axis=0)
-        terms = jax.vmap(kernel)(*urns.values[rows]).astype(weights.dtype)
+        terms = on_rows(*urns.values[rows]).astype(weights.dtype)
         return jnp.where(importance != 0, terms, 0), importance
 
     # The importance weights have mean 1 and mixed signs. Centring on an independent pilot round

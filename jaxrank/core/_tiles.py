@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +15,29 @@ from jaxrank.core._urns import Kernel, Urns, correction
 _TILE_BITS = 15
 
 
+class Tables(NamedTuple):
+    """A kernel on a whole tile, in the two forms that the sums use."""
+
+    crossed: Kernel  # from each side's values
+    aligned: Kernel  # from each argument at every place in the tile
+
+
+def tables_of(kernel: Kernel, degree: int, symmetric: bool, dtype: jnp.dtype) -> Tables:
+    if degree == 2 and not symmetric:
+        # Both orders in one pass halve the sums, which cost more than most kernels.
+        kernel = _both_orders(kernel, dtype)
+    crossed = aligned = kernel
+    for place in reversed(range(degree)):
+        crossed = jax.vmap(crossed, [0 if other == place else None for other in range(degree)])
+        aligned = jax.vmap(aligned)
+    return Tables(crossed, aligned)
+
+
 def all_components(kernel: Kernel, urns: Urns, degree: int, symmetric: bool) -> Array:
     rows = len(urns.values)
     tiles = -(-rows // tile_width(rows, degree))
-    return tile_components(kernel, urns, degree, symmetric, tiles, 0, tiles**degree)
+    tables = tables_of(kernel, degree, symmetric, urns.values.dtype)
+    return tile_components(tables, urns, degree, symmetric, tiles, 0, tiles**degree)
 
 
 def tile_width(rows: int, degree: int) -> int:
@@ -26,7 +46,7 @@ def tile_width(rows: int, degree: int) -> int:
 
 
 def tile_components(
-    kernel: Kernel,
+    tables: Tables,
     urns: Urns,
     degree: int,
     symmetric: bool,
@@ -38,9 +58,7 @@ def tile_components(
 
     A row gets its sums from every place in the tuple, which is what symmetrises the kernel.
     """
-    if degree == 2 and not symmetric:
-        # Both orders in one pass halve the sums, which cost more than most kernels.
-        kernel, symmetric = _both_orders(kernel, urns.values.dtype), True
+    symmetric = symmetric or degree == 2
     length = len(urns.values)
     width = tile_width(length, degree)
     rows = jnp.arange(-(-length // width) * width, dtype=jnp.int32).reshape(-1, width)
@@ -57,14 +75,14 @@ def tile_components(
 
     def plain(sides: Array) -> Array:
         """Distinct sides, each within one source: all tuples have the same correction."""
-        terms = _table(kernel, [values[side] for side in sides]).astype(weights.dtype)
+        terms = tables.crossed(*(values[side] for side in sides)).astype(weights.dtype)
         ratio = correction(list(rows[sides, 0]), list(sources[sides, 0]), urns.sizes)
         return ratio * _margins(terms, weights[sides])
 
     def general(sides: Array) -> Array:
         ratio = correction(_axes(units[sides]), _axes(sources[sides]), urns.sizes)
         counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
-        terms = _masked_table(kernel, _axes(values[sides]), counted).astype(weights.dtype)
+        terms = _masked_table(tables.aligned, _axes(values[sides]), counted).astype(weights.dtype)
         return _margins(ratio * terms, weights[sides])
 
     def add_tile(position: Array, components: Array) -> Array:
@@ -98,18 +116,10 @@ def _axes(sides: Array) -> list[Array]:
     ]
 
 
-def _table(kernel: Kernel, sides: Sequence[Array]) -> Array:
-    for place in reversed(range(len(sides))):
-        kernel = jax.vmap(kernel, [0 if other == place else None for other in range(len(sides))])
-    return kernel(*sides)
-
-
-def _masked_table(kernel: Kernel, sides: Sequence[Array], counted: Array) -> Array:
+def _masked_table(aligned: Kernel, sides: Sequence[Array], counted: Array) -> Array:
     """The kernel where it counts. Elsewhere, as at (x, x), it may be NaN or have no derivative."""
     mask = counted.reshape(*counted.shape, *[1] * (sides[0].ndim - counted.ndim))
-    for _ in sides:
-        kernel = jax.vmap(kernel)
-    terms = kernel(*(jnp.where(mask, side, lax.stop_gradient(side)) for side in sides))
+    terms = aligned(*(jnp.where(mask, side, lax.stop_gradient(side)) for side in sides))
     return jnp.where(counted, terms, 0)
 
 

@@ -71,7 +71,24 @@ def checked_objective(
     def draws(design: Array, keys: Array | None) -> Array:
         if keys is None:
             return one_number(design)
-        return lax.map(jax.checkpoint(partial(one_number, design)), keys, batch_size=_CHUNK)
+        return lax.map(partial(one_number, design), keys, batch_size=_CHUNK)
+
+    each = jax.vmap(one_number, (None, 0))
+
+    def mean_and_slope(design: Array, keys: Array | None) -> tuple[Array, Array]:
+        """Chunk by chunk, so that the gradient stores only one."""
+        if keys is None:
+            return jax.value_and_grad(one_number)(design)
+
+        def share(some: Array) -> tuple[Array, Array]:
+            return jax.value_and_grad(lambda at: each(at, some).sum() / len(keys))(design)
+
+        whole = len(keys) // _CHUNK * _CHUNK
+        parts = [
+            part for part in (keys[:whole].reshape(-1, _CHUNK), keys[None, whole:]) if part.size
+        ]
+        values, slopes = zip(*(lax.map(share, part) for part in parts), strict=True)
+        return jnp.concatenate(values).sum(), jnp.concatenate(slopes).sum(axis=0)
 
     def moments(design: Array, keys: Array | None) -> tuple[Array, Array | None]:
         found = draws(design, keys)
@@ -81,8 +98,7 @@ def checked_objective(
     lower_batch = partial(Computation, jax.vmap(moments, (0, None)), np.zeros((BATCH, size)), keys)
     try:
         of_batch = lower_batch()
-        mean = jax.value_and_grad(lambda *given: draws(*given).mean())
-        with_slope = Computation(mean, np.zeros(size), keys)
+        with_slope = Computation(mean_and_slope, np.zeros(size), keys)
     except InputError:
         raise
     except (TypeError, ValueError, IndexError, NotImplementedError) as error:

@@ -77,7 +77,7 @@ def fit(
         _sample=sample,
         _unit=unit,
         _covariates=rows.covariates,
-    )
+    )._rehearsed(len(rows.values), "pointwise")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -1,5 +1,7 @@
 """`fit`: check the samples, score them, call the core and wrap what it finds."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._results import HypothesisTest
-from jaxrank._runtime import compiled, eager
+from jaxrank._runtime import compiled, eager, map_blocks, to_numpy
 from jaxrank.core import mixture as core
 from jaxrank.core.mixture._fit import fit_to_chances
 from jaxrank.mixture._doubts import doubts, too_many_scores
@@ -104,8 +106,7 @@ def fit(
     scored, divisors = pool.scores(chosen, expected)
     plain = [Score(i, "wilcoxon") for i in range(len(samples.columns))]
     ranks = scored.copy() if chosen == plain else pool.scores(plain, False)[0]
-    # JAX works on this in the background, until its result is read.
-    tested = _test_mixture(*pool.split(ranks), weights=pool.weights)
+    test = partial(_test_mixture, *pool.split(pool.widened(ranks)), weights=pool.weights)
     drop = direction is None and matrix is None
     redundant, notes = _screen(scored[pool.present], chosen, names, samples, drop)
     if drop:
@@ -115,15 +116,18 @@ def fit(
 
     if learned:
         names, divisors = ("learned",), np.ones(1)
-        outcome = _fit_learned(seed, pool.split(scored), pool.weights, level)
-        found, summary, parts = jax.device_get(outcome)
+        estimate = partial(_fit_learned, seed, pool.split(scored), pool.weights, level)
+        (found, summary, parts), tested = _side_by_side(estimate, test)
         scored = np.concatenate(parts)[:, None]
     else:
         relative = divisors / divisors.max()
         direction = None if direction is None else direction * relative
         matrix = None if matrix is None else matrix * relative * relative[:, None]
-        outcome = _fit_scores(pool.split(scored), pool.weights, direction, matrix, level)
-        found, summary = jax.device_get(outcome)
+        # One score has an interval of its own kind.
+        scores = pool.split(pool.widened(scored) if drop and len(names) > 1 else scored)
+        estimate = partial(_fit_scores, scores, pool.weights, direction, matrix, level)
+        (found, summary), tested = _side_by_side(estimate, test)
+        found, summary = _of_first_scores(found, summary, len(names))
 
     goodness = _as_test(*tested)
     along = np.nan_to_num(found.direction)  # NaN where there is no estimate
@@ -155,6 +159,17 @@ def fit(
         first_covariance=summary.first_covariance,
         second_covariance=summary.second_covariance,
     )
+
+
+def _side_by_side(*programs: Callable[[], Any]) -> list[Any]:
+    """On two cores, one compiles while the other is traced."""
+    return map_blocks(lambda program: to_numpy(program()), programs)
+
+
+def _of_first_scores(found: Any, summary: Any, count: int) -> tuple[Any, Any]:
+    sizes, *parts = summary
+    parts = [part[(slice(count),) * part.ndim] for part in parts]
+    return found._replace(direction=found.direction[:count]), core.Moments(sizes, *parts)
 
 
 @compiled

@@ -14,6 +14,7 @@ from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
 
 _RANKS_AT_ONCE = 8192
+_PADDED_COLUMNS = 6
 _SAFE_MAGNITUDE = 2.0**100
 
 _points = compiled(score_points, static=("expected",))
@@ -93,6 +94,7 @@ class Pool:
     def __init__(self, matrices: list[NDArray]) -> None:
         self.weights = tuple(pad(np.ones(len(matrix))) for matrix in matrices)
         self.present = np.concatenate(self.weights) > 0
+        self._small = all(len(weights) == padded_size(1) for weights in self.weights)
         self.size = int(self.present.sum())
         self.values = np.concatenate([pad(matrix, fill=np.nan) for matrix in matrices]).T.copy()
         # NumPy's quickest sort does not take NaN.
@@ -102,15 +104,24 @@ class Pool:
         """The three padded samples of an array with one row for each unit."""
         return tuple(np.split(pooled, np.cumsum([len(part) for part in self.weights[:2]])))
 
+    def widened(self, columns: NDArray) -> NDArray:
+        """For small samples, with columns of zeros added, so that many widths share programs.
+
+        The core passes over a constant.
+        """
+        narrow = self._small and columns.shape[1] < _PADDED_COLUMNS
+        return pad(columns.T, _PADDED_COLUMNS).T if narrow else columns
+
     def scores(self, chosen: list[Score], expected: bool) -> tuple[NDArray, NDArray]:
         """The score matrix, and the divisor of each column, which is 1 unless it would overflow."""
         variables = [score.variable for score in chosen]
         functions = {score.kind: score.function for score in chosen}
         tables = {key: self._table(function, expected) for key, function in functions.items()}
         stacked = np.stack([tables[score.kind] for score in chosen])
-        scored = np.where(
-            self.present, _assign(self.values[variables], self.order[variables], stacked), 0
-        )
+        # Small samples go score by score, so that one program serves any number of them.
+        given = self.values[variables], self.order[variables], stacked
+        parts = (np.split(part, len(chosen) if self._small else 1) for part in given)
+        scored = np.where(self.present, np.concatenate(list(map(_assign, *parts))), 0)
         for row, score in enumerate(chosen):
             if score.kind == "raw":
                 scored[row] = np.where(self.present, self.values[score.variable], 0)

@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Computation
+from jaxrank._runtime import Computation, in_parallel
 from jaxrank.montecarlo._footprint import largest_row, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
@@ -24,9 +24,10 @@ _CPU_ARRAY_BYTES, _ACCELERATOR_ARRAY_BYTES = 2**20, 2**28
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 2**12, 2**18
 _MOST_ARRAY_BYTES = 2**34
 # One call runs several chunks in turn, but returns soon enough to show progress and to save.
-_MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.2
+_MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.1
+_CALLS_TO_SHARE = 16  # among threads
 _ODD_ROWS = 7919  # a length that no array of the trial's own is likely to have
-_SHARE_OF_MEMORY = 1 / 8  # two calls can be under way, beside the values that are kept
+_SHARE_OF_MEMORY = 1 / 8  # for one call, and twice that for all that are under way
 
 
 class Program(NamedTuple):
@@ -38,6 +39,7 @@ class Program(NamedTuple):
     everywhere: NamedSharding
     computation: Computation
     lower: Callable[[Trial], Computation]  # another trace of the trial, in the same way
+    at_once: int = 1  # calls
 
 
 def compile_trial(
@@ -73,7 +75,10 @@ def compile_trial(
             f"A chunk of {chunk:,} replicate(s) needs {needed / 2**30:,.1f} GiB, and a device has "
             f"{memory / 2**30:,.1f}. {mend}"
         )
-    return program
+    # Hosts must call in order, and a user's callback may not be safe in threads.
+    if spans_hosts(devices) or not program.computation.reusable:
+        return program
+    return program._replace(at_once=int(2 * _SHARE_OF_MEMORY * memory / max(needed, 1)))
 
 
 def _power_of_two_within(count: int) -> int:
@@ -137,21 +142,23 @@ def _lower(mesh: Mesh, chunk: int, most_rounds: int, trial: Trial) -> Computatio
 def batches(
     program: Program, trial: Trial, seed: int, start: int, stop: int
 ) -> Iterator[list[NDArray]]:
-    """The outputs of replicates ``start`` to ``stop`` in order. The devices run one call ahead."""
+    """The outputs of replicates ``start`` to ``stop``, in order."""
     operands = jax.device_put(trial.operands, program.everywhere)
+
+    def call(rounds: int, start: int) -> list[NDArray]:
+        count = min(rounds * program.width, stop - start)
+        arrays = program.call(*map(np.uint32, (seed, start, -(-count // program.width))), operands)
+        return [np.asarray(array).reshape(-1, *array.shape[2:])[:count] for array in arrays]
+
+    rounds = program.most_rounds
     # Hosts must all make the same calls, so only a lone host may go by its clock.
-    timed = program.everywhere.is_fully_addressable
-    rounds = 1 if timed else program.most_rounds
-    waiting: list[tuple[list[jax.Array], int]] = []
-    while start < stop or waiting:
-        began = time.monotonic()
-        if start < stop:
-            count = min(rounds * program.width, stop - start)
-            scalars = map(np.uint32, (seed, start, -(-count // program.width)))
-            waiting.append((program.call(*scalars, operands), count))
-            start += count
-        if len(waiting) > 1 or start == stop:
-            arrays, count = waiting.pop(0)
-            yield [np.asarray(array).reshape(-1, *array.shape[2:])[:count] for array in arrays]
-            if time.monotonic() - began < _CALL_SECONDS / 4:
-                rounds = min(2 * rounds, program.most_rounds)
+    if program.everywhere.is_fully_addressable and start < stop:
+        began = time.perf_counter()
+        first = call(1, start)
+        in_time = _CALL_SECONDS / max(time.perf_counter() - began, 1e-6)
+        start += len(first[0])
+        shared = (stop - start) / (_CALLS_TO_SHARE * program.width)
+        rounds = max(int(min(rounds, in_time, shared)), 1)
+        yield first
+    starts = range(start, stop, rounds * program.width)
+    yield from in_parallel(partial(call, rounds), starts, program.at_once)

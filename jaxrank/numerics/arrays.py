@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jaxrank.numerics.modes import is_brief
+
 # Unrolled loops run faster and compile slower.
 MOST_UNROLLED = 8
 
@@ -23,14 +25,18 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
 
 def sum_rows(rows: Array) -> Array:
     """Sum over the first axis. A few rows are added one by one, which XLA fuses into one loop."""
-    return sum(rows[1:], rows[0]) if len(rows) <= MOST_UNROLLED else rows.sum(axis=0)
+    return sum(rows[1:], rows[0]) if _unrolls(rows) else rows.sum(axis=0)
 
 
 def dot_rows(left: Array, right: Array) -> Array:
     """`sum_rows` of a product, without the product ever being stored."""
-    if len(left) > MOST_UNROLLED:
+    if not _unrolls(left):
         return (left * right).sum(axis=0)
     return sum((left[r] * right[r] for r in range(1, len(left))), left[0] * right[0])
+
+
+def _unrolls(rows: Array) -> bool:
+    return len(rows) <= MOST_UNROLLED and not is_brief()
 
 
 def against(vector: Array, batch: Array) -> Array:

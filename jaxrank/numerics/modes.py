@@ -10,6 +10,8 @@ import jax
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
+_brief = jax.make_user_context(False)  # JAX keys its caches of traces on it
+
 
 @contextlib.contextmanager
 def standard_modes() -> Iterator[None]:
@@ -40,3 +42,12 @@ def standard(function: Callable[Arguments, Returned]) -> Callable[Arguments, Ret
             return function(*args, **kwargs)
 
     return call
+
+
+def briefly() -> contextlib.AbstractContextManager:
+    """Trace for one small sample, on which a short program is worth more than a fast one."""
+    return _brief(True)
+
+
+def is_brief() -> bool:
+    return _brief.value

@@ -6,7 +6,8 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float
 
-from jaxrank.numerics.sorting import from_ordered_bits, ordered_bits, sort_by
+from jaxrank.numerics.modes import is_brief
+from jaxrank.numerics.sorting import from_ordered_bits, ordered_bits, position, sort_by
 
 # Past this many shares, one sort is quicker than a search for each.
 _MOST_SEARCHED = 16
@@ -20,7 +21,7 @@ def rounding(dtype: DTypeLike) -> float:
 def first_reaching(cumulative: Float[Array, " n"], shares: Float[Array, "*shape"]) -> Array:
     """The first position at which a running total is positive and reaches each share of its end."""
     # The running maximum, since a parallel cumulative sum can step back by rounding.
-    return jnp.searchsorted(lax.cummax(cumulative), _targets(shares, cumulative[-1]))
+    return position(lax.cummax(cumulative), _targets(shares, cumulative[-1]))
 
 
 @jax.jit
@@ -29,7 +30,7 @@ def select(
 ) -> Float[Array, "*shape"]:
     """The least value with each share of the weight at or below it. It has no derivative."""
     values, weights, shares = lax.stop_gradient((values, weights, shares))
-    if shares.size <= _MOST_SEARCHED:
+    if shares.size <= _MOST_SEARCHED and not is_brief():
         return _search(values, weights, _targets(shares, weights.sum()))
     values, weights = sort_by(values, weights)
     return values.at[first_reaching(jnp.cumsum(weights), shares)].get(mode="fill")

@@ -5,8 +5,12 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.typing import DTypeLike
+from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, Real
+
+from jaxrank.numerics.modes import is_brief
+
+_MOST_COMPARISONS = 2**15
 
 
 def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
@@ -77,8 +81,16 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
     def by_platform() -> Array:
         return lax.platform_dependent(cpu=by_packed_keys, default=by_pairs)
 
+    if is_brief():
+        return by_pairs()
     has_int64 = jax.dtypes.canonicalize_dtype(jnp.int64) == jnp.int64
     return unless(in_order(keys), positions, by_platform if has_int64 else by_pairs)
+
+
+def position(ordered: Array, wanted: ArrayLike, side: str = "left") -> Array:
+    """``searchsorted``, without its loop where few comparisons do."""
+    few = is_brief() and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS
+    return jnp.searchsorted(ordered, wanted, side, method="compare_all" if few else "scan")
 
 
 def sort_by(values: Float[Array, " n"], *others: Array) -> tuple[Array, ...]:

@@ -106,7 +106,7 @@ def fit(
         _known=law,
         _data_notes=notes,
         _covariates=table and table.encode(np.concatenate([found[label].rows for label in labels])),
-    )
+    )._rehearsed(sizes.sum(), "band", "pointwise")
 
 
 def _separate(

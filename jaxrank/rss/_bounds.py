@@ -82,8 +82,10 @@ def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDA
             f"{len(totals):,} exact bounds on {len(strata.counts):,} strata are past the limit of "
             f"{_MOST_CELLS:,} for their product. Use method='wald', or fit.proportion at a point."
         )
-    block, strata = strata.block_size(len(totals), _BLOCK), strata.padded
-    kernel = _bound[len(totals) > 2 * _BLOCK]
+    # Padded ranks cost as much as real ones, so fewer padded totals make up for them.
+    strata, small = strata.padded, strata.padded is not strata
+    block = _BLOCK // 4 if small else strata.block_size(len(totals), _BLOCK)
+    kernel = _bound[not small and len(totals) > 2 * _BLOCK]
 
     def solve(start: int) -> NDArray:
         total, side = (pad(part[start : start + block], block, None) for part in (totals, upper))

@@ -118,7 +118,7 @@ def fit(
         _ranked=ranked,
         _covariates=ranked.covariates,
         _variable=str(getattr(columns["values"], "name", None) or "x"),
-    )
+    )._rehearsed(ranked.strata.size, "pointwise")
 
 
 @eager("jr.core.rss.tally and jr.core.rss.estimate")

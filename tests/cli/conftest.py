@@ -20,11 +20,6 @@ class Outcome(NamedTuple):
         return self.err
 
 
-@pytest.fixture(autouse=True)
-def no_compilation_cache(monkeypatch):
-    monkeypatch.setenv("JAXRANK_CACHE_DIR", "off")
-
-
 @pytest.fixture
 def cli(capsys):
     """Run the command line in this process."""

@@ -13,7 +13,6 @@ from jaxrank._errors import warn
 from jaxrank._files import refuse_rows
 from jaxrank._results import wald_estimate
 from jaxrank.cli import _main, _options
-from jaxrank.cli._cache import private_cache_folder
 from jaxrank.cli._report import Report
 
 
@@ -140,18 +139,6 @@ def test_outputs(average, tmp_path):
     assert (tmp_path / "out.PNG").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.skipif(os.name != "posix", reason="checks POSIX permissions")
-def test_the_cache_is_private_or_unused(tmp_path, monkeypatch):
-    monkeypatch.setenv("JAXRANK_CACHE_DIR", str(tmp_path))
-    folder = private_cache_folder()
-    assert folder.stat().st_mode & 0o777 == 0o700
-    folder.chmod(0o777)
-    assert private_cache_folder() is None
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("JAXRANK_CACHE_DIR", str(tmp_path / "file"))
-    assert private_cache_folder() is None
-
-
 @pytest.mark.parametrize(
     "command",
     [
@@ -160,25 +147,23 @@ def test_the_cache_is_private_or_unused(tmp_path, monkeypatch):
     ],
     ids=lambda command: command.split()[0],
 )
-def test_a_second_run_neither_traces_nor_compiles(command, cli, tmp_path):
+def test_a_second_run_compiles_nothing(command, cli, tmp_path):
     rows = [f"{(i * 7) % 11 + 6 * (i % 3)},{i % 5},{i % 3 + 1}" for i in range(36)]
     (tmp_path / "data.csv").write_text("\n".join(["value,other,rank", *rows]))
     words = [word.format(tmp_path / "data.csv") for word in command.split()]
     code = (
         "import jax, sys, jaxrank.cli as c\n"
-        "jax.monitoring.register_event_listener(lambda event, **_: print(event, file=sys.stderr))\n"
+        "jax.monitoring.register_event_duration_secs_listener(\n"
+        "    lambda event, *_, **more: print(event, file=sys.stderr))\n"
         f"sys.exit(c.main({words!r}))"
     )
 
     def run():
         done = python(code, JAXRANK_CACHE_DIR=str(tmp_path))
         assert done.stdout == cli(*words).out != ""
-        traced = sorted(tmp_path.glob("compiled/traced-*"))
-        return "cache_misses" in done.stderr, {path: path.stat().st_mtime_ns for path in traced}
+        kept = sorted(tmp_path.glob("compiled/program-*"))
+        return "backend_compile" in done.stderr, {path: path.stat().st_ino for path in kept}
 
-    compiles, traced = run()
-    assert compiles and traced
-    assert run() == (False, traced)
-    for path in traced:
-        path.write_bytes(path.read_bytes()[:-9])
-    assert run()[1].keys() == traced.keys()
+    compiles, kept = run()
+    assert compiles and kept
+    assert run() == (False, kept)

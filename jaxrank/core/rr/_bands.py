@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.modes import standard
+from jaxrank.numerics.sorting import position
 
 _CELLS = 512
 _NEGLIGIBLE = 1e-5  # the share of 1 - level that may lie beyond a grid; it counts as a miss
@@ -62,7 +63,7 @@ def _upper_quantile_of_sum(
     first = grids[0, -1], jnp.log(tails[0] + tiny)
     span, log_tail = lax.scan(add, first, (grids[1:], tails[1:]))[0]
     rising = lax.cummax(-log_tail)
-    cell = jnp.searchsorted(rising, -jnp.log(miss))
+    cell = position(rising, -jnp.log(miss))
     # A tiny sample's tail ends at 0, and in that cell its logarithm is nothing like a line.
     return jnp.where(
         jnp.exp(-rising[cell]) > _NEGLIGIBLE * miss,

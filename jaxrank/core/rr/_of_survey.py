@@ -7,6 +7,7 @@ Theorem 4.1, that leaves the large-sample variance as it is wherever F rises.
 from functools import partial
 from typing import NamedTuple
 
+import jax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
@@ -134,7 +135,7 @@ def incomplete_statistic(
     all it is rough, and high on average, since the respondents' part is not let fall below 0.
     """
     urns = survey._urns(estimator)
-    sums = round_sums(kernel, urns, key, degree, 0, rounds)
+    sums = round_sums(jax.vmap(kernel), urns, key, degree, 0, rounds)
     return _statistic(from_round_sums(sums, rounds, survey, urns, degree)[0])
 
 

@@ -22,7 +22,7 @@ from jaxrank.core.rss._exact import exact_bounds, quantile_positions
 from jaxrank.core.rss._samples import Tally, by_ranker, tally
 from jaxrank.numerics.arrays import as_floats
 from jaxrank.numerics.modes import standard
-from jaxrank.numerics.sorting import argsort, changes, runs
+from jaxrank.numerics.sorting import argsort, changes, position, runs
 
 _STATIC = {"static": True}
 
@@ -124,7 +124,7 @@ class RankedDesign(Design):
         ends = jnp.pad(self.values, 1, constant_values=(-jnp.inf, jnp.inf))
         totals = jnp.pad(self.below[0].sum(axis=1), (1, 0))
         low, high = quantile_positions(probability, self.below[0, -1], level, curves=self.curves)
-        return ends[jnp.searchsorted(totals, low)], ends[jnp.searchsorted(totals, high)]
+        return ends[position(totals, low)], ends[position(totals, high)]
 
     def _band(self, x: Array, level: ArrayLike) -> Interval:
         robust = self._replace(robust=True)
@@ -207,7 +207,7 @@ class RankedDesign(Design):
         return jnp.pad(self.below[:, self._last_tied], ((0, 0), (1, 0), (0, 0)))
 
     def _rows(self, x: Array) -> Array:
-        return jnp.searchsorted(self.values, x, side="right")
+        return position(self.values, x, side="right")
 
     def _replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)

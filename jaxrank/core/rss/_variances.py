@@ -11,7 +11,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.stats import binom
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core.rss._curves import Curves
@@ -161,6 +160,8 @@ def _one_set_size(values: Column, below: Table) -> tuple[Scalar, Scalar]:
 
 def _expected_within_share(size: Scalar, k: int) -> Scalar:
     """E(I / (N_1 d^2)), by dropping units one at a time on the other k - 1 ranks."""
+    from jax.scipy.stats import binom  # slow to import
+
     others = jnp.arange(k, dtype=size.dtype)
 
     def drop(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
