@@ -1,15 +1,23 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint docs notebooks benchmark
+.PHONY: demo test test-newest lint docs notebooks benchmark
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py demo.png
 
 # The workers fill the cores, so threads in BLAS and in the compiler would only add work.
-test: export OPENBLAS_NUM_THREADS = 1
-test: export XLA_FLAGS += --xla_cpu_parallel_codegen_split_count=1
+test test-newest: export OPENBLAS_NUM_THREADS = 1
+test test-newest: export XLA_FLAGS += --xla_cpu_parallel_codegen_split_count=1
+PYTEST = -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
 test: .venv-test/ready
-	.venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	.venv-test/bin/python $(PYTEST)
+
+# The newest Python gets the newest JAX. Without the docs' tools, the notebooks and site are skipped.
+test-newest: PYTHON = $(shell .ci/newest-python)
+test-newest: .venv-newest/ready
+	.venv-newest/bin/python -c "import jax, sys; print('jax', jax.__version__, 'on', sys.version)"
+	.venv-newest/bin/python $(PYTEST)
 
 lint: .venv-test/ready
 	.venv-test/bin/ruff check .
@@ -27,6 +35,7 @@ benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m benchmarks.speed
 
 EXTRAS_test = [test,lint,docs]
+EXTRAS_newest = [test]
 EXTRAS_benchmark = [benchmark]
 
 .venv-%/ready: pyproject.toml

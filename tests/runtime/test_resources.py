@@ -1,0 +1,105 @@
+"""The cache in memory, the threads and the limits on memory."""
+
+import gc
+import threading
+import time
+import warnings
+from collections import OrderedDict
+from types import SimpleNamespace
+
+import jax
+import pytest
+
+from jaxrank._errors import warn
+from jaxrank._runtime import cache, compiler, in_parallel, map_blocks, memory, rehearsal, threads
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    monkeypatch.setattr(rehearsal, "thread_count", lambda: 2)
+
+
+def test_an_entry_is_made_once_and_a_failure_is_not_kept(two_threads):
+    made, key = [], object()
+    with pytest.raises(ZeroDivisionError):
+        cache.cached(key, lambda: 1 / 0)
+    map_blocks(lambda _: cache.cached(key, lambda: made.append(time.sleep(0.05))), range(4))
+    assert len(made) == 1
+
+
+def test_large_entries_push_out_the_least_recent(monkeypatch):
+    monkeypatch.setattr(cache, "_entries", OrderedDict())
+    for name in "abac":
+        cache.cached(name, list, size=200 * 2**20)
+    assert list(cache._entries) == ["a", "c"]
+
+
+def test_workers_have_the_callers_settings_and_may_use_the_pool(two_threads):
+    def nested(block):
+        time.sleep(0.01)
+        return sum(map_blocks(lambda x: x * jax.config.jax_enable_x64, range(block)))
+
+    with jax.enable_x64(True):
+        assert map_blocks(nested, range(9)) == [n * (n - 1) // 2 for n in range(9)]
+    assert map_blocks(nested, range(9)) == [0] * 9
+
+
+def test_few_blocks_are_begun_ahead(two_threads):
+    begun = []
+    results = in_parallel(begun.append, range(1000), most=3)
+    next(results)
+    results.close()
+    assert len(begun) <= 3
+
+
+def test_the_collector_is_left_as_it_was():
+    with pytest.raises(ZeroDivisionError), compiler.tracing(), compiler.tracing():
+        raise ZeroDivisionError
+    assert gc.isenabled()
+    gc.disable()
+    try:
+        with compiler.tracing():
+            pass
+        assert not gc.isenabled()
+    finally:
+        gc.enable()
+
+
+def test_a_rehearsal_is_silent_happens_once_and_needs_the_disk(two_threads, monkeypatch, tmp_path):
+    asked, done = [], threading.Event()
+
+    def question():
+        asked.append(warn("unheard"))
+        done.set()
+        raise ValueError
+
+    rehearsal.rehearse("without a disk", [question])
+    monkeypatch.setenv("JAXRANK_CACHE_DIR", str(tmp_path))
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        for _ in range(2):
+            rehearsal.rehearse("with one", [question])
+        assert done.wait(60)
+        map_blocks(warn, ["heard"] * 8)
+    assert (asked, [str(w.message) for w in heard]) == (["unheard"], ["heard"] * 8)
+
+
+@pytest.mark.parametrize(
+    ("membership", "limits"),
+    [
+        ("0::/", {"memory.max": 2**30}),
+        ("0::/job/step", {"job/memory.max": 2**30, "job/step/memory.max": "max"}),
+        ("3:cpu:/x\n4:memory:/docker/a1", {"memory/memory.limit_in_bytes": 2**30}),
+    ],
+)
+def test_a_containers_limit_counts(membership, limits, tmp_path, monkeypatch):
+    for name, text in {"cgroup": membership, **limits}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(memory, "_GROUP_ROOT", tmp_path)
+    core = SimpleNamespace(memory_stats=lambda: None)
+    card = SimpleNamespace(memory_stats=lambda: {"bytes_limit": 2**33})
+    assert memory.device_memory([core] * 4) == 2**28
+    assert memory.device_memory([card] * 4) == 2**33
