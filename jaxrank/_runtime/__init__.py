@@ -2,7 +2,7 @@
 
 from jaxrank._runtime.cache import cached
 from jaxrank._runtime.computation import Computation, headline
-from jaxrank._runtime.draws import DRAWING_ADVICE, Generators, refuse_frozen_draws
+from jaxrank._runtime.draws import Generators, refuse_frozen_draws, warn_of_seeded_draws
 from jaxrank._runtime.eager import Settings, eager, to_numpy
 from jaxrank._runtime.memory import device_memory, host_memory
 from jaxrank._runtime.padding import pad, padded_size, power_of_two_scale
@@ -12,7 +12,6 @@ from jaxrank._runtime.rehearsal import rehearse
 from jaxrank._runtime.threads import in_parallel, map_blocks
 
 __all__ = [
-    "DRAWING_ADVICE",
     "Computation",
     "Generators",
     "Settings",
@@ -31,4 +30,5 @@ __all__ = [
     "refuse_frozen_draws",
     "rehearse",
     "to_numpy",
+    "warn_of_seeded_draws",
 ]

@@ -26,10 +26,6 @@ QUICK = {
 
 _unknown_options: set[str] = set()
 _pausing = threading.Lock()
-# Only JAX's private handle on this setting leaves other threads alone.
-_traceback_limit = getattr(
-    sys.modules.get("jax._src.config"), "traceback_in_locations_limit", contextlib.nullcontext
-)
 
 
 def is_small(leaves: list[Any]) -> bool:
@@ -48,12 +44,18 @@ def tracing() -> Iterator[None]:
     try:
         if pausing:
             gc.disable()
-        with _traceback_limit(0):
+        with _in_this_thread("traceback_in_locations_limit", 0):
             yield
     finally:
         if pausing:
             gc.enable()
             _pausing.release()
+
+
+def lowered(traced: jax.stages.Traced) -> jax.stages.Lowered:
+    """With copies of all constants. Newer JAX would leave a large one in the user's own memory."""
+    with _in_this_thread("embedded_constants_max_bytes", sys.maxsize):
+        return traced.lower()
 
 
 def machine_code(lowered: jax.stages.Lowered, options: Mapping[str, Any]) -> jax.stages.Compiled:
@@ -69,6 +71,11 @@ def machine_code(lowered: jax.stages.Lowered, options: Mapping[str, Any]) -> jax
             if not refused:
                 raise
             _unknown_options.update(refused)
+
+
+def _in_this_thread(setting: str, value: Any) -> contextlib.AbstractContextManager:
+    """Only JAX's private handle on these settings leaves other threads alone. It may be absent."""
+    return getattr(sys.modules.get("jax._src.config"), setting, contextlib.nullcontext)(value)
 
 
 def _carry_settings_to_callbacks(lowered: Any) -> None:

@@ -22,30 +22,17 @@ class Computation:
     """
 
     def __init__(self, function: Callable[..., Any], *examples: Any, **placement: Any) -> None:
-        def jitted(function: Callable[..., Any]) -> Any:
-            # A new function each time, or JAX would answer from its own cache of traces.
-            def program(*inputs: Any) -> Any:
-                return function(*inputs)
-
-            return jax.jit(program, keep_unused=True, **placement)
+        # A new function each time, or JAX would answer from its own cache of traces.
+        def program(*inputs: Any) -> Any:
+            return function(*inputs)
 
         leaves = jax.tree.leaves(examples)
         with compiler.tracing():
-            fresh = jitted(function)
-            self._traced = fresh.trace(*examples)
-            self._lowered = self._traced.lower()
-            text = self._lowered.as_text()
-            whole = not _CALLBACK.search(text)
-            if whole and _input_count(self._lowered) > len(leaves):
-                # JAX passes large constants beside the module, uncopied. Exporting copies them in.
-                try:
-                    self._traced = jitted(jax.export.export(fresh)(*examples).call).trace(*examples)
-                except (ValueError, NotImplementedError):
-                    whole = False
-                else:
-                    self._lowered = self._traced.lower()
-                    text = self._lowered.as_text()
-        self.outputs = self._lowered.out_info
+            self._traced = jax.jit(program, keep_unused=True, **placement).trace(*examples)
+            self._lowered = compiler.lowered(self._traced)
+        text = self._lowered.as_text()
+        # Any further input would be a constant that JAX passes beside the module.
+        whole = not _CALLBACK.search(text) and _input_count(self._lowered) == len(leaves)
         self.digest, self.reusable = hashlib.sha256(text.encode()).hexdigest(), whole
         self._small, self._size = compiler.is_small(leaves), len(text)
         trees = self._lowered.in_tree, self._lowered.out_tree

@@ -11,6 +11,7 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import jax
 import jaxlib
@@ -25,7 +26,9 @@ _MOST_BYTES = 2**28
 _OURS = re.compile(r"(program-|traced-|.+-)[0-9a-f]{64}(-cache|-atime|\.[\d-]+)?")
 
 
-def kept(name: str | None, build: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
+def kept(
+    name: str | None, build: Callable[[], jax.stages.Compiled], inputs: list[Any]
+) -> jax.stages.Compiled:
     """The program of this name, built and stored if it is missing or spoilt."""
     folder = name and jax.process_count() == 1 and not source_changed() and private_folder()
     if not folder:
@@ -38,7 +41,7 @@ def kept(name: str | None, build: Callable[[], jax.stages.Compiled]) -> jax.stag
         return _read(path)
     program = build()
     with contextlib.suppress(Exception):
-        _write(path, program)
+        _write(path, program, inputs)
     return program
 
 
@@ -97,10 +100,13 @@ def _link_lapack() -> None:
     jax.jit(jax.lax.linalg.lu).lower(np.eye(2, dtype=np.float32))
 
 
-def _write(path: Path, program: jax.stages.Compiled) -> None:
+def _write(path: Path, program: jax.stages.Compiled, inputs: list[Any]) -> None:
     if source_changed():
         return
     content = pickle.dumps(serialize_executable.serialize(program))
+    if jax.config.values.get("jax_compilation_cache_dir"):
+        # A program that came from JAX's own cache is serialised without its code. Then this raises.
+        jax.block_until_ready(_load(content)(*inputs))
     unfinished = path.with_suffix(f".{os.getpid()}-{threading.get_native_id()}")
     try:
         with open(unfinished, "wb", opener=functools.partial(os.open, mode=0o600)) as file:

@@ -3,6 +3,7 @@
 JAX runs the function once, so such a draw becomes a constant of the program.
 """
 
+import contextlib
 import functools
 import random
 import types
@@ -15,13 +16,13 @@ from jaxrank._errors import InputError, warn
 from jaxrank._runtime.cache import cached
 from jaxrank._runtime.computation import Computation
 
-DRAWING_ADVICE = (
+_ADVICE = (
     "Draw from a JAX key, with jax.random or jr.core.sampling. To keep a sampler from NumPy or "
     "SciPy, call it in jax.pure_callback, seeded by jax.random.bits(key)."
 )
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_MAKERS = {"default_rng", "RandomState", "Generator", "Random"}
+_SEEDERS = {"default_rng", "RandomState", "Generator", "Random", "seed", "rvs", "sample"}
 _LIBRARIES = {"jax", "jaxrank", "numpy", "pandas"}
 _MOST_SEARCHED, _MOST_ENTRIES = 500, 32
 _EMPTY_CELL = types.CellType()
@@ -32,14 +33,13 @@ class Generators:
 
     def __init__(self, *objects: Any) -> None:
         reached = _within_reach(objects)
-        found = [each for each in reached if isinstance(each, _GENERATORS)]
-        self._watched = [np.random, random, *found]
+        codes = [each for each in reached if isinstance(each, types.CodeType)]
+        names = {name for code in codes for name in code.co_names}
+        self._watched: list[Any] = [each for each in reached if isinstance(each, _GENERATORS)]
+        # Another thread may move the global ones, so they count only if the code may use them.
+        self._watched += [np.random, random] * bool(names & {"random", *_SEEDERS})
         self._before = self._states()
-        self.may_be_made = any(
-            _MAKERS.intersection(each.co_names)
-            for each in reached
-            if isinstance(each, types.CodeType)
-        )
+        self.may_be_seeded = bool(names & _SEEDERS)
 
     def moved(self) -> bool:
         return self._states() != self._before
@@ -49,10 +49,19 @@ class Generators:
             f"{name} drew from a generator of NumPy or Python. JAX ran it only once, so that draw "
             "is the same every time that it is used. If it is meant to be fixed, make it outside. "
         )
-        return (warn(reason + DRAWING_ADVICE),) if self.moved() else ()
+        return (warn(reason + _ADVICE),) if self.moved() else ()
 
     def _states(self) -> list[Any]:
         return list(map(_state, self._watched))
+
+
+def warn_of_seeded_draws(name: str, outputs: str) -> tuple[str, ...]:
+    """A generator that the function seeds for itself shows only in what it returns."""
+    reason = (
+        f"{name} seems to seed a generator of NumPy or Python, and {outputs} is the same from one "
+        f"replicate to the next. JAX runs it only once. {_ADVICE}"
+    )
+    return (warn(reason),)
 
 
 def refuse_frozen_draws(
@@ -67,7 +76,7 @@ def refuse_frozen_draws(
             raise InputError(
                 f"{name} computes something else each time that Python runs it, as when it draws "
                 "from a generator of NumPy or Python. JAX runs it only once, so every replicate "
-                f"would get the same draw. {DRAWING_ADVICE}"
+                f"would get the same draw. {_ADVICE}"
             )
 
     cached(("steady", first.identity), compare)
@@ -115,8 +124,13 @@ def _referents(each: Any) -> Iterator[Any]:
     elif isinstance(each, dict | list | tuple):
         if len(each) <= _MOST_ENTRIES:
             yield from each.values() if isinstance(each, dict) else each
-    elif not isinstance(each, types.ModuleType | type):
-        yield from (getattr(each, "__dict__", None), vars(type(each)).get("__call__"))
+    elif issubclass(type(each), type):
+        if each.__module__.partition(".")[0] not in {"builtins", *_LIBRARIES}:
+            yield from vars(each).values()
+    elif not isinstance(each, types.ModuleType):
+        yield type(each)
+        with contextlib.suppress(AttributeError):  # getattr could run the user's own code
+            yield object.__getattribute__(each, "__dict__")
 
 
 def _named_by(function: types.FunctionType) -> Iterator[Any]:

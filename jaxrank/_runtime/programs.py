@@ -53,9 +53,9 @@ def compiled(
             of_leaves.__name__ = call.__name__
             manner = briefly() if quick else contextlib.nullcontext()
             with _turn, compiler.tracing(), manner:
-                lowered = jax.jit(of_leaves).lower(*leaves)
+                lowered = compiler.lowered(jax.jit(of_leaves).trace(*leaves))
             return compiler.machine_code(lowered, (compiler.QUICK if quick else {}) | dict(further))
 
-        return cached(key, lambda: disk.kept(lasting_name(key), build))(*leaves)
+        return cached(key, lambda: disk.kept(lasting_name(key), build, leaves))(*leaves)
 
     return call

@@ -11,7 +11,13 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Computation, Generators, headline, refuse_frozen_draws
+from jaxrank._runtime import (
+    Computation,
+    Generators,
+    headline,
+    refuse_frozen_draws,
+    warn_of_seeded_draws,
+)
 
 BATCH = 8  # designs judged at once
 _CHUNK = 4096  # replicates held at once
@@ -107,7 +113,12 @@ def checked_objective(
             f"and also a random key if replicates is given. It failed with: {headline(error)}."
         ) from error
     refuse_frozen_draws(of_batch, lower_batch, "objective", suspected=generators.moved())
-    return Objective(with_slope, of_batch, keys), generators.warn_if_moved("objective")
+    objective, notes = Objective(with_slope, of_batch, keys), generators.warn_if_moved("objective")
+    if keys is not None and generators.may_be_seeded and not notes:
+        design = np.linspace(1, 2, size) / size
+        if objective.spread(design) < 1e-12 * abs(objective.means(np.tile(design, (BATCH, 1)))[0]):
+            notes = warn_of_seeded_draws("objective", "its value")
+    return objective, notes
 
 
 def scaled(objective: Objective, scale: Array, design: Array) -> Array:

@@ -52,6 +52,7 @@ class Checkpoint:
         self._damaged_parts: dict[str, int] = {}  # and where they end
         self._probe = [np.empty((0, *out.shape), out.dtype) for out in trial.outputs]
         self._probe_saved = self._saved = 0
+        self._manifest_outdated = False
 
     def __enter__(self) -> Self:
         with self._opening():
@@ -162,6 +163,7 @@ class Checkpoint:
         known = f"so the trial was recognised only by its first {count:,} replicates, which agree."
         if references and doubt:
             self._warn(f"{doubt}, {known}")
+            self._manifest_outdated = True
         elif references and not self._trial.computation.reusable:
             self.notes.append(f"JAX cannot see into a callback, {known}")
 
@@ -219,6 +221,9 @@ class Checkpoint:
         if not self._writes:
             return
         try:
+            if self._manifest_outdated:  # from now on the digest can tell a changed trial again
+                self._write_manifest()
+                self._manifest_outdated = False
             if len(self._probe[0]) > self._probe_saved:
                 self._write(_PROBE, _numbered(self._probe))
                 self._probe_saved = len(self._probe[0])

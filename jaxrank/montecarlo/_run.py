@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._runtime import (
-    DRAWING_ADVICE,
     Computation,
     Generators,
     eager,
     progress_bar,
     refuse_frozen_draws,
+    warn_of_seeded_draws,
 )
 from jaxrank.montecarlo._checkpoint import Checkpoint
 from jaxrank.montecarlo._collectors import Kept, Streamed
@@ -105,7 +105,7 @@ def run(
         if spans_hosts(devices):
             plan = seed, replicates, chunk_size, checkpoint is None
             agree(devices, traced.computation.digest, traced.operand_digests, plan)
-        program = compile_trial(traced, devices, replicates, chunk_size)
+        program = compile_trial(traced, _usable(devices, traced), replicates, chunk_size)
         _refuse_frozen_draws(traced, program, drew)
         notes = generators.warn_if_moved("trial") if drew else ()
         replicates_from = partial(batches, program, traced, seed)
@@ -119,8 +119,8 @@ def run(
         with progress_bar(progress, replicates, "replicates", collector.done) as advance:
             shown = collector.done
             for batch in work:
-                if generators.may_be_made and not collector.done:
-                    notes += _note_constant_outputs(traced, batch)
+                if generators.may_be_seeded and not collector.done:
+                    notes += _note_constant_outputs(traced, program, batch)
                 collector.add(batch)
                 advance(collector.done - shown)
                 shown = collector.done
@@ -187,15 +187,22 @@ def _refuse_frozen_draws(trial: Trial, program: Program, drew: bool) -> None:
     refuse_frozen_draws(program.computation, again, "trial", suspected=drew)
 
 
-def _note_constant_outputs(trial: Trial, batch: Sequence[NDArray]) -> tuple[str, ...]:
-    """A generator that the trial makes and seeds itself shows only in what it returns."""
-    constant = [
-        output.name
-        for output, values in zip(trial.outputs, batch, strict=True)
-        if len(values) > 1 and values.dtype.kind == "f" and (values == values[0]).all()
-    ]
-    reason = (
-        f"trial seems to make a generator of NumPy or Python, and {listed(constant)} is the same "
-        f"in each of the first replicates. JAX runs the trial only once. {DRAWING_ADVICE}"
-    )
-    return (warn(reason),) if constant else ()
+def _note_constant_outputs(
+    trial: Trial, program: Program, batch: Sequence[NDArray]
+) -> tuple[str, ...]:
+    named = zip(trial.outputs, batch, strict=True)
+    constant = [out for out, values in named if len(values) > 1 and (values == values[0]).all()]
+    if len(constant) < len(batch):
+        # Whole numbers may agree by chance, and a callback is the right place for a generator.
+        constant = [
+            out for out in constant if out.dtype.kind == "f" and program.computation.reusable
+        ]
+    return warn_of_seeded_draws("trial", listed([out.name for out in constant])) if constant else ()
+
+
+def _usable(devices: list[Any], trial: Trial) -> list[Any]:
+    """Callbacks from several CPU devices can take all of XLA's threads, and then wait for one."""
+    if devices[0].platform != "cpu" or len(devices) == 1 or trial.computation.reusable:
+        return devices
+    first_of_host = {device.process_index: device for device in reversed(devices)}
+    return [device for device in devices if device in first_of_host.values()]

@@ -17,6 +17,19 @@ from jaxrank.numerics.modes import standard
 Residual = Callable[[Array], Array]
 
 
+def opened(function: Residual, x: Array) -> tuple[Callable[[list[Any], Array], Array], list[Any]]:
+    """The function with all that it closes over as a first argument, and that argument."""
+    traced: Any = jax.make_jaxpr(function)(x)
+    # A derivative rule outlives the trace, so it must hold no tracer. Newer jaxprs carry theirs.
+    bare = traced.with_consts(()) if hasattr(traced, "with_consts") else traced.jaxpr
+    own = len(bare.constvars)
+
+    def given(constants: list[Any], x: Array) -> Array:
+        return jax.core.eval_jaxpr(bare, constants[:own], *constants[own:], x)[0]
+
+    return given, list(traced.consts)
+
+
 def implicit_root(
     residual: Residual,
     search: Callable[..., tuple[Array, Any]],
@@ -29,10 +42,7 @@ def implicit_root(
     The root is differentiable in whatever the residual closes over, forward and reverse, to any
     order. ``undo_slope(residual, root, change)`` is the step that would change the residual so.
     """
-    traced = jax.make_jaxpr(residual)(start)
-
-    def given(constants: list[Any], x: Array) -> Array:
-        return jax.core.eval_jaxpr(traced.jaxpr, constants, x)[0]
+    given, closed_over = opened(residual, start)
 
     @jax.custom_jvp
     @standard
@@ -54,4 +64,4 @@ def implicit_root(
             step = -undo_slope(partial(given, constants), root, change)
         return (root, rest), (step, jax.tree.map(jnp.zeros_like, rest))
 
-    return solve(list(traced.consts), start, hints)
+    return solve(closed_over, start, hints)

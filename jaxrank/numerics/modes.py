@@ -26,6 +26,7 @@ def standard_modes() -> Iterator[None]:
         jax.debug_nans(False),
         jax.debug_infs(False),
         jax.debug_key_reuse(False),
+        jax.check_tracer_leaks(False),
         jax.disable_jit(False),
         jax.transfer_guard("allow"),
         jax.default_matmul_precision("highest"),

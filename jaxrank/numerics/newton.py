@@ -1,6 +1,7 @@
 """Newton's method for a system of estimating equations, each a weighted sum of units' terms."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -9,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import divide
-from jaxrank.numerics.implicit import implicit_root
+from jaxrank.numerics.implicit import implicit_root, opened
 
 Vector = Float[Array, " unknowns"]
 
@@ -41,19 +42,16 @@ def solve_system(system: System, start: Vector) -> Root:
     """
 
     # The terms only judge the steps, so they need no derivative.
-    terms = jax.make_jaxpr(system.terms)(start)
+    terms, closed_over = opened(system.terms, start)
 
     def search(total: Callable, first: Vector, constants: list, weights: Array) -> tuple:
-        def each_term(x: Vector) -> Array:
-            return jax.core.eval_jaxpr(terms.jaxpr, constants, x)[0]
-
-        end = _search(System(total, each_term, weights), first)
+        end = _search(System(total, partial(terms, constants), weights), first)
         return jnp.where(end.converged, end.x, jnp.nan), (end.x, end.singular.astype(first.dtype))
 
     def undo_slope(total: Callable, root: Vector, change: Vector) -> Vector:
         return jnp.linalg.solve(jax.jacfwd(total)(root), change)
 
-    hints = list(terms.consts), system.weights
+    hints = closed_over, system.weights
     root, (last, singular) = implicit_root(system.total, search, undo_slope, start, *hints)
     finite = jnp.isfinite(jnp.column_stack([system.total(last), jax.jacfwd(system.total)(last)]))
     return Root(root, last, singular > 0, finite.all())

@@ -21,6 +21,7 @@ METHODS = ("auto", "exact", "simulate")
 _QUICK_WORK = 1.2e9  # about a second. Changing it would change a default's numbers
 _MOST_WORK = 200 * _QUICK_WORK
 _MOST_AXES = 24
+_LEAST_MISS = 1e-13
 _USUAL_REPLICATES, _MOST_REPLICATES = 100_000, 100_000_000
 _USUAL_SIMULATION_WORK = 4e8
 
@@ -120,6 +121,11 @@ def choose_recipe(
 
 def half_width(recipe: Recipe, level: float) -> CriticalValue:
     if not recipe.replicates:
+        if 1 - level < _LEAST_MISS:
+            raise InputError(
+                f"level={level!r} is nearer to 1 than the exact recursion can tell. Keep it below "
+                f"1 - {_LEAST_MISS:g}."
+            )
         law = _exact_law(recipe)
         with np.errstate(divide="ignore", under="ignore"):
             at_zero = -law.straightened(level)

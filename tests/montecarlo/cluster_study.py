@@ -21,6 +21,14 @@ def trial(key):
     return {"sample": sample, "root": jr.core.rss.moment((sample <= 0.5).sum(), np.array([3, 5]))}
 
 
+def with_callback(key):
+    sample = jax.random.uniform(key, (20,))
+    found = jax.pure_callback(
+        lambda x: np.asarray(x).max(axis=-1), sample[0], sample, vmap_method="expand_dims"
+    )
+    return found, sample.max()
+
+
 def join_cluster(host):
     if [name for _, name in socket.if_nameindex()] != ["lo"]:
         raise SystemExit("Two hosts run only in a network namespace that has nothing but loopback.")
@@ -41,6 +49,8 @@ def main(folder, host=None):
     kept = jr.montecarlo.run(trial, replicates=REPLICATES, **saving)
     streamed = jr.montecarlo.run(trial, replicates=REPLICATES, stream=True, chunk_size=100)
     alone = jr.montecarlo.run(trial, replicates=9, devices=jax.local_devices()[-1:])
+    called = jr.montecarlo.run(with_callback, replicates=2000)
+    np.testing.assert_array_equal(*called.values)
     try:
         jr.montecarlo.run(trial, replicates=9, seed=jax.process_index())
         refusal = ""

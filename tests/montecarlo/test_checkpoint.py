@@ -56,12 +56,16 @@ def counted():
     """The trial, and a function that says how many replicates have run since it last did."""
     calls = []
 
+    def record(words):
+        calls.extend(np.asarray(words))
+        return np.ones(len(words), bool)
+
     def function(key):
-        jax.debug.callback(lambda _: calls.append(1), jax.random.bits(key))
-        return trial(key)
+        shape = jax.ShapeDtypeStruct((), bool)
+        true = jax.pure_callback(record, shape, jax.random.bits(key), vmap_method="expand_dims")
+        return trial(key, 0.5 * true)
 
     def count():
-        jax.effects_barrier()
         found, calls[:] = len(calls), []
         return found
 
@@ -148,9 +152,14 @@ def test_another_study_is_refused(tmp_path, function, options, message):
         run(function, checkpoint=tmp_path, **options)
 
 
-def test_other_data_are_another_study(tmp_path):
+@pytest.mark.parametrize("callback", [False, True])
+def test_other_data_are_another_study(tmp_path, callback):
     def drawing_from(population):
-        return lambda key: jr.core.sampling.simple_random(key, (), population=population)
+        def draw(key):
+            unit = jr.core.sampling.simple_random(key, (), population=population)
+            return jax.pure_callback(np.asarray, unit, unit) if callback else unit
+
+        return draw
 
     population = np.arange(5000.0)
     run(drawing_from(population), replicates=3, checkpoint=tmp_path)
@@ -167,6 +176,8 @@ def test_after_an_upgrade_the_trial_is_known_by_its_first_replicates(tmp_path):
     with pytest.warns(jr.InferenceWarning, match="first 256 replicates"):
         resumed = run(trial, replicates=20_000, checkpoint=tmp_path)
     assert facts(resumed) == facts(run(trial, replicates=20_000))
+    with pytest.raises(jr.InputError, match="its code, data or arguments differ"):
+        run(lambda key: trial(key, 0.5 + 1e-12), checkpoint=tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,10 @@ HIDDEN = types.ModuleType("hidden")
 HIDDEN.rng = np.random.default_rng(1)
 
 
+class Holder:
+    rng = np.random.default_rng(2)
+
+
 @pytest.mark.parametrize(
     "draw",
     [
@@ -42,11 +46,32 @@ def test_a_draw_that_would_be_frozen_is_refused(draw, tmp_path):
         (lambda key, rng: float(rng.random() < 2), {"rng": np.random.RandomState(0)}),
         (jax.jit(lambda key: RNG.normal()), {}),
         (lambda key: np.random.default_rng(3).normal(), {}),
+        (lambda key: np.random.default_rng(3).normal() < 9, {}),
+        (lambda key: (jax.random.normal(key), stats.norm.rvs(random_state=1)), {}),
+        (lambda key: random.seed(3) or random.random(), {}),
+        (lambda key: Holder().rng.random() < 2, {}),
     ],
 )
 def test_a_draw_that_repeats_itself_is_pointed_out(trial, arguments):
+    state = random.getstate()
     with pytest.warns(jr.InferenceWarning, match="generator of NumPy or Python"):
         assert "only once" in run(trial, replicates=4, arguments=arguments).notes[0]
+    random.setstate(state)
+
+
+def test_a_generator_inside_a_callback_is_fine():
+    class Settings:
+        __slots__ = ()
+
+        def __getattr__(self, name):
+            return {"truth": 0.5}[name]
+
+    def trial(key, settings=Settings()):  # noqa: B008
+        shape, seed = jax.ShapeDtypeStruct((), float), jax.random.bits(key)
+        drawn = jax.pure_callback(lambda s: np.random.default_rng(int(s)).random(), shape, seed)
+        return drawn, settings.truth
+
+    assert len(set(run(trial, replicates=4).values[0])) == 4
 
 
 def test_a_fixed_design_from_a_seeded_generator_is_fine():

@@ -106,3 +106,8 @@ def test_theorem_4_bounds_every_allocation_and_is_nearly_reached():
     gains = [jr.rss.relative_efficiency(0.2, allocation) for allocation in allocations]
     bound = jr.rss.efficiency_bound(0.2, set_size=3)
     assert min(gains) >= 1 - 1e-12 and 0.98 * bound < max(gains) <= bound
+
+
+def test_a_level_past_the_recursions_accuracy_is_refused():
+    with pytest.raises(jr.InputError, match="nearer to 1"):
+        jr.rss.critical_value([40], level=1 - 1e-14)

@@ -23,6 +23,7 @@ WATCHFUL = {
     "debug_nans": True,
     "debug_infs": True,
     "debug_key_reuse": True,
+    "check_tracer_leaks": True,
     "disable_jit": True,
     "transfer_guard": "disallow_explicit",
 }
@@ -77,7 +78,7 @@ def through_the_core(key, shift):
 
 
 def test_the_core_and_its_derivatives_trace_strictly_and_multiply_in_full():
-    with under(STRICT):
+    with under(STRICT | {"check_tracer_leaks": True}):
         lowered = jax.jit(jax.value_and_grad(through_the_core, 1)).lower(jax.random.key(0), 0.0)
     products = [line for line in lowered.as_text().splitlines() if "dot_general" in line]
     assert len(products) > 20

@@ -7,6 +7,7 @@ import pytest
 
 import jaxrank as jr
 from jaxrank._runtime import Computation, compiled
+from jaxrank.design._objective import checked_objective
 
 VALUES = np.array([1.0, 2, 4, 9, 3, 5])
 MEAN, ERROR = VALUES.mean(), VALUES.std(ddof=1) / 6**0.5
@@ -128,3 +129,6 @@ def test_an_objective_that_draws_from_numpy_is_refused():
     rng = np.random.default_rng(0)
     with pytest.raises(jr.InputError, match=r"objective computes something else.*jax\.random"):
         jr.design.optimize(lambda w, key: (w @ rng.normal(size=2)) ** 2, simplex=2, replicates=100)
+    keys = jax.random.split(jax.random.key(0), 9)
+    with jax.enable_x64(True), pytest.warns(jr.InferenceWarning, match="objective seems to seed"):
+        checked_objective(lambda w, key: w @ np.random.default_rng(1).random(2), 2, keys)
