@@ -1,4 +1,4 @@
-"""Time analyses of small simulated samples: analyses.py FAMILY FIRST [more]. For `latency`.
+"""Time analyses of small simulated samples: analyses.py WHAT [FIRST [more]]. For `latency`.
 
 It runs as a script, against whichever jaxrank is on the path, and prints seconds as JSON.
 """
@@ -6,6 +6,7 @@ It runs as a script, against whichever jaxrank is on the path, and prints second
 import json
 import sys
 import time
+import timeit
 import warnings
 
 import jax.numpy  # noqa: F401
@@ -48,6 +49,32 @@ FAMILIES = {
 }
 
 
+def own_functions(jr):
+    """Calls on 100 answers or 1,000 replicates, where the arithmetic hardly counts."""
+    fit = jr.rr.fit(list(np.random.default_rng(0).normal(size=(2, 50))), probabilities=[0.8, 0.2])
+
+    def trial(key):
+        return jr.core.sampling.ranked_set(key, (5, 5, 5)).mean()
+
+    return {
+        "A functional": lambda: fit.functional(lambda values, weights: weights @ values**2),
+        "A kernel": lambda: fit.u_statistic(lambda x, y: abs(x - y)),
+        "A trial": lambda: jr.montecarlo.run(trial, replicates=1000),
+    }
+
+
+def warm_milliseconds():
+    import jaxrank
+
+    calls = own_functions(jaxrank).items()
+    return {name: 1e3 * np.median(timeit.repeat(call, number=1, repeat=31)) for name, call in calls}
+
+
+def first_mean(jr, rng, size, set_size):
+    ranks = np.arange(size) % set_size + 1
+    jr.rss.fit(rng.beta(ranks, set_size + 1 - ranks), ranks, set_size=set_size).mean()
+
+
 def seconds(analyse, samples):
     rng, start = np.random.default_rng(0), time.perf_counter()
     import jaxrank
@@ -57,8 +84,13 @@ def seconds(analyse, samples):
     return time.perf_counter() - start
 
 
+def measure(what, first="0", more=""):
+    if what == "own":
+        return warm_milliseconds()
+    rounds = [[FIRST_SAMPLES[int(first)]], *[MORE_SAMPLES] * (2 if more else 0)]
+    return [seconds(first_mean if what == "mean" else FAMILIES[what], each) for each in rounds]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    analyse, first = FAMILIES[sys.argv[1]], FIRST_SAMPLES[int(sys.argv[2])]
-    rounds = [[first], *[MORE_SAMPLES] * (2 if sys.argv[3:] else 0)]
-    print(json.dumps([seconds(analyse, samples) for samples in rounds]))
+    print(json.dumps(measure(*sys.argv[1:])))

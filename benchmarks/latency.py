@@ -1,7 +1,7 @@
 """The waits on small data, beside the release: python -m benchmarks.latency [WORD ...].
 
 Each figure is a median over new processes. The release comes from this clone's git history. Words
-select the families whose names contain them; with none, the command line is timed too.
+select the families whose names contain them; with none, users' functions and commands follow.
 """
 
 import compileall
@@ -31,7 +31,7 @@ COMMANDS = {
     "rr": "data.csv --value value --sample sample --probabilities 0.8,0.2",
     "mixture": "mixture.csv --group group --mixed 1 --first 0 --second 2",
 }
-REPEATS = 5
+REPEATS = 3
 
 
 def install(folder):
@@ -45,21 +45,24 @@ def install(folder):
     return trees
 
 
-def waits(tree, family):
-    """One figure for each of `CASES`. The second process analyses another sample."""
+def measured(tree, *runs):
+    """What `analyses` prints for each list of words, in new processes that share a new cache."""
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"PYTHONPATH": str(tree), "JAXRANK_CACHE_DIR": cache}
-        script = [sys.executable, analyses.__file__, family]
-        runs = [*script, "0", "more"], [*script, "1"]
-        return [
-            t for run in runs for t in json.loads(subprocess.check_output(run, env=environment))
-        ]
+        commands = ([sys.executable, analyses.__file__, *words] for words in runs)
+        return [json.loads(subprocess.check_output(run, env=environment)) for run in commands]
 
 
-def compared(trees, family):
-    release, now = np.median([[waits(tree, family) for tree in trees] for _ in range(REPEATS)], 0)
-    for case, before, after in zip(CASES, release, now, strict=True):
-        yield family, case, f"{before:.2f}", f"{after:.2f}", f"{before / after:.1f}"
+def compared(trees, name, cases, *runs):
+    times = [[np.concatenate(measured(tree, *runs)) for tree in trees] for _ in range(REPEATS)]
+    for case, before, after in zip(cases, *np.median(times, axis=0), strict=True):
+        yield name, case, f"{before:.2f}", f"{after:.2f}", f"{before / after:.1f}"
+
+
+def own_functions(trees):
+    (release,), (now,) = (measured(tree, ["own"]) for tree in trees)
+    rows = [[name, f"{release[name]:.0f}", f"{now[name]:.0f}"] for name in now]
+    print(table(["Warm call with", f"{RELEASE} (ms)", "Now (ms)"], rows), end="\n\n")
 
 
 def write_files(folder):
@@ -90,10 +93,15 @@ def main(words=()):
     chosen = [f for f in analyses.FAMILIES if not words or any(w in f.lower() for w in words)]
     with tempfile.TemporaryDirectory() as folder:
         trees = install(folder)
-        rows = [row for family in chosen for row in compared(trees, family)]
-    print(table(["Family", "Case", f"{RELEASE} (s)", "Now (s)", "Speed-up"], rows), end="\n\n")
-    if not words:
-        command_line()
+        rows = []
+        for family in chosen:  # the second process analyses another sample
+            rows += compared(trees, family, CASES, [family, "0", "more"], [family, "1"])
+        rows += compared(trees, "A ranked mean alone", CASES[:1], ["mean"])
+        header = ["Family", "Case", f"{RELEASE} (s)", "Now (s)", "Speed-up"]
+        print(table(header, rows), end="\n\n", flush=True)
+        if not words:
+            own_functions(trees)
+            command_line()
 
 
 def command_line():

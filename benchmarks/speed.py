@@ -7,11 +7,13 @@ JAX uses a GPU if it finds one.
 
 import importlib
 import json
+import os
 import pkgutil
 import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 
 import benchmarks.workloads
@@ -20,6 +22,7 @@ from benchmarks import latency
 COLUMNS = {
     "cold": ("Cold (s)", ".2f"),
     "warm": ("Warm (s)", ".3g"),
+    "release": (f"Warm at {latency.RELEASE} (s)", ".3g"),
     "baseline": ("Baseline (s)", ".3g"),
     "ratio": ("Speed-up", ".3g"),
     "numba": ("Numba (s)", ".3g"),
@@ -75,22 +78,36 @@ def measure(workload):
     return row
 
 
+def warm_alone(workload):
+    given = workload.prepare(1)
+    return warm_time(workload.run, given, timed(workload.run, given)[0])
+
+
+def in_a_process(flag, workload, tree):
+    """With the jaxrank in ``tree``, and no cache on disk."""
+    command = [sys.executable, "-m", "benchmarks.speed", flag, workload.name]
+    environment = os.environ | {"PYTHONPATH": str(latency.ROOT), "JAXRANK_CACHE_DIR": "off"}
+    output = subprocess.check_output(command, cwd=tree, env=environment, text=True)
+    return json.loads(output.splitlines()[-1])
+
+
 def main(words):
-    if words[:1] == ["--alone"]:
-        print(json.dumps(measure(next(w for w in all_workloads() if w.name == words[1]))))
+    if job := {"--alone": measure, "--warm": warm_alone}.get(next(iter(words), None)):
+        print(json.dumps(job(next(w for w in all_workloads() if w.name == words[1]))))
         return
     describe = "import jax; print('jax', jax.__version__, 'on', jax.devices())"
     subprocess.run([sys.executable, "-c", describe], check=True)
     print("| Workload |", " | ".join(title for title, _ in COLUMNS.values()), "|")
     print("| --- " * (len(COLUMNS) + 1) + "|")
-    for workload in all_workloads():
-        if words and not any(word.lower() in workload.name.lower() for word in words):
-            continue
-        command = [sys.executable, "-m", "benchmarks.speed", "--alone", workload.name]
-        output = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-        row = json.loads(output.splitlines()[-1])
-        cells = [format(row[key], form) if key in row else "" for key, (_, form) in COLUMNS.items()]
-        print(f"| {workload.name} |", " | ".join(cells), "|", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        release, now = latency.install(folder)
+        for workload in all_workloads():
+            if words and not any(word.lower() in workload.name.lower() for word in words):
+                continue
+            row = in_a_process("--alone", workload, now)
+            row["release"] = in_a_process("--warm", workload, release)
+            cells = [format(row[k], form) if k in row else "" for k, (_, form) in COLUMNS.items()]
+            print(f"| {workload.name} |", " | ".join(cells), "|", flush=True)
     if not words:
         print()
         latency.main()

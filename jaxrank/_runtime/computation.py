@@ -61,7 +61,7 @@ class Computation:
         def run(*leaves: Any) -> Any:
             closed = self._traced.jaxpr
             results = jax.core.eval_jaxpr(closed.jaxpr, closed.consts, *leaves)
-            return self._lowered.out_tree.unflatten(results)
+            return jax.tree.unflatten(self._lowered.out_tree, results)
 
         sealed = jax.custom_jvp(run)
         sealed.defjvp(_no_derivative)
