@@ -18,6 +18,7 @@ QUICK = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_parallel_codegen_split_count": 1,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    # Unknown names are passed over.
     "xla_disable_hlo_passes": (
         "while-loop-invariant-code-motion,simplify-while-loops,while-loop-constant-sinking,"
         "cpu-parallel-task-assigner,tree_reduction_rewriter,reshape-mover,transpose-folding"

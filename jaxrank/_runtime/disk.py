@@ -10,6 +10,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,8 @@ def kept(
     if not folder:
         return build()
     device = default_device()
-    known_by = name, _installation(), device.device_kind, device.client.platform_version
+    effort = sorted(item for item in jax.config.values.items() if "optimization" in item[0])
+    known_by = name, _installation(), effort, device.device_kind, device.client.platform_version
     path = folder / f"program-{hashlib.sha256(repr(known_by).encode()).hexdigest()}"
     # Whatever goes wrong with an entry, the cure is to compile.
     with contextlib.suppress(Exception):
@@ -73,7 +75,8 @@ def _installation() -> tuple[str, ...]:
     except OSError:
         first_core = ""
     processor = re.findall(r"(?m)^(?:flags|Features|model name|CPU part)\s*:.*", first_core)
-    versions = release(), jax.__version__, jaxlib.__version__, np.__version__, sys.version
+    libraries = jax.__version__, jaxlib.__version__, np.__version__, metadata.version("optax")
+    versions = release(), sys.version, *libraries
     return *versions, os.environ.get("XLA_FLAGS", ""), *(processor or [platform.node()])
 
 

@@ -18,7 +18,8 @@ SMALLEST_PADDED = 256  # so that two samples of up to 128 answers each share the
 BAND_METHODS = ("finite", "limit", "asymptotic")
 
 _limits = compiled(_curves.limits, static=("method",))
-_half_width = compiled(core.half_width, static=("method",))
+# Its inputs are few but its grids are long, so some optimisation pays.
+_half_width = compiled(core.half_width, ("method",), options={"xla_backend_optimization_level": 1})
 
 
 @compiled

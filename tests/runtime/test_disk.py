@@ -107,15 +107,15 @@ import json, sys, jax, numpy as np, jaxrank as jr
 compiled, before = [], dict(jax.config.values)
 jax.monitoring.register_event_duration_secs_listener(
     lambda event, *_, **more: compiled.extend([more] * ("backend_compile" in event)))
-answers = np.arange(40.0).reshape(2, 20)
-found = jr.rr.fit(list(answers), probabilities=[0.8, 0.2]).mean().estimate
+samples = np.random.default_rng(0).normal([[[0.3]], [[1]], [[0]]], size=(3, 40, 2))
+found = jr.mixture.fit(*samples).estimate
 assert before.items() <= jax.config.values.items()
 print(json.dumps([found, len(compiled)]))
 """
 
 
 def test_a_new_process_loads_what_an_earlier_one_compiled(tmp_path):
-    """Its programs call LAPACK. The first of ours finds them in JAX's own cache."""
+    """Its programs call LAPACK. The second of our folders is filled from JAX's own cache."""
 
     def run(ours):
         environment = os.environ | {
@@ -129,10 +129,10 @@ def test_a_new_process_loads_what_an_earlier_one_compiled(tmp_path):
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 
-    mean = pytest.approx((0.8 * 9.5 - 0.2 * 29.5) / 0.6)
-    assert run("first")[0] == run("second")[0] == mean
-    assert run("first") == [mean, 0]
-    assert run("second")[0] == mean
+    rate, compilations = run("first")
+    assert 0 < rate < 1 and compilations
+    assert run("first") == [rate, 0]
+    assert run("second")[0] == run("second")[0] == rate
 
 
 def test_a_users_function_stays_off_the_disk(folder):
