@@ -19,10 +19,10 @@ class DistributionFit(Statistics, CurveInference, TupleStatistics, Equations):
     def _rehearsed(self, values: int, *others: str) -> Self:
         """This fit. If it is its family's first small one, its longest programs are begun.
 
-        Those are the median's, and those of the other methods named.
+        Those are the named methods', and then the median's.
         """
         if values <= _MOST_REHEARSED:
             twin = copy(self)
-            questions = [partial(twin.quantile, 0.5), *(getattr(twin, name) for name in others)]
+            questions = [*(getattr(twin, name) for name in others), partial(twin.quantile, 0.5)]
             rehearse(type(self).__name__, questions)
         return self
