@@ -22,9 +22,13 @@ def describe(fit, band=True):
     str(fit), fit.mean(), fit.quantile(0.5), fit.pointwise(), band and fit.band()
 
 
-def ranked(jr, rng, size, set_size):
+def ranked_fit(jr, rng, size, set_size):
     ranks = np.arange(size) % set_size + 1
-    describe(jr.rss.fit(rng.beta(ranks, set_size + 1 - ranks), ranks, set_size=set_size))
+    return jr.rss.fit(rng.beta(ranks, set_size + 1 - ranks), ranks, set_size=set_size)
+
+
+def ranked(*sample):
+    describe(ranked_fit(*sample))
 
 
 def repeated(jr, rng, size, replicates):
@@ -70,9 +74,8 @@ def warm_milliseconds():
     return {name: 1e3 * np.median(timeit.repeat(call, number=1, repeat=31)) for name, call in calls}
 
 
-def first_mean(jr, rng, size, set_size):
-    ranks = np.arange(size) % set_size + 1
-    jr.rss.fit(rng.beta(ranks, set_size + 1 - ranks), ranks, set_size=set_size).mean()
+def first_mean(*sample):
+    ranked_fit(*sample).mean()
 
 
 def seconds(analyse, samples):

@@ -24,7 +24,7 @@ from jaxrank._version import release, source_changed
 
 _MOST_BYTES = 2**28
 # Entries and their unfinished copies, with those that earlier releases left.
-_OURS = re.compile(r"(program-|traced-|.+-)[0-9a-f]{64}(-cache|-atime|\.[\d-]+)?")
+_OURS = re.compile(r".+-[0-9a-f]{64}(-cache|-atime|\.[\d-]+)?")
 
 
 def kept(

@@ -22,7 +22,8 @@ def host_memory() -> int:
 def device_memory(devices: list[Any]) -> int:
     """The least that one of this host's devices can count on. CPU devices share the host's."""
     limits = [(device.memory_stats() or {}).get("bytes_limit") for device in devices]
-    return min(limit or host_memory() // len(devices) for limit in limits)
+    share_of_host = host_memory() // len(devices)
+    return min(limit or share_of_host for limit in limits)
 
 
 def _group_limits() -> Iterator[int]:

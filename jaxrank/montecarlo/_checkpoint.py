@@ -78,9 +78,10 @@ class Checkpoint:
             parts = filter(None, map(_PART.fullmatch, sorted(names)))
             self._parts = {part[0]: (int(part[1]), int(part[2])) for part in parts}
             has_results = bool(self._parts) or _SUMS in names
-            doubt = self._check_manifest(has_results or _PROBE in names)
-            references = self._references(bool(doubt)) if has_results or _PROBE in names else []
-        self._rerun_probe(references, source, doubt)
+            begun = has_results or _PROBE in names
+            doubt = self._check_manifest(begun)
+            references = self._references(bool(doubt)) if begun else []
+        self._rerun_probe(references, source, doubt, has_results)
         with self._opening():
             if not references and not has_results and self._writes:
                 self._write_manifest()
@@ -146,9 +147,11 @@ class Checkpoint:
             self._warn(f"The checkpoint's {damage}, and is written again.")
         return found
 
-    def _rerun_probe(self, references: list[Batch], source: Source, doubt: str) -> None:
+    def _rerun_probe(
+        self, references: list[Batch], source: Source, doubt: str, has_results: bool
+    ) -> None:
         count = max((len(saved[0]) for saved in references), default=0)
-        if not references and (self._parts or (self.folder / _SUMS).exists()):
+        if has_results and not references:
             count = _PROBE_REPLICATES
         agree(self._devices, count)
         for batch in source(0, count):
