@@ -1,10 +1,13 @@
 import contextlib
+import gc
 import os
 from pathlib import Path
 
 import jax
 import matplotlib
 import pytest
+
+from jaxrank._runtime.memory import share_of_mappings
 
 matplotlib.use("Agg")
 
@@ -27,6 +30,14 @@ jax.monitoring.register_event_duration_secs_listener(_record)
 def pytest_collection_modifyitems(items):
     """The two longest files start first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: item.path.name not in ("test_examples.py", "test_notebooks.py"))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _room_for_machine_code():
+    """JAX keeps the tests' own programs for good, and a worker would run out of mappings."""
+    if share_of_mappings() > 0.4:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture

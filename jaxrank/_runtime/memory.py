@@ -8,6 +8,7 @@ from typing import Any
 
 _ASSUMED = 2**34
 _OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_OWN_MAPPINGS, _MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 
 
 def host_memory() -> int:
@@ -24,6 +25,14 @@ def device_memory(devices: list[Any]) -> int:
     limits = [(device.memory_stats() or {}).get("bytes_limit") for device in devices]
     share_of_host = host_memory() // len(devices)
     return min(limit or share_of_host for limit in limits)
+
+
+def share_of_mappings() -> float:
+    """Linux limits a process's regions of memory, and XLA aborts when it is refused one."""
+    try:
+        return _OWN_MAPPINGS.read_bytes().count(b"\n") / int(_MOST_MAPPINGS.read_text())
+    except (OSError, ValueError):
+        return 0.0
 
 
 def _group_limits() -> Iterator[int]:

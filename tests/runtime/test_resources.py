@@ -1,6 +1,7 @@
 """The cache in memory, the threads and the limits on memory."""
 
 import gc
+import mmap
 import threading
 import time
 import warnings
@@ -103,3 +104,22 @@ def test_a_containers_limit_counts(membership, limits, tmp_path, monkeypatch):
     card = SimpleNamespace(memory_stats=lambda: {"bytes_limit": 2**33})
     assert memory.device_memory([core] * 4) == 2**28
     assert memory.device_memory([card] * 4) == 2**33
+
+
+@pytest.mark.skipif(not memory.share_of_mappings(), reason="only Linux counts mappings")
+def test_old_programs_go_before_the_process_runs_out_of_mappings(monkeypatch, tmp_path):
+    def mappings():
+        return len(memory._OWN_MAPPINGS.read_bytes().splitlines())
+
+    def program():  # shared mappings never merge, as those of machine code do not
+        return [mmap.mmap(-1, 1) for _ in range(20)]
+
+    gc.collect()
+    half = mappings() + 2000
+    (tmp_path / "limit").write_text(str(2 * half))
+    monkeypatch.setattr(memory, "_MOST_MAPPINGS", tmp_path / "limit")
+    monkeypatch.setattr(cache, "_entries", OrderedDict())
+    for key in range(200):
+        cache.cached(key, program)
+    assert mappings() < half + 100
+    assert 199 in cache._entries and 0 not in cache._entries
