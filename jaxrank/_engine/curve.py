@@ -75,8 +75,9 @@ class CurveInference(DesignFit):
 
         It rejects just where the interval of `proportion` leaves that value out.
         """
-        x, share = _inputs.real(x, "x"), _inputs.fraction(probability, "probability", closed=True)
+        share = _inputs.fraction(probability, "probability", closed=True)
         chances, method, notes = self._for_point_tests()
+        x = _inputs.threshold(x, "x", self._steps[0])
         null = f"F({x:g}) is {share:g}"
         return _point_test(*chances(x, share), alternative, null, method, notes)
 
@@ -85,9 +86,9 @@ class CurveInference(DesignFit):
         self, value: float, probability: float, *, alternative: str = "two-sided"
     ) -> HypothesisTest:
         """The sign test that the quantile at ``probability`` is ``value``."""
-        value, share = _inputs.real(value, "value"), _inputs.fraction(probability, "probability")
+        x, share = self._steps[0], _inputs.fraction(probability, "probability")
+        value = _inputs.threshold(value, "value", x)
         # Units equal to the value count for the null on each side, which keeps the test valid.
-        x = self._steps[0]
         chances, method, notes = self._for_point_tests()
         statistic, greater, _ = chances(value, share)
         less = chances(x[x < value].max(initial=-np.inf), share)[2]
@@ -117,7 +118,7 @@ class CurveInference(DesignFit):
         if len(given) != 1:
             raise InputError("Give one of at_most and above, unless every value is 0 or 1.")
         ((name, value),) = given.items()
-        return _inputs.real(value, name), name == "above"
+        return _inputs.threshold(value, name, self._steps[0]), name == "above"
 
     def _share(self, design: Any, x: float, above: bool, level: float, method: str) -> Estimate:
         level = _inputs.confidence_level(level)

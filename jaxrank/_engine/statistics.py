@@ -234,6 +234,7 @@ def _quantile_terms(probabilities: Any, coefficients: Any) -> tuple[np.ndarray, 
         raise InputError(
             "probabilities and coefficients go together: give one multiple a quantile."
         )
+    _inputs.same_index(probabilities=probabilities, coefficients=coefficients)
     probabilities = _inputs.fractions(probabilities, "probabilities").ravel()
     coefficients = _inputs.numbers(coefficients, "coefficients", (0, 1)).ravel()
     _inputs.same_length(probabilities=probabilities, coefficients=coefficients)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
@@ -10,7 +10,8 @@ import numpy as np
 from jaxrank._errors import InputError, warn
 from jaxrank._files import numbers
 from jaxrank._files.dialect import Dialect
-from jaxrank._files.names import tidy
+from jaxrank._files.names import plain_width, tidy
+from jaxrank._inputs.words import answers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +19,18 @@ if TYPE_CHECKING:
 _NO_LABEL = {"", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", r"\n", "."}
 # These can be real labels, as in a treatment of "none" or a test result of "-".
 _NO_NUMBER = _NO_LABEL | {"none", "missing", "-nan", "?", "-", "--", "\u2013", "\u2014"}
-_CODE = re.compile(r"0\d+|\d{16,}")
+_CODE = re.compile(r"0\d+|[-+]?\d{16,}")
+# Leaving out such cells would bias a result, so no message advises it.
+_CENSORED = re.compile(
+    r"[<>≤≥].*|n\.?d\.?|b[dq]l|blq|[lu]?lo[dq]|trace|tntc|(?:below|above|not det).*", re.I
+)
+
+# In place of a workbook's formula that has no value yet. XML allows no such character.
+UNCALCULATED = "\ufffeformula"
+NEVER_CALCULATED = (
+    "the formula was never calculated, so the workbook holds no value for it. Open the workbook "
+    "in a spreadsheet program, recalculate it and save it."
+)
 
 
 def read_numbers(
@@ -28,6 +40,7 @@ def read_numbers(
     import pandas as pd
 
     codes, distinct = pd.factorize(cells.to_numpy())
+    refuse_uncalculated(cells, distinct)
     texts = [numbers.number_text(cell) for cell in distinct]
     absent = _NO_NUMBER | _declared_missing(dialect)
     written = {
@@ -45,23 +58,47 @@ def read_numbers(
 
     mark = dialect.decimal or _decimal_mark(written, dialect, file_marks, refuse)
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in distinct], float)
+    said = answers(written.values())
+    if said and not all(
+        text in said or text in ("0", "1") for text in texts if text.casefold() not in absent
+    ):
+        said = {}
     for code, text in written.items():
-        if (value := numbers.parse(text, mark)) is not None:
+        if text in said:
+            values[code] = said[text]
+        elif (value := numbers.parse(text, mark)) is not None:
             values[code] = value
         elif numbers.parse(text, numbers.OTHER_MARK[mark]) is not None:
             refuse(code, f"does not fit the decimal {numbers.MARK_NAMES[mark]}. Correct it.")
         else:
-            mends = [
-                f"{dialect.option('missing', text[:60])} to read it as missing",
-                f"{dialect.option('skip_rows', first_row(code))} to skip the row",
-            ]
-            if not dialect.command_line:
-                mends.append(f"labels={cells.name!r} to keep the column as text")
-            refuse(code, f"is not a finite number. Correct it, or pass {', or '.join(mends)}.")
+            refuse(
+                code, f"is not a finite number. {_mend(text, first_row(code), cells.name, dialect)}"
+            )
     # A code such as -999 may be written -999.0.
     declared = [numbers.parse(numbers.number_text(text), mark) for text in dialect.missing]
     values[np.isin(values, [value for value in declared if value is not None])] = np.nan
     return pd.Series(values[codes], cells.index, name=cells.name)
+
+
+def _mend(text: str, row: int, column: object, dialect: Dialect) -> str:
+    """Only a cell that holds no information may be read as missing."""
+    if _CENSORED.fullmatch(text):
+        mend = (
+            "It marks a value beyond a limit, and leaving it out would bias the result: put a "
+            "number in its place"
+        )
+    elif answers([text]):
+        mend = "Yes and no count as 1 and 0 only where the column holds nothing else: correct it"
+    elif any(map(str.isdigit, text)) and not text.startswith("#"):
+        mend = "Correct it, and write the number alone"
+    else:
+        mend = (
+            f"Correct it, or pass {dialect.option('missing', text[:60])} if it means no value, or "
+            f"{dialect.option('skip_rows', row)} if the row is not data"
+        )
+    return mend + (
+        "." if dialect.command_line else f". labels={column!r} keeps the column as text."
+    )
 
 
 def _decimal_mark(
@@ -99,9 +136,12 @@ def _decimal_mark(
 
 
 def label_key(label: object, dialect: Dialect) -> str:
-    """Equal for two spellings of one label: S and s, or 2 and 2.0, but not 01 and 1."""
+    """Equal for two spellings of one label: S, s and S., or 2 and 2.0, but not 01 and 1."""
     text = tidy(label)
-    return text if dialect.exact_labels else re.sub(r"^(\d+)[.,]0$", r"\1", text.casefold())
+    if dialect.exact_labels:
+        return text
+    text = plain_width(text).casefold()
+    return re.sub(r"^(\d+)[.,]0$", r"\1", text.rstrip(".\u3002 ") or text)
 
 
 def read_labels(cells: "pd.Series", dialect: Dialect) -> "pd.Series":
@@ -109,11 +149,14 @@ def read_labels(cells: "pd.Series", dialect: Dialect) -> "pd.Series":
     import pandas as pd
 
     codes, distinct = pd.factorize(cells.to_numpy())
+    refuse_uncalculated(cells, distinct)
     absent = ({""} if dialect.exact_labels else _NO_LABEL) | _declared_missing(dialect)
-    keys = [label_key(cell, dialect) for cell in distinct]
-    spellings: dict[str, Counter[str]] = {}
+    keys = [
+        None if tidy(cell).casefold() in absent else label_key(cell, dialect) for cell in distinct
+    ]
+    spellings: dict[str | None, Counter[str]] = {}
     for cell, key, count in zip(distinct, keys, np.bincount(codes), strict=True):
-        if tidy(cell).casefold() not in absent:
+        if key is not None:
             spellings.setdefault(key, Counter())[tidy(cell)] += count
     if merged := [counts for counts in spellings.values() if len(counts) > 1]:
         warn(
@@ -135,9 +178,20 @@ def holds_numbers(cells: "pd.Series", dialect: Dialect) -> bool:
         if isinstance(cell, str) and _CODE.fullmatch(text):
             return False
         if text.casefold() not in absent:
-            balance += count if numbers.looks_numeric(text) else -count
+            balance += count if numbers.looks_numeric(text) or text == UNCALCULATED else -count
             filled = True
     return filled and balance >= 0
+
+
+def is_absent(text: str, dialect: Dialect) -> bool:
+    """Whether a tidied cell among numbers is missing."""
+    return text.casefold() in _NO_NUMBER | _declared_missing(dialect)
+
+
+def refuse_uncalculated(cells: "pd.Series", distinct: Iterable[object]) -> None:
+    if any(cell == UNCALCULATED for cell in distinct):
+        row = cells.index[cells.tolist().index(UNCALCULATED)]
+        raise InputError(f"Row {row}, column {cells.name!r}: {NEVER_CALCULATED}")
 
 
 def _declared_missing(dialect: Dialect) -> set[str]:

@@ -5,20 +5,30 @@ import io
 import re
 from collections import Counter
 from itertools import islice
+from typing import NamedTuple
 
 from jaxrank._errors import InputError, warn
 from jaxrank._files.dialect import Dialect, check_size
 
 # On a tie the earlier wins: commas also turn up in numbers and in prose.
 _DELIMITERS = "\t;|,"
+_FENCE = re.compile(r"^ *(?:```+|~~~+)[^\n,;`]*$", re.MULTILINE)
+_RULE = re.compile(r"^(?=.*\|)(?=.*---)[-:|+ ]+$", re.MULTILINE)
+_QUOTED_NAMES = re.compile(r'"[^"\n]*"(?: "[^"\n]*")+ *\n')
+_WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 _SAMPLE_ROWS = 200
 _SAMPLE_CHARACTERS = 1_000_000
 
 
-def split_rows(text: str, dialect: Dialect) -> tuple[list[list[str]], str]:
-    """Every row, empty ones too, so that positions are a spreadsheet's. Also the delimiter."""
+class Delimited(NamedTuple):
+    rows: list[list[str]]  # empty ones too, so that positions are a spreadsheet's
+    delimiter: str
+    last_line: str  # as written, with its quotation marks
+
+
+def split_rows(text: str, dialect: Dialect, notes: list[str]) -> Delimited:
     text = text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    delimiter = dialect.delimiter
+    text, delimiter = _without_markdown(text, notes), dialect.delimiter
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         delimiter, text = delimiter or declared[1], text[declared.end() :]
     check_size(text.count("\n"), 1)
@@ -33,7 +43,21 @@ def split_rows(text: str, dialect: Dialect) -> tuple[list[list[str]], str]:
         rows, well_quoted = _read_leniently(text, delimiter), False
     if len(rows) < lines - text.endswith("\n"):
         _check_line_breaks(rows, delimiter, well_quoted)
-    return rows, delimiter
+    end = text[-_SAMPLE_CHARACTERS:].rstrip("\n")
+    return Delimited(rows, delimiter, end.rpartition("\n")[2])
+
+
+def _without_markdown(text: str, notes: list[str]) -> str:
+    """Empty the lines that fence a pasted block or rule a table, and those around a fence."""
+    if "```" in text or "~~~" in text:
+        parts = _FENCE.split(text)
+        if len(parts) == 3 and parts[1].strip():
+            before, inside, after = parts
+            if before.strip() or after.strip():
+                notes.append("Read the fenced block, and left out the text around it.")
+            parts = ["\n" * before.count("\n"), inside]
+        text = "".join(parts)
+    return _RULE.sub("", text) if "|" in text[:_SAMPLE_CHARACTERS] else text
 
 
 def _reader(text: str, delimiter: str, strict: bool = False) -> "csv.Reader":  # type: ignore[name-defined]
@@ -81,9 +105,14 @@ def _find_delimiter(sample: str) -> str:
         counts = Counter(width for width in widths if width > 1)
         return max(counts.values()) / len(widths) if counts else 0
 
+    if _QUOTED_NAMES.match(sample.lstrip()):
+        return " "
     best = max(_DELIMITERS, key=agreement)
+    if agreement(best):
+        return best
     lines = sample.strip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
-    widths = {len(line.split()) for line in lines} - {0}
-    if not agreement(best):
-        return " " if len(lines) > 1 and len(widths) == 1 and widths != {1} else ","
-    return best
+    header, *widths = [len(_WORD.findall(line)) for line in lines if line.strip()] or [0]
+    # R leaves its row names out of the header.
+    numbered = len(lines) > 1 and lines[1].startswith(("1 ", '"'))
+    aligned = set(widths) == {header} != {1} or (numbered and set(widths) == {header + 1})
+    return " " if aligned else ","

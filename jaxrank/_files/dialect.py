@@ -24,7 +24,11 @@ class Dialect:
     sheet: str | None = None
     header_row: int | None = None
     skip_rows: tuple[int, ...] = ()
+    keep_rows: tuple[int, ...] = ()
+    fill_down: tuple[str, ...] = ()
+    row_names: bool | None = None
     missing: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
     exact_labels: bool = False
     omit_missing: bool = False
     command_line: bool = False
@@ -47,27 +51,33 @@ class Dialect:
         if self.header_row is not None:
             row = _inputs.whole(self.header_row, self.option("header_row"))
             object.__setattr__(self, "header_row", row)
-        rows = tuple(_inputs.whole(row, self.option("skip_rows")) for row in self.skip_rows)
-        object.__setattr__(self, "skip_rows", rows)
+        for name in ("skip_rows", "keep_rows"):
+            rows = tuple(_inputs.whole(row, self.option(name)) for row in getattr(self, name))
+            object.__setattr__(self, name, rows)
+        if self.row_names is not None:
+            _inputs.flag(self.row_names, "row_names")
         _inputs.flag(self.exact_labels, "exact_labels")
 
     def option(self, name: str, value: object = None) -> str:
         """How this user would type an option, for a message."""
         if self.command_line:
             flag = f"--{name.replace('_', '-')}"
+            if value is False:
+                return f"--no-{flag[2:]}"
+            value = ",".join(map(str, value)) if isinstance(value, list) else value
             return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
         return name if value is None else f"{name}={value!r}"
 
 
-def check_size(rows: int, columns: int) -> None:
-    """Refuse a table past the limits."""
+def check_size(rows: int, columns: int, cells: int = 0) -> None:
+    """Refuse a table past the limits. ``cells`` counts them where the table is no rectangle."""
     for count, most, unit in (
         (rows, MOST_ROWS, "rows"),
         (columns, MOST_COLUMNS, "columns"),
-        (rows * columns, MOST_CELLS, "cells"),
+        (max(cells, rows * columns), MOST_CELLS, "cells"),
     ):
         if count > most:
             raise InputError(
-                f"The table has more than {most:,} {unit}, which is the limit. Save only the part "
-                "to analyse, or pass arrays to the Python functions."
+                f"The table has more than {most:,} {unit}, empty ones included, which is the "
+                "limit. Save only the part to analyse, or pass arrays to the Python functions."
             )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from jaxrank._errors import InputError
 
+_OTHER_WIDTH = re.compile("[\uff01-\uffee]+")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 
 
@@ -22,7 +23,19 @@ def tidy(cell: object) -> str:
 
 def name_key(name: object) -> str:
     """Equal for 'Bill length' and 'bill_length'."""
-    return re.sub(r"[\s_-]+", "", tidy(name).casefold())
+    return re.sub(r"[\s_-]+", "", plain_width(tidy(name)).casefold())
+
+
+def plain_width(text: str) -> str:
+    """With the usual forms of full-width and half-width letters."""
+    if text.isascii():
+        return text
+    return _OTHER_WIDTH.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text)
+
+
+def listed_rows(rows: Sequence[int]) -> str:
+    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"
 
 
 def find_name(wanted: str, known: Sequence[str], kind: str) -> int:

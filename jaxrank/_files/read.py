@@ -5,29 +5,58 @@ from collections.abc import Iterable, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from jaxrank._errors import InputError
-from jaxrank._files import workbook
+from jaxrank._files import codes, workbook
 from jaxrank._files.delimited import split_rows
 from jaxrank._files.dialect import Dialect
-from jaxrank._files.header import cut_table
-from jaxrank._files.sheet import Sheet
+from jaxrank._files.first_rows import filled_down
+from jaxrank._files.header import find_header
+from jaxrank._files.merges import fill_merged, join_header
+from jaxrank._files.row_names import has_row_names
+from jaxrank._files.sheet import CONDITION, Sheet
 from jaxrank._files.source import decode, read_content
+from jaxrank._files.table import cut_table, rows_of_data
+from jaxrank._inputs.identifiers import MERGED_SPELLINGS
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def open_sheet(source: Any, dialect: Dialect, expected: Sequence[str], notes: list[str]) -> Sheet:
-    """Read a file as far as its header. What was assumed on the way is added to ``notes``."""
-    content, delimiter = read_content(source), None
+def open_sheet(
+    source: Any,
+    dialect: Dialect,
+    expected: Sequence[str],
+    notes: list[str],
+    named: Sequence[str] = (),
+) -> Sheet:
+    """The rows of data that meet ``dialect.where``. What was assumed is added to ``notes``.
+
+    ``expected`` column names help to find the header, and ``named`` labels are known to be data.
+    """
+    content = read_content(source)
     if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
-        rows = workbook.workbook_rows(content, dialect, expected, notes)
+        rows, merges = workbook.workbook_rows(content, dialect, expected, notes)
+        start, delimiter = join_header(rows, merges, find_header(rows, dialect, expected)), None
     elif dialect.sheet is not None:
         raise InputError(f"{dialect.option('sheet')} is for xlsx workbooks, and this file is text.")
     else:
         text = content if isinstance(content, str) else decode(content, dialect, notes)
-        rows, delimiter = split_rows(text, dialect)
-    cells = cut_table(rows, dialect, expected, notes, delimited=delimiter is not None)
-    return Sheet(cells, cells, dialect, delimiter, notes)
+        split, merges = split_rows(text, dialect, notes), []
+        rows, delimiter = split.rows, split.delimiter
+        start = find_header(rows, dialect, expected)
+        if has_row_names(split, start, dialect):
+            notes.append(
+                "The header is one cell short, so the first column was taken as row names."
+            )
+            rows[start].insert(0, "")
+    fill_merged(rows, merges, start, notes)
+    cells = cut_table(rows, start, dialect, notes, delimited=delimiter is not None)
+    conditions = filter(None, map(CONDITION.fullmatch, dialect.where))
+    named = [*named, *(label for parts in conditions for label in parts[3].split(","))]
+    cells = filled_down(rows_of_data(cells, dialect, named, notes), dialect, notes)
+    sheet = Sheet(cells, cells, dialect, delimiter, notes)
+    for condition in dialect.where:
+        sheet = sheet.where(condition)
+    return sheet
 
 
 def read_table(
@@ -45,11 +74,15 @@ def read_table(
     header_row: int | None = None,
     skip_rows: int | Sequence[int] = (),
     exact_labels: bool = False,
+    keep_rows: int | Sequence[int] = (),
+    fill_down: str | Sequence[str] = (),
+    row_names: bool | None = None,
 ) -> "pd.DataFrame":
     r"""Read a CSV, TSV or xlsx file as people save them, and refuse to guess what is ambiguous.
 
-    A column that is at least half numbers is read as numbers, unless it holds a code such as 007.
-    The others are text. Missing values stay in the frame as NaN.
+    A column that is at least half numbers is read as numbers, unless it holds codes such as 007,
+    or 1.1 beside 1.10. The others are text. Missing values stay in the frame as NaN. Summary rows
+    and footnotes are left out, with a warning.
 
     Parameters
     ----------
@@ -75,9 +108,15 @@ def read_table(
     header_row : int, optional
         The row of column names, counted from 1.
     skip_rows : int or list of int
-        Rows below the header that are not data, such as units, counted as in a spreadsheet.
+        Rows below the header that are not data, counted as in a spreadsheet.
     exact_labels : bool
-        Take labels as written: S and s differ, and NA and a final Total are labels.
+        Take labels as written: S and s differ, and NA and Total are labels.
+    keep_rows : int or list of int
+        Rows that are data, though they look like summaries, footnotes or units.
+    fill_down : str or list of str
+        Columns in which an empty cell stands for the entry above it.
+    row_names : bool, optional
+        Whether each row starts with a name that has no cell in the header, as R writes them.
 
     Returns
     -------
@@ -108,25 +147,35 @@ def read_table(
         skip_rows=_several(skip_rows),
         missing=_texts(missing),
         exact_labels=exact_labels,
+        keep_rows=_several(keep_rows),
+        fill_down=_texts(fill_down),
+        row_names=row_names,
+        where=_texts(where),
     )
     labels, numbers = _texts(labels), _texts(numbers)
     asked = (*_texts(() if columns is None else columns), *labels, *numbers)
     table = open_sheet(source, dialect, asked, [])
-    for condition in _texts(where):
-        table = table.where(condition)
     spelled = {table.name(name): name for name in reversed(asked)}
     as_text, as_numbers = set(map(table.name, labels)), set(map(table.name, numbers))
     if both := as_text & as_numbers:
         raise InputError(f"Column {min(both)!r} is in both labels and numbers: choose one.")
     names = table.columns if columns is None else list(dict.fromkeys(map(table.name, asked)))
-    read = {}
+    read, merged = {}, {}
     for name in names:
+        own, values = spelled.get(name, name), None
         if name in as_numbers or (name not in as_text and table.holds_numbers(name)):
-            read[spelled.get(name, name)] = _narrowed(table.numbers(name))
-        else:
-            read[spelled.get(name, name)] = table.labels(name).infer_objects()
+            values = table.numbers(name)
+            spellings = codes.merged_spellings(table.cells[name], values)
+            if spellings and name not in as_numbers and codes.are_identifiers(table.cells[name]):
+                table.notes.append(
+                    f"Column {name!r} was kept as text, as it has {' and '.join(spellings)}."
+                )
+                values = None
+            elif spellings:
+                merged[own] = spellings
+        read[own] = table.labels(name).infer_objects() if values is None else _narrowed(values)
     frame = pd.DataFrame(read).reset_index(drop=True)
-    frame.attrs["notes"] = tuple(table.notes)
+    frame.attrs = {"notes": tuple(table.notes)} | ({MERGED_SPELLINGS: merged} if merged else {})
     return frame
 
 

@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxrank._errors import InputError, warn
+from jaxrank import _inputs
+from jaxrank._errors import InputError, listed, warn
 from jaxrank._files import cells as reading
+from jaxrank._files import codes, first_rows
 from jaxrank._files.dialect import Dialect
-from jaxrank._files.names import find_name, suggest, tidy
+from jaxrank._files.names import find_name, listed_rows, suggest, tidy
 from jaxrank._files.numbers import number_text, parse, proven_marks
+from jaxrank._files.outline import lenient_numbers
 
 if TYPE_CHECKING:
     import pandas as pd
 
+CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.+)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
@@ -45,11 +49,17 @@ class Sheet:
         """Whether a column holds mostly numbers."""
         return reading.holds_numbers(self.cells[self.name(column)], self.dialect)
 
-    def numeric_columns(self) -> list[str]:
-        """The columns that hold mostly numbers."""
-        return [
-            name for name, cells in self.cells.items() if reading.holds_numbers(cells, self.dialect)
-        ]
+    def measurements(self, besides: str) -> list[str]:
+        """The columns that hold mostly numbers, but for row numbers and IDs."""
+        numeric = {
+            name: lenient_numbers(self.whole_file[self.name(name)], self.dialect)
+            for name, cells in self.cells.items()
+            if name != self.name(besides) and reading.holds_numbers(cells, self.dialect)
+        }
+        taken, doubts = _inputs.measured_columns(numeric, self.dialect.option("variables"))
+        if not doubts:
+            self.notes.append(f"The variables taken are {listed(taken)}.")
+        return taken
 
     def numbers(self, column: str) -> "pd.Series":
         """A column as floats, with NaN where missing."""
@@ -63,10 +73,20 @@ class Sheet:
         """The spelling that `labels` gives to a label that the user typed."""
         return self._spelling(self.labels(column), wanted)
 
-    def select(self, *, numbers: Sequence[str] = (), labels: Sequence[str] = ()) -> "pd.DataFrame":
-        """Complete rows of these columns, under the names given."""
+    def select(
+        self,
+        *,
+        measured: Sequence[str] = (),
+        numbers: Sequence[str] = (),
+        labels: Sequence[str] = (),
+    ) -> "pd.DataFrame":
+        """Complete rows of these columns, under the names given.
+
+        ``numbers`` and ``labels`` may describe a group of rows, as a measurement does not.
+        """
         import pandas as pd
 
+        numbers = [*measured, *numbers]
         names = [self.name(column) for column in (*numbers, *labels)]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(f"Column {repeated[0]!r} is given twice: each role needs its own.")
@@ -74,6 +94,11 @@ class Sheet:
             {column: self.numbers(column) for column in numbers}
             | {column: self.labels(column) for column in labels}
         )
+        for column in labels:
+            codes.refuse_rounded(self.cells[self.name(column)], self.dialect)
+        may_fill = [
+            self._may_fill_down(frame[name], name) for name in frame.columns[len(measured) :]
+        ]
         gaps = frame.isna().to_numpy()
         incomplete = gaps.any(axis=1)
         if not incomplete.any():
@@ -86,14 +111,18 @@ class Sheet:
             row, name = frame.index[position], names[which]
             text = tidy(self.cells.at[row, name])
             as_label = f" If {text!r} is a label, pass --exact-labels."
+            mend = "Fill it in, or pass"
+            if which >= len(measured) and may_fill[which - len(measured)]:
+                fill = self.dialect.option("fill_down", name)
+                mend = f"If it is the one above, pass {fill}. If it is unknown, pass"
             raise InputError(
-                f"Row {row}, column {name!r}: the value is missing. Fill it in, or pass "
+                f"Row {row}, column {name!r}: the value is missing. {mend} "
                 f"--omit-missing to leave out the {incomplete.sum()} incomplete row(s)."
                 + (as_label if text and which >= len(numbers) else "")
             )
         warn(
             f"Omitted {incomplete.sum()} of {len(frame)} rows with missing values: "
-            f"{_listed(frame.index[incomplete])}."
+            f"{listed_rows(frame.index[incomplete])}."
         )
         return frame[~incomplete]
 
@@ -105,7 +134,7 @@ class Sheet:
 
     def where(self, condition: str) -> "Sheet":
         """The rows that meet a condition such as method=S, site!=A,B or year>=2008."""
-        parts = re.fullmatch(r"(.+?)(!=|<=|>=|==?|<|>)(.+)", condition, re.DOTALL)
+        parts = CONDITION.fullmatch(condition)
         if not parts:
             raise InputError(f"A row filter looks like method=S or year>=2008, not {condition!r}.")
         column, sign, wanted = parts.groups()
@@ -117,11 +146,12 @@ class Sheet:
             return self._filtered(found, _ORDERS[sign](found, bound), condition)
         found = self.labels(column)
         whole = reading.label_key(wanted, self.dialect) in self._spellings(found)
-        listed = [wanted] if whole else wanted.split(",")
-        chosen = found.isin([self._spelling(found, label) for label in listed])
+        labels = [wanted] if whole else wanted.split(",")
+        chosen = found.isin([self._spelling(found, label) for label in labels])
         return self._filtered(found, ~chosen if sign == "!=" else chosen, condition)
 
     def _filtered(self, found: "pd.Series", chosen: "pd.Series", condition: str) -> "Sheet":
+        self._may_fill_down(found, found.name)
         unknown = found.isna()
         kept = self.cells[chosen & ~unknown]
         if kept.empty:
@@ -129,11 +159,14 @@ class Sheet:
         if unknown.any():
             warn(
                 f"Left out {unknown.sum()} row(s) in which {found.name!r} is missing: "
-                f"{_listed(found.index[unknown])}."
+                f"{listed_rows(found.index[unknown])}."
             )
         if len(kept) < len(found):
             self.notes.append(f"Kept the {len(kept)} of {len(found)} rows with {condition}.")
         return replace(self, cells=kept)
+
+    def _may_fill_down(self, found: "pd.Series", column: str) -> bool:
+        return first_rows.may_fill_down(found, self.cells[self.name(column)], self.dialect)
 
     def _spellings(self, found: "pd.Series") -> dict[str, str]:
         return {reading.label_key(label, self.dialect): label for label in found.dropna().unique()}
@@ -160,8 +193,3 @@ def refuse_rows(column: "pd.Series", bad: Any, reason: str) -> None:
     if np.any(bad):
         row = column.index[np.argmax(bad)]
         raise InputError(f"Row {row}, column {column.name!r}: {tidy(column[row])} {reason}")
-
-
-def _listed(rows: Sequence[int]) -> str:
-    more = f" and {len(rows) - 10} more" if len(rows) > 10 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:10]))}{more}"

@@ -62,6 +62,7 @@ def read_points(
     values: Any, weights: Any, data: Any, nan_policy: str, dimensions: tuple[int, ...]
 ) -> tuple[NDArray, NDArray, NDArray | slice, int]:
     """The complete rows and their weights, which rows those are, and how many there were."""
+    data = _inputs.in_memory(data)
     values, weights = (
         _inputs.column(values, "values", data),
         _inputs.column(weights, "weights", data),
@@ -70,6 +71,6 @@ def read_points(
     values = _inputs.numbers(values, "values", dimensions)
     if len(values) and not values.size:
         raise InputError(f"values has shape {values.shape}: give it at least one column.")
-    weights = np.ones(len(values)) if weights is None else _inputs.numbers(weights, "weights")
+    weights = np.ones(len(values)) if weights is None else _inputs.weights(weights)
     kept, _ = _inputs.complete_rows(nan_policy, values=values, weights=weights)
     return values[kept], checked_weights(weights[kept]), kept, len(values)

@@ -1,7 +1,18 @@
-"""Input checks that the eager modules share. Each returns a clean value or raises InputError."""
+"""The one door for users' data and options. Each check gives a clean value or an InputError."""
 
-from jaxrank._inputs.columns import column, complete_rows, label_order, labels, numbers, same_length
+from jaxrank._inputs.alignment import (
+    aligned,
+    entry_labels,
+    in_rank_order,
+    matched,
+    same_index,
+    same_length,
+)
+from jaxrank._inputs.arrays import numbers, square, weights
+from jaxrank._inputs.columns import column, complete_rows, label_codes, lists_columns
 from jaxrank._inputs.covariates import Covariates, covariate_table
+from jaxrank._inputs.frames import as_frame
+from jaxrank._inputs.identifiers import label_order, labels
 from jaxrank._inputs.options import (
     broadcast,
     choice,
@@ -12,28 +23,48 @@ from jaxrank._inputs.options import (
     points,
     real,
     seed,
+    threshold,
     trim,
     whole,
 )
+from jaxrank._inputs.tables import column_names, in_memory, is_pandas
+from jaxrank._inputs.tallies import value_shares
+from jaxrank._inputs.variables import measured_columns
 
 __all__ = [
     "Covariates",
+    "aligned",
+    "as_frame",
     "broadcast",
     "choice",
     "column",
+    "column_names",
     "complete_rows",
     "confidence_level",
     "covariate_table",
+    "entry_labels",
     "flag",
     "fraction",
     "fractions",
+    "in_memory",
+    "in_rank_order",
+    "is_pandas",
+    "label_codes",
     "label_order",
     "labels",
+    "lists_columns",
+    "matched",
+    "measured_columns",
     "numbers",
     "points",
     "real",
+    "same_index",
     "same_length",
     "seed",
+    "square",
+    "threshold",
     "trim",
+    "value_shares",
+    "weights",
     "whole",
 ]

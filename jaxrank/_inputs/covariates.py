@@ -1,13 +1,17 @@
 """Covariates as users hold them, turned into a matrix with named columns."""
 
-from collections.abc import Mapping
+import contextlib
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._inputs.columns import column, label_order, labels, numbers, same_length
+from jaxrank._inputs.alignment import same_length
+from jaxrank._inputs.arrays import numbers
+from jaxrank._inputs.columns import column
+from jaxrank._inputs.identifiers import factorized, label_cells, label_order
+from jaxrank._inputs.tables import column_names, in_memory, is_narwhals
 
 _MOST_COLUMNS = 200
 
@@ -50,8 +54,11 @@ class CovariateTable(NamedTuple):
 
 
 def covariate_table(source: Any, data: Any, **paired: Any) -> CovariateTable | None:
-    """Read a matrix, column, frame, dict or column names, as long as each of ``paired``."""
-    return None if source is None else stacked_table([covariate_columns(source, data, **paired)])
+    """Read a matrix, column, frame, dict or column names. All its rows and ``paired`` must pair."""
+    if source is None:
+        same_length(**paired)
+        return None
+    return stacked_table([covariate_columns(source, data, **paired)])
 
 
 def covariate_columns(source: Any, data: Any, **paired: Any) -> dict[str, Any]:
@@ -59,14 +66,8 @@ def covariate_columns(source: Any, data: Any, **paired: Any) -> dict[str, Any]:
     found, names = column(source, "covariates", data), None
     if isinstance(source, str):
         names, columns = [source], [found]
-    elif isinstance(found, Mapping):
-        names, columns = list(found), list(found.values())
-    elif getattr(getattr(found, "dtype", None), "names", None):
-        names = list(found.dtype.names)
-        columns = [found[name] for name in names]
-    elif hasattr(found, "__len__") and hasattr(found, "columns"):
-        names = list(found.columns)
-        columns = [found[name] for name in names]
+    elif (names := column_names(found)) is not None:
+        columns = [in_memory(found[name]) for name in names]
     elif hasattr(found, "name") and np.ndim(found) == 1:
         names, columns = [found.name or "x1"], [found]
     elif hasattr(found, "__len__"):
@@ -87,7 +88,7 @@ def covariate_columns(source: Any, data: Any, **paired: Any) -> dict[str, Any]:
             or getattr(cells, "ndim", 1) != 1
         ):
             raise InputError(f"Covariate {name!r} must be a column, not {cells!r:.60}.")
-        same_length(**paired, **{f"covariate {name!r}": cells})
+    same_length(**paired, **{f"covariate {n!r}": c for n, c in zip(names, columns, strict=True)})
     return dict(zip(names, columns, strict=True))
 
 
@@ -107,6 +108,11 @@ def stacked_table(parts: list[dict[str, Any]]) -> CovariateTable:
 
 
 def _split(source: Any) -> list[Any]:
+    if isinstance(source, list | tuple) and any(
+        hasattr(row, "dtype") and np.ndim(row) for row in source
+    ):
+        with contextlib.suppress(InputError):  # rows may carry masks, labels or narrow floats
+            source = numbers(source, "covariates", None)
     # A list of rows may mix text and numbers, which NumPy would make all text.
     array = np.array(source, object) if isinstance(source, list | tuple) else np.asanyarray(source)
     if array.ndim not in (1, 2):
@@ -123,21 +129,28 @@ def _split(source: Any) -> list[Any]:
     return [array] if array.ndim == 1 else list(array.T)
 
 
+def _is_numeric(column: Any) -> bool:
+    if is_narwhals(column):
+        return column.dtype.is_numeric()
+    return getattr(getattr(column, "dtype", None), "kind", "O") not in "OUS"
+
+
+def _cells(column: Any, name: str) -> list[Any]:
+    return column.to_list() if is_narwhals(column) else list(label_cells(column, name))
+
+
 def _read(pieces: list[Any], name: str) -> tuple[NDArray, list[Any] | None]:
     """Numbers, or the codes and levels of a categorical or a text column."""
     dtypes = [getattr(piece, "dtype", None) for piece in pieces]
     declared = any(str(dtype).lower().startswith(("categor", "enum")) for dtype in dtypes)
-    if not declared and all(getattr(dtype, "kind", "O") not in "OUS" for dtype in dtypes):
+    if not declared and all(map(_is_numeric, pieces)):
         return np.concatenate([numbers(piece, name) for piece in pieces]), None
-    cells = [None if cell is np.ma.masked else cell for piece in pieces for cell in piece]
-    codes, distinct = labels(cells, name)
+    cells = [cell for piece in pieces for cell in _cells(piece, name)]
+    codes, distinct = factorized(label_cells(cells, name), name)
     # Among numbers, text is a slip such as "n/a", which `numbers` will name.
     if not declared and not (len(distinct) and all(isinstance(level, str) for level in distinct)):
         return numbers(cells, name), None
-    ordered = dtypes[0] is not None and str(dtypes[0]).lower().startswith(("category", "enum"))
-    stated = list(dtypes[0].categories) if ordered else []  # type: ignore[union-attr]
-    levels = stated + sorted(
-        set(distinct) - set(stated), key=lambda level: (label_order(level), str(level))
-    )
+    stated = list(getattr(dtypes[0], "categories", ()))
+    levels = stated + sorted(set(distinct) - set(stated), key=label_order)
     places = {level: place for place, level in enumerate(levels)}
     return np.array([*(places[level] for level in distinct), np.nan])[codes], levels

@@ -1,14 +1,16 @@
 """Checks of the arguments that follow the data: levels, probabilities, sizes and choices."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._inputs.columns import numbers
+from jaxrank._inputs.alignment import same_index
+from jaxrank._inputs.arrays import floats, numbers
+from jaxrank._inputs.precision import tied_to, widened, widened_shares
 
 
 def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
@@ -54,7 +56,7 @@ def seed(value: Any) -> int:
 
 def fractions(values: Any, name: str, *, closed: bool = False) -> NDArray:
     """Numbers between 0 and 1, of any shape. The ends are allowed if ``closed``."""
-    array = numbers(values, name, None)
+    array = numbers(values, name, None, widened_shares)
     inside = (array >= 0) & (array <= 1) if closed else (array > 0) & (array < 1)
     if not inside.all():
         bad = float(array[~inside][0])
@@ -66,7 +68,8 @@ def fractions(values: Any, name: str, *, closed: bool = False) -> NDArray:
 
 def fraction(value: Any, name: str, *, closed: bool = False) -> float:
     """One number between 0 and 1. The ends are allowed if ``closed``."""
-    return float(fractions(real(value, name), name, closed=closed))
+    real(value, name)
+    return float(fractions(value, name, closed=closed))
 
 
 def confidence_level(value: Any) -> float:
@@ -76,7 +79,7 @@ def confidence_level(value: Any) -> float:
 
 def trim(value: Any) -> float:
     """The share to cut from each end of a distribution."""
-    share = fraction(real(value, "trim"), "trim", closed=True)
+    share = fraction(value, "trim", closed=True)
     if share >= 0.5:
         raise InputError(
             f"trim is the share cut from each end, so it must be below 0.5, not {share:g}. For the "
@@ -85,8 +88,10 @@ def trim(value: Any) -> float:
     return share
 
 
-def broadcast(**arrays: NDArray) -> tuple[NDArray, ...]:
-    """Arrays given entry for entry, or as single numbers."""
+def broadcast(read: Callable[[Any, str], NDArray], /, **sources: Any) -> tuple[NDArray, ...]:
+    """Arguments given entry for entry, or as single numbers, each checked by ``read``."""
+    same_index(**sources)
+    arrays = {name: read(source, name) for name, source in sources.items()}
     try:
         return np.broadcast_arrays(*arrays.values())
     except ValueError:
@@ -94,9 +99,16 @@ def broadcast(**arrays: NDArray) -> tuple[NDArray, ...]:
         raise InputError(f"{shapes}: they must broadcast together.") from None
 
 
-def points(values: Any, name: str = "x") -> NDArray:
-    """Where to evaluate a curve: numbers of any shape, infinite or not, but never NaN."""
-    array = numbers(values, name, None)
+def points(values: Any, name: str = "x", *, among: NDArray | None) -> NDArray:
+    """Where to evaluate a curve that jumps ``among`` sorted values: any numbers but NaN."""
+    given = floats(values, name)
+    array = widened(given) if among is None else tied_to(given, among)
     if np.isnan(array).any():
         raise InputError(f"{name} has a missing value (NaN): a curve cannot be evaluated there.")
     return array
+
+
+def threshold(value: Any, name: str, among: NDArray) -> float:
+    """One finite number, to be compared with some sorted values."""
+    real(value, name)
+    return float(points(value, name, among=among))

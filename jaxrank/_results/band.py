@@ -19,7 +19,7 @@ _COLUMNS = ("x", "estimate", "low", "high")
 
 def step_values(jumps: NDArray, heights: NDArray, x: ArrayLike, before: float = 0.0) -> NDArray:
     """Evaluate a right-continuous step function at a user's points."""
-    passed = np.searchsorted(jumps, _inputs.points(x), side="right")
+    passed = np.searchsorted(jumps, _inputs.points(x, among=jumps), side="right")
     return np.where(passed > 0, heights[passed - 1], before)
 
 

@@ -3,7 +3,8 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,18 @@ class Result:
                 view.flags.writeable = False
                 object.__setattr__(self, name, view)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what was cached, and in NumPy: a JAX array would come back in float32."""
+        return {
+            name: _in_numpy(value)
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
     def _summary(self) -> Summary:
         raise NotImplementedError
 
@@ -64,6 +77,17 @@ class Result:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def _in_numpy(value: Any) -> Any:
+    import jax
+
+    def is_wide(leaf: Any) -> bool:
+        return isinstance(leaf, jax.Array) and str(leaf.dtype).endswith(("t64", "x128"))
+
+    if not any(map(is_wide, jax.tree.leaves(value))):
+        return value
+    return jax.tree.map(lambda leaf: np.asarray(leaf) if is_wide(leaf) else leaf, value)
 
 
 def _format(cell: object) -> str:

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> Report:
     frame = pd.DataFrame({name: sheet.labels(name) for name in sheet.columns})
     scores = None
     if numbers:
-        scores = sheet.select(numbers=numbers)[arguments.concomitant]
+        scores = sheet.select(measured=numbers)[arguments.concomitant]
         frame = frame.loc[scores.index]
     field = rss.draw(
         frame,

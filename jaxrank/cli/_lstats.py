@@ -114,7 +114,7 @@ def _fit(arguments: argparse.Namespace, sheet: Sheet) -> "RepeatedFit":
         for name in values:
             frame[name] = sheet.numbers(name)
     else:
-        frame = sheet.select(numbers=[*values, *numbers], labels=labels)
+        frame = sheet.select(measured=values, numbers=numbers, labels=labels)
     for name in weights:
         refuse_rows(frame[name], frame[name] < 0, "is a negative weight.")
     return lstats.fit(

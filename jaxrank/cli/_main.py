@@ -5,8 +5,9 @@ A command is a module with ``SUMMARY``, ``EXAMPLE``, ``add_arguments(parser)`` a
 """
 
 import argparse
+import contextlib
 import difflib
-import os
+import io
 import re
 import sys
 import warnings
@@ -14,8 +15,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from jaxrank._errors import InferenceWarning, InputError, printable
+from jaxrank._errors import InferenceWarning, InputError
 from jaxrank._version import __version__
+from jaxrank.cli import _streams
 from jaxrank.cli._report import check_destinations, deliver
 
 _COMMANDS = ("rss", "lstats", "rr", "mixture", "design", "draw")
@@ -74,19 +76,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status: 0, or 2 for input that is refused."""
     arguments = argparse.Namespace()
     try:
-        arguments = build_parser().parse_args(sys.argv[1:] if argv is None else list(argv))
-        _run(arguments)
-    except SystemExit as stop:  # --help and --version
-        return int(stop.code or 0)
+        # --help and --version print and exit, and argparse would ignore a failure to print.
+        with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
+            arguments = build_parser().parse_args(sys.argv[1:] if argv is None else list(argv))
+        if printed.getvalue():
+            _streams.show(printed.getvalue())
+        else:
+            _run(arguments)
     except InputError as error:
-        _tell("error", _with_flags(str(error), arguments))
+        _streams.tell("error", _with_flags(str(error), arguments))
         return 2
     except MemoryError:
-        _tell("error", "there is not enough memory for this analysis.")
+        _streams.tell("error", "there is not enough memory for this analysis.")
         return 2
     except BrokenPipeError:
-        # The reader has gone, as after `| head`. Python would complain again on its last flush.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _streams.tell("error", "Cannot write to standard output: its reader has closed the pipe.")
         return 141
     except KeyboardInterrupt:
         return 130
@@ -101,11 +105,10 @@ def _run(arguments: argparse.Namespace) -> None:
         text = deliver(arguments.run(arguments), arguments, caught)
     # Held back until now, so that a refusal is the only line.
     for note in arguments.file_notes:
-        _tell("note", note)
+        _streams.tell("note", note)
     for reason in dict.fromkeys(str(warning.message) for warning in caught):
-        _tell("warning", _with_flags(reason, arguments))
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        _streams.tell("warning", _with_flags(reason, arguments))
+    _streams.show(f"{text}\n", as_data=getattr(arguments, "output", None) == "-")
 
 
 def _with_flags(message: str, arguments: argparse.Namespace) -> str:
@@ -118,10 +121,6 @@ def _with_flags(message: str, arguments: argparse.Namespace) -> str:
         return f"--{name.replace('_', '-')}{' ' if equals else ''}"
 
     return re.sub(r"(?<![^\s(])([a-z_]+)(?:(=)(?=['\"\d])|(?= must ))", respell, message)
-
-
-def _tell(kind: str, message: str) -> None:
-    print(f"jaxrank: {kind}: {printable(message)}", file=sys.stderr)
 
 
 def _examples(lines: str) -> str:

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--variables",
         type=_options.name_list,
         metavar="COL,COL",
-        help="the measurements (default: every numeric column, so name them if one is an ID)",
+        help="the measurements (default: every numeric column but row numbers and IDs)",
     )
     add(
         "--scores",
@@ -56,18 +56,18 @@ def run(arguments: argparse.Namespace) -> Report:
     from jaxrank import mixture
 
     group, typed = arguments.group, [arguments.mixed, arguments.first, arguments.second]
-    sheet = _options.open_file(arguments, group, *(arguments.variables or ())).keep(group, typed)
+    sheet = _options.open_file(arguments, group, *(arguments.variables or ()), named=typed)
+    sheet = sheet.keep(group, typed)
     labels = [sheet.label(group, label) for label in typed]
-    variables = arguments.variables or [
-        name for name in sheet.numeric_columns() if name != sheet.name(group)
-    ]
+    variables = arguments.variables or sheet.measurements(besides=group)
     if not variables:
-        raise InputError("No column holds numbers: name the measurements with --variables.")
-    frame = sheet.select(numbers=variables, labels=[group])
+        raise InputError("No column holds numbers that measure: name them with --variables.")
+    frame = sheet.select(measured=variables, labels=[group])
     fit = mixture.fit(
         *labels,
         data=frame,
         group=group,
+        variables=variables,
         scores=arguments.scores[0] if len(arguments.scores) == 1 else arguments.scores,
         expected=arguments.expected,
         direction=arguments.direction,

@@ -1,6 +1,7 @@
 """The flags that commands share, and the file that they describe."""
 
 import argparse
+from collections.abc import Sequence
 
 from jaxrank._files import Dialect, Sheet, open_sheet
 
@@ -36,12 +37,32 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         type=number_list,
         default=[],
         metavar="N,N",
-        help="rows that are not data, such as units or a footnote",
+        help="rows that are not data",
+    )
+    add(
+        "--keep-rows",
+        type=number_list,
+        default=[],
+        metavar="N,N",
+        help="rows that are data, though they look like summaries, footnotes or units",
+    )
+    add(
+        "--fill-down",
+        type=name_list,
+        action="extend",
+        default=[],
+        metavar="COL,COL",
+        help="columns in which an empty cell stands for the entry above it",
+    )
+    add(
+        "--row-names",
+        action=argparse.BooleanOptionalAction,
+        help="whether each row starts with a name that the header has no cell for, as in R",
     )
     add(
         "--exact-labels",
         action="store_true",
-        help="take labels as written: S and s differ, and NA and a final Total are labels",
+        help="take labels as written: S and s differ, and NA and Total are labels",
     )
 
 
@@ -89,8 +110,8 @@ def name_list(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
-def open_file(arguments: argparse.Namespace, *expected: str) -> Sheet:
-    """The rows of FILE that pass --where. ``expected`` column names help to find the header."""
+def open_file(arguments: argparse.Namespace, *expected: str, named: Sequence[str] = ()) -> Sheet:
+    """The rows of FILE that pass --where. The other arguments are those of `open_sheet`."""
     dialect = Dialect(
         decimal=arguments.decimal,
         delimiter=arguments.delimiter,
@@ -98,12 +119,13 @@ def open_file(arguments: argparse.Namespace, *expected: str) -> Sheet:
         sheet=arguments.sheet,
         header_row=arguments.header_row,
         skip_rows=tuple(arguments.skip_rows),
+        keep_rows=tuple(arguments.keep_rows),
+        fill_down=tuple(arguments.fill_down),
+        row_names=arguments.row_names,
+        where=tuple(arguments.where),
         missing=tuple(arguments.missing),
         exact_labels=arguments.exact_labels,
         omit_missing=arguments.omit_missing,
         command_line=True,
     )
-    sheet = open_sheet(arguments.file, dialect, expected, arguments.file_notes)
-    for condition in arguments.where:
-        sheet = sheet.where(condition)
-    return sheet
+    return open_sheet(arguments.file, dialect, expected, arguments.file_notes, named)

@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxrank._errors import InputError
 from jaxrank._files import Sheet
+from jaxrank._inputs.words import answers
 from jaxrank.cli import _groups, _options, _statistics
 from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
@@ -63,7 +64,9 @@ def run(arguments: argparse.Namespace) -> Report:
             "0.8,0.2, or give the other question's values with --known."
         )
     samples = [] if sample is None else [sample]
-    return _groups.report(arguments, _options.open_file(arguments, value, *samples), _analyse)
+    return _groups.report(
+        arguments, _options.open_file(arguments, value, *samples, named=labels), _analyse
+    )
 
 
 def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
@@ -106,7 +109,7 @@ def _fit(arguments: argparse.Namespace, sheet: Sheet) -> Any:
     value, sample, (labels, rows) = arguments.value, arguments.sample, arguments.probabilities
     samples = [] if sample is None else [sample]
     numeric, categories = _statistics.covariate_roles(arguments, sheet)
-    frame = sheet.select(numbers=[value, *numeric], labels=[*samples, *categories])
+    frame = sheet.select(measured=[value], numbers=numeric, labels=[*samples, *categories])
     return rr.fit(
         frame[value],
         sample=None if sample is None else frame[sample],
@@ -140,6 +143,8 @@ def _probabilities(text: str) -> tuple[list[str], list[Any]]:
 
 def _known(text: str) -> list[float] | dict[float, float]:
     labels, rows = _entries(text.split(","))
+    said = answers(labels)
+    labels = [str(said.get(label, label)) for label in labels]
     numbers = [row[0] for row in rows]
     if not labels:
         return numbers

@@ -54,8 +54,8 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     except ValueError:
         size_columns = [arguments.set_size]
     numeric, categories = _statistics.covariate_roles(arguments, sheet)
-    numbers = [arguments.value, *rankers, *size_columns, *numeric]
-    frame = sheet.select(numbers=numbers, labels=categories)
+    numbers = [*rankers, *size_columns, *numeric]
+    frame = sheet.select(measured=[arguments.value], numbers=numbers, labels=categories)
     if size_columns:
         set_size = frame[arguments.set_size]
         _refuse_outside(set_size, LARGEST_SET_SIZE, f"a set size from 1 to {LARGEST_SET_SIZE}")

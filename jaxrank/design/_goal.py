@@ -1,7 +1,7 @@
 """What a plan must meet: a budget, or the half-width of an interval."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -30,8 +30,13 @@ def positive(value: Any, name: str) -> float:
     return number
 
 
-def several(values: Any, name: str, length: int, check: Callable[[Any, str], float]) -> NDArray:
-    """A checked number for each sample. One number stands for all."""
+def several(
+    values: Any, name: str, roles: Sequence[Any], check: Callable[[Any, str], float]
+) -> NDArray:
+    """A checked number for each role, by its label if it has that. One number stands for all."""
+    values, length = _inputs.aligned(values, name, roles, "they stand for"), len(roles)
+    if _inputs.entry_labels(values) != list(roles):
+        values = _inputs.in_rank_order(values, name, gaps=True)
     array = _inputs.numbers(values, name, (0, 1))
     if array.size not in (1, length):
         raise InputError(f"{name} must hold {length} numbers, not {array.size}.")

@@ -13,6 +13,7 @@ from jaxrank.design._allocate import allocate
 from jaxrank.design._goal import Goal, pilot_or_stated, positive, several
 from jaxrank.design._plan import Plan
 
+_SAMPLES = ("mixed", "first", "second")
 _MOST_SCORES = 200
 
 
@@ -57,7 +58,6 @@ def mixture_allocation(
     array([173,  38,  89])
     """
     goal = Goal.checked(budget, half_width, level)
-    costs = several(costs, "costs", 3, positive)
     if pilot is not None:
         from jaxrank.mixture import MixtureFit
 
@@ -67,9 +67,13 @@ def mixture_allocation(
             raise InputError(f"The pilot's rate is {pilot.estimate:g}: state the rate to plan for.")
         rate, difference = pilot.estimate if rate is None else rate, pilot.difference
         first_covariance, second_covariance = pilot.first_covariance, pilot.second_covariance
+    named = pilot is not None and set(_inputs.entry_labels(costs) or ()) == set(pilot.labels)
+    costs = several(costs, "costs", pilot.labels if named else _SAMPLES, positive)
     if rate is None or difference is None:
         raise InputError("Give the rate and the difference between the populations, or a pilot.")
     rate = _inputs.fraction(rate, "rate")
+    labelled = map(_inputs.entry_labels, (difference, first_covariance, second_covariance))
+    labels = next(filter(None, labelled), None)
     difference = np.atleast_1d(_inputs.numbers(difference, "difference", (0, 1)))
     scores = _inputs.whole(len(difference), "The number of scores", 1, _MOST_SCORES)
     if not 1e-50 < np.abs(difference).max() < 1e50:
@@ -77,8 +81,8 @@ def mixture_allocation(
             "difference must be finite and not zero: populations with equal mean scores cannot be "
             "told apart by any sample size."
         )
-    first = _covariance(first_covariance, "first_covariance", np.eye(scores))
-    second = _covariance(second_covariance, "second_covariance", first)
+    first = _covariance(first_covariance, "first_covariance", labels, np.eye(scores))
+    second = _covariance(second_covariance, "second_covariance", labels, first)
     fields = allocate(
         MixtureVariance(rate, difference, first, second),
         goal,
@@ -93,13 +97,13 @@ def mixture_allocation(
             "A small pilot overstates how far apart the populations are, the more so with many "
             "variables, so take this precision as the best case.",
         )
-    return Plan(target="the mixture rate", names=("mixed", "first", "second"), **fields)
+    return Plan(target="the mixture rate", names=_SAMPLES, **fields)
 
 
-def _covariance(given: Any, name: str, default: NDArray) -> NDArray:
+def _covariance(given: Any, name: str, labels: list[Any] | None, default: NDArray) -> NDArray:
     if given is None:
         return default
-    matrix = _inputs.numbers(given, name, (0, 2))
+    matrix = _inputs.square(given, name, labels, "the scores are", (0, 2))
     if not np.isfinite(matrix).all():
         raise InputError(f"{name} has a missing or infinite entry.")
     matrix = matrix * np.eye(len(default)) if matrix.ndim == 0 else matrix

@@ -152,6 +152,8 @@ def optimize(
     free = domain.candidates(np.random.default_rng(seed))
     middle = domain.point(free[0])
     if start is not None:
+        rows = _inputs.entry_labels(bounds, 0) if np.ndim(bounds) == 2 else None
+        start = _inputs.aligned(start, "start", rows or range(size), "the entries are")
         free = np.vstack([domain.free(checked_start(start, domain)), free])
     free = free[:: max(1, len(free) // max(32, starts))] if draws else free
     values = judge(points_of(domain, free))

@@ -19,6 +19,7 @@ from jaxrank.design._domains import Box
 from jaxrank.design._goal import Goal, pilot_or_stated, positive, several
 from jaxrank.design._plan import Plan
 
+_SAMPLES = ("sample 1", "sample 2")
 _FEWEST_ANSWERS = 2  # for a sample's variance
 
 
@@ -84,11 +85,13 @@ def rr_allocation(
     (array([0.75, 0.  ]), array([400, 100]))
     """
     goal = Goal.checked(budget, half_width, level)
-    costs = several(costs, "costs", 2, positive)
+    probabilities = _inputs.in_rank_order(probabilities, "probabilities", gaps=True)
+    costs = several(costs, "costs", _pair_of(probabilities) or _SAMPLES, positive)
+    questions = _question_labels(_pair_of(means) or _pair_of(std_devs))
     if pilot is not None:
         means, std_devs = _from_pilot(pilot, means, std_devs)
-    gap = np.ptp(several(0 if means is None else means, "means", 2, _moderate))
-    spreads = several(1 if std_devs is None else std_devs, "std_devs", 2, _spread)
+    gap = np.ptp(several(0 if means is None else means, "means", questions, _moderate))
+    spreads = several(1 if std_devs is None else std_devs, "std_devs", questions, _spread)
     variances = (
         np.array([positive(spreads[0], "The sensitive question's std_dev"), spreads[1]]) ** 2
     )
@@ -112,9 +115,21 @@ def rr_allocation(
         fields |= {"converged": False, "notes": unconverged(False)}
     return ResponsePlan(
         target="the sensitive question's mean",
-        names=("sample 1", "sample 2"),
+        names=_SAMPLES,
         probabilities=chances,
         **fields,
+    )
+
+
+def _pair_of(given: Any) -> list[Any] | None:
+    labels = _inputs.entry_labels(given)
+    return labels if labels and len(labels) == 2 else None
+
+
+def _question_labels(labels: list[Any] | None) -> list[Any]:
+    """The sensitive question's and the other's, in that order."""
+    return sorted(
+        labels or [0, 1], key=lambda label: str(label).casefold() not in ("sensitive", "0")
     )
 
 

@@ -164,6 +164,8 @@ def _pilot_curve(pilot: Any) -> tuple[NDArray, NDArray, int]:
 
     if isinstance(pilot, RankedSetFit):
         return pilot.x, pilot.estimate, pilot.n
+    if _inputs.value_shares(pilot, "distribution"):
+        raise InputError("distribution takes a pilot's values, not a table of their shares.")
     values = _inputs.numbers(pilot, "distribution")
     if len(values) < 2 or not np.isfinite(values).all():
         raise InputError("distribution needs two or more pilot values, none missing or infinite.")

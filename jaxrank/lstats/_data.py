@@ -1,5 +1,6 @@
 """Long or wide data, checked and turned into one row for each measurement."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ def read(
     values: Any, subjects: Any, weights: Any, covariates: Any, data: Any, nan_policy: str
 ) -> Measurements:
     """Check a user's columns, and drop the rows that are missing (if allowed) or weightless."""
-    weighting = None
+    weighting, data = None, _inputs.in_memory(data)
     if isinstance(weights, str) and (weights in WEIGHTINGS or data is None):
         weighting = _inputs.choice(weights, "weights", WEIGHTINGS)
     elif weights is None:
@@ -37,19 +38,22 @@ def read(
         _inputs.column(subjects, "subjects", data),
     )
     weights = None if weighting else _inputs.column(weights, "weights", data)
-    _inputs.same_length(values=values, subjects=subjects, weights=weights)
-    table = _inputs.covariate_table(covariates, data, values=values)
-    values, repeats = _flatten(values, "values")
+    table = _inputs.covariate_table(
+        covariates, data, values=values, subjects=subjects, weights=weights
+    )
+    _refuse_index_of_subjects(subjects, values=values, weights=weights, covariates=covariates)
+    weights = _matched_weights(weights, values)
+    values, repeats = _flatten(values, "values", _inputs.numbers)
     codes, labels = _subjects(subjects, repeats)
     columns = {"values": values}
     if len(codes) and codes.min() < 0:
-        columns["subjects"] = np.where(codes < 0, np.nan, 0)
+        columns["subjects"] = _inputs.label_codes(codes)
     if weights is not None:
         columns["weights"] = _row_weights(weights, repeats)
     if table is not None:
         table = table if repeats is None else table._replace(cells=table.cells.repeat(repeats, 0))
         columns["covariates"] = table.cells
-    kept, notes = _inputs.complete_rows(nan_policy, **columns)
+    kept, notes = _inputs.complete_rows(nan_policy, ["subjects"], **columns)
     values, codes = values[kept], codes[kept]
     if weighting is None:
         weights = checked_weights(columns["weights"][kept])
@@ -77,14 +81,53 @@ def depends_on_count_alone(weights: NDArray, subjects: NDArray) -> bool:
     return bool(np.allclose(weights, typical[counts], rtol=1e-9, atol=0))
 
 
-def _flatten(source: Any, name: str) -> tuple[NDArray, NDArray | None]:
-    """The numbers row by row and, for wide data, how many each row held."""
+def _is_ragged(source: Any) -> bool:
     first = source[0] if isinstance(source, list | tuple) and source else None
-    if np.iterable(first) and not isinstance(first, str | bytes):
-        rows = [_inputs.numbers(row, f"{name}[{index}]") for index, row in enumerate(source)]
+    return np.iterable(first) and not isinstance(first, str | bytes)
+
+
+def _flatten(
+    source: Any, name: str, read: Callable[..., NDArray]
+) -> tuple[NDArray, NDArray | None]:
+    """The numbers row by row and, for wide data, how many each row held."""
+    if _is_ragged(source):
+        rows = [read(row, f"{name}[{index}]") for index, row in enumerate(source)]
         return np.concatenate(rows), np.array([len(row) for row in rows])
-    array = _inputs.numbers(source, name, (1, 2))
+    array = read(source, name, (1, 2))
     return array.ravel(), np.full(len(array), array.shape[1]) if array.ndim == 2 else None
+
+
+def _matched_weights(weights: Any, values: Any) -> Any:
+    """Weights of wide data, each under its own measurement."""
+    if _is_ragged(weights) and _is_ragged(values):
+        for row, (own, measured) in enumerate(zip(weights, values, strict=True)):
+            _inputs.same_index(**{f"values[{row}]": measured, f"weights[{row}]": own})
+    elif len(getattr(values, "shape", ())) == 2 and hasattr(weights, "shape"):
+        if len(weights.shape) == 2:
+            return _inputs.aligned(weights, "weights", _inputs.column_names(values), "values has")
+        own, columns = _inputs.entry_labels(weights), _inputs.column_names(values)
+        if own and columns and isinstance(own[0], str) and set(own) == set(columns):
+            raise InputError(
+                "weights has an entry for each column of values, but needs one for each row, or "
+                "values' own shape."
+            )
+    return weights
+
+
+def _refuse_index_of_subjects(subjects: Any, **columns: Any) -> None:
+    """An index that names the subjects must do so in their order."""
+    for name, column in columns.items():
+        if subjects is None or not _inputs.is_pandas(column):
+            continue
+        index = column.index
+        if index.dtype.kind in "iu" and index.name is None:
+            continue
+        named = list(subjects)
+        if list(index) != named and set(index) == set(named):
+            raise InputError(
+                f"The index of {name} names the subjects, but in another order than subjects does. "
+                f"Align them, as with {name}.loc[subjects]."
+            )
 
 
 def _subjects(subjects: Any, repeats: NDArray | None) -> tuple[NDArray, NDArray]:
@@ -101,7 +144,7 @@ def _subjects(subjects: Any, repeats: NDArray | None) -> tuple[NDArray, NDArray]
 
 
 def _row_weights(source: Any, repeats: NDArray | None) -> NDArray:
-    weights, lengths = _flatten(source, "weights")
+    weights, lengths = _flatten(source, "weights", _inputs.weights)
     if lengths is None:
         return weights if repeats is None else np.repeat(weights, repeats)
     if repeats is None or not np.array_equal(lengths, repeats):

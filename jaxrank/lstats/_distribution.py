@@ -112,7 +112,8 @@ class Distribution(DistributionFit):
 
         A negative estimate of the correlation counts as 0.
         """
-        weights = _kernels.optimal_weights(self._sample, _inputs.real(x, "x") / self._unit)
+        x = _inputs.threshold(x, "x", self._steps[0])
+        weights = _kernels.optimal_weights(self._sample, x / self._unit)
         return np.array(weights)[: self.n_measurements]
 
     @eager("jr.core.lstats.indicator_correlation")
@@ -125,9 +126,8 @@ class Distribution(DistributionFit):
             raise InputError(
                 "No subject has two measurements, so there is no correlation to estimate."
             )
-        first = _inputs.points(x)
-        second = first if y is None else _inputs.points(y, "y")
-        first, second = _inputs.broadcast(x=first, y=second)
+        read = functools.partial(_inputs.points, among=self._steps[0])
+        first, second = _inputs.broadcast(read, x=x, y=x if y is None else y)
         self._limit_passes(first.size, "x")
         kernel = functools.partial(_kernels.indicator_correlation, self._sample)
         with np.errstate(over="ignore"):

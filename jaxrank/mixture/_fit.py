@@ -66,7 +66,7 @@ def fit(
     group : str, optional
         The column of ``data`` that says which sample each row is in. Other labels are ignored.
     variables : list of str, optional
-        The columns to use; by default all but ``group``.
+        The columns to use; by default all but ``group``, row numbers and IDs.
     nan_policy : {"raise", "omit"}
 
     Returns
@@ -151,6 +151,7 @@ def fit(
         separated=bool(found.separated),
         goodness_of_fit=goodness,
         score_names=names,
+        variables=tuple(samples.columns),
         direction=coefficients,
         projections=tuple(p[:size] for p, size in zip(pool.split(places), sizes, strict=True)),
         sizes=sizes,

@@ -45,10 +45,12 @@ def check_size(units: int, scores: int, learned: bool) -> None:
 
 def check_direction(direction: Any, names: tuple[str, ...]) -> NDArray:
     """A coefficient for each score, the largest being 1 in size."""
-    if isinstance(direction, Mapping) or _is_labelled(getattr(direction, "index", None)):
+    direction = _inputs.in_memory(direction)
+    if isinstance(direction, Mapping) or _are_names(_inputs.entry_labels(direction, 0)):
         direction = dict(direction)
         _check_names(list(direction), "direction", names)
         direction = [direction[name] for name in names]
+    direction = _inputs.aligned(direction, "direction", range(len(names)), "the scores are")
     array = np.atleast_1d(_inputs.numbers(direction, "direction", (0, 1)))
     if array.shape != (len(names),) or not np.isfinite(array).all() or not array.any():
         raise InputError(
@@ -60,11 +62,11 @@ def check_direction(direction: Any, names: tuple[str, ...]) -> NDArray:
 
 def check_matrix(matrix: Any, names: tuple[str, ...]) -> NDArray:
     """A symmetric, positive definite matrix over the scores, its largest entry being 1."""
-    if _is_labelled(getattr(matrix, "index", None)):
+    matrix = _inputs.in_memory(matrix)
+    if _are_names(_inputs.entry_labels(matrix, 0)):
         _check_names(list(matrix.index), "matrix", names)
         _check_names(list(matrix.columns), "matrix", names)
-        matrix = matrix.loc[list(names), list(names)]
-    array = _inputs.numbers(matrix, "matrix", (2,))
+    array = _inputs.square(matrix, "matrix", names, "the scores are", (2,))
     if array.shape != (len(names),) * 2:
         raise InputError(
             f"matrix needs a row and a column for each of the {len(names)} score(s), but has shape "
@@ -78,8 +80,8 @@ def check_matrix(matrix: Any, names: tuple[str, ...]) -> NDArray:
     raise InputError("matrix must be finite, symmetric and positive definite, such as np.eye(p).")
 
 
-def _is_labelled(index: Any) -> bool:
-    return hasattr(index, "dtype") and all(isinstance(label, str) for label in index)
+def _are_names(labels: list[Any] | None) -> bool:
+    return labels is not None and all(isinstance(label, str) for label in labels)
 
 
 def _check_names(given: list[Any], argument: str, names: tuple[str, ...]) -> None:

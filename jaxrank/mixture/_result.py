@@ -1,10 +1,11 @@
 """The result of a mixture fit."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxrank._errors import listed
 from jaxrank._results import Estimate, HypothesisTest, Summary
 from jaxrank.mixture._pictures import draw_samples
 
@@ -36,6 +37,8 @@ class MixtureFit(Estimate):
         Whether the reference samples can be told apart at this level.
     goodness_of_fit : HypothesisTest
         That the mixed sample is a mixture of these two populations at all.
+    variables : tuple
+        The names of the columns that were used, or else their positions.
     score_names : tuple of str
     direction : ndarray
         The coefficient of each score, with unit length and the first population lying higher.
@@ -64,6 +67,7 @@ class MixtureFit(Estimate):
     difference: np.ndarray
     first_covariance: np.ndarray
     second_covariance: np.ndarray
+    variables: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -91,6 +95,8 @@ class MixtureFit(Estimate):
             (f"{level} Wald interval", f"{self.wald_low:.6g} to {self.wald_high:.6g}"),
             ("goodness of fit", f"p = {self.goodness_of_fit.p_value:.3g}"),
             ("units", sizes),
+            *[("variables", listed(self.variables))]
+            * any(isinstance(v, str) for v in self.variables),
         ]
         title = f"Share of {self.labels[1]} in {self.labels[0]} ({self.estimator})"
         return Summary(title, (), rows, self.notes)

@@ -1,6 +1,6 @@
 """The three samples as users hold them, checked and matched column by column."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ def read_samples(
     """Look the samples up if they are named, match their columns, and keep the complete rows."""
     notes: tuple[str, ...] = ()
     labels: tuple[str, ...] = ROLES
+    data = _inputs.in_memory(data)
     if variables is not None:
         variables = np.ravel(np.asarray(variables, object)).tolist()
     if group is not None:
@@ -35,8 +36,17 @@ def read_samples(
     else:
         tables = [_inputs.column(*pair, data) for pair in zip(sources, ROLES, strict=True)]
         # Columns picked from one table have different names in each sample.
-        by_name = all(table is source for table, source in zip(tables, sources, strict=True))
+        by_name = (
+            not any(isinstance(each, str) or _inputs.lists_columns(each) for each in sources)
+            or data is None
+        )
         matrices, columns = _from_tables(tables, variables, by_name)
+        if by_name and variables is None and any(map(_inputs.column_names, tables)):
+            taken, notes = _measured(np.concatenate(matrices), columns)
+            matrices, columns = (
+                [matrix[:, taken] for matrix in matrices],
+                [columns[j] for j in taken],
+            )
     for position, (role, matrix) in enumerate(zip(ROLES, matrices, strict=True)):
         rows, omitted = _inputs.complete_rows(nan_policy, **{role: matrix})
         matrices[position] = matrix[rows]
@@ -46,14 +56,18 @@ def read_samples(
     return Samples(matrices, columns, labels, notes)
 
 
-def _names(table: Any) -> list[Any] | None:
-    if isinstance(table, Mapping):
-        return list(table)
-    return list(table.columns) if hasattr(table, "columns") else None
+def _measured(matrix: NDArray, columns: list[Any]) -> tuple[list[int], tuple[str, ...]]:
+    """The positions of the columns that are neither row numbers nor IDs."""
+    taken, notes = _inputs.measured_columns(dict(zip(columns, matrix.T, strict=True)), "variables=")
+    if not taken:
+        raise InputError(
+            f"{listed(columns)} only number the rows. Name the measurements with variables=."
+        )
+    return [columns.index(name) for name in taken], notes
 
 
 def _matrix(table: Any, role: str, columns: list[Any] | None) -> NDArray:
-    names = _names(table)
+    names = _inputs.column_names(table)
     if names is None:
         array = _inputs.numbers(table, role, (1, 2))
         return array[:, None] if array.ndim == 1 else array
@@ -73,7 +87,11 @@ def _matrix(table: Any, role: str, columns: list[Any] | None) -> NDArray:
 def _from_tables(
     tables: list[Any], variables: list[Any] | None, by_name: bool
 ) -> tuple[list[NDArray], list[Any]]:
-    named = {role: names for role, names in zip(ROLES, map(_names, tables), strict=True) if names}
+    named = {
+        role: names
+        for role, names in zip(ROLES, map(_inputs.column_names, tables), strict=True)
+        if names
+    }
     if variables is not None and len(named) < len(ROLES):
         raise InputError("variables= picks columns by name: pass three data frames, or group=.")
     leader = next(iter(named), None)
@@ -106,17 +124,18 @@ def _from_tables(
 def _from_groups(
     wanted: Sequence[Any], data: Any, group: Any, variables: list[Any] | None, nan_policy: str
 ) -> tuple[list[NDArray], list[Any], tuple[str, ...]]:
-    names = _names(data)
+    names = _inputs.column_names(data)
     if not isinstance(group, str) or names is None:
         raise InputError("group must name a column of data=, which must be a data frame or a dict.")
-    codes, distinct = _inputs.labels(_inputs.column(group, "group", data), "group")
+    groups = _inputs.column(group, "group", data)
+    codes, distinct = _inputs.labels(groups, "group")
     columns = [name for name in names if name != group] if variables is None else variables
     try:
         matrix = _matrix(data, "data", columns)
     except InputError as error:
         raise InputError(f"{error} Choose the measurements with variables=.") from None
-    _inputs.same_length(group=codes, data=matrix)
-    _, notes = _inputs.complete_rows(nan_policy, group=np.where(codes < 0, np.nan, 0))
+    _inputs.same_length(group=groups, **{f"column {name!r}": data[name] for name in columns})
+    _, notes = _inputs.complete_rows(nan_policy, ["group"], group=_inputs.label_codes(codes))
     known = distinct.tolist()
     for role, label in zip(ROLES, wanted, strict=True):
         if np.ndim(label) or label not in known:
@@ -126,4 +145,7 @@ def _from_groups(
             )
     if len(set(wanted)) < len(ROLES):
         raise InputError(f"mixed, first and second need three labels, not {listed(wanted)}.")
+    if variables is None:
+        taken, doubts = _measured(matrix, columns)
+        matrix, columns, notes = matrix[:, taken], [columns[j] for j in taken], notes + doubts
     return [matrix[codes == known.index(label)] for label in wanted], columns, notes

@@ -44,6 +44,7 @@ class Score(NamedTuple):
 
 def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
     """Expand the ``scores`` argument into one entry for each score of each variable."""
+    scores = scores.to_dict() if _inputs.is_pandas(scores) else scores
     if isinstance(scores, Mapping):
         if set(scores) != set(columns):
             raise InputError(

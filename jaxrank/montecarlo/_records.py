@@ -66,7 +66,9 @@ class Records:
         mend = "Return jr.montecarlo.covers(low, high, truth) from the trial, and name that output."
         values = self.kept("coverage from two ends", mend)
         lows, highs = (values[place] for place in self._places([low, high]))
-        return lows, highs, self._truth(truth, lows.shape[1:])
+        true = self._truth(truth, lows.shape[1:])
+        # An end that the trial rounded to float32 still reaches the value that it stands for.
+        return lows, highs, true.astype(lows.dtype) if lows.dtype == np.float32 else true
 
     def _places(self, names: Sequence[Name]) -> list[int]:
         outputs = [self.find(name) for name in names]

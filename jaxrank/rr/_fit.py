@@ -40,6 +40,8 @@ class ResponseFit(CurveFit, DistributionFit):
 
     _samples: tuple[NDArray, ...]
     _known: Known | None
+    _columns: tuple[Any, ...] | None = None  # the labels of vector answers, if they came with any
+    _joint_samples: tuple[NDArray, ...] = ()  # those that a marginal was taken from
 
     @eager("jr.core.rr.pool")
     def for_question(self, question: int) -> "ResponseFit":
@@ -55,7 +57,8 @@ class ResponseFit(CurveFit, DistributionFit):
             return values.reshape(len(values), -1)[:, column]
 
         known = self._known and self._known._replace(values=pick(self._known.values))
-        return replace(self, _samples=tuple(map(pick, self._samples)), _known=known)
+        samples, joint = tuple(map(pick, self._samples)), self._joint_samples or self._samples
+        return replace(self, _samples=samples, _known=known, _joint_samples=joint)
 
     @eager("jr.core.rr.cdf")
     def cdf(self, x: ArrayLike, *, monotone: bool = True) -> NDArray:
@@ -71,6 +74,7 @@ class ResponseFit(CurveFit, DistributionFit):
         """
         monotone = _inputs.flag(monotone, "monotone")
         if self._samples[0].ndim > 1:
+            x = _inputs.aligned(x, "x", self._columns, "the answers have")
             return joint_cdf(self._survey, x, monotone)
         curve = self._curve
         return step_values(curve.x, curve.monotone if monotone else curve.raw, x)
@@ -220,7 +224,9 @@ class ResponseFit(CurveFit, DistributionFit):
             return False
         for sample in np.intersect1d(self._used_samples, other._used_samples):
             own, others = self._samples[sample], other._samples[sample]
-            asked_again = self.question != other.question and np.array_equal(own, others)
+            joint = [(fit._joint_samples or fit._samples)[sample] for fit in (self, other)]
+            differ = self.question != other.question or not np.array_equal(own, others)
+            asked_again = differ and np.array_equal(joint[0], joint[1])
             if asked_again or np.may_share_memory(own, others):
                 return True
         return False

@@ -13,6 +13,7 @@ from jaxrank._runtime import eager
 from jaxrank.rr._base import CurveFit
 from jaxrank.rr._curve import Curve
 from jaxrank.rr._known import checked_shares
+from jaxrank.rr._pairing import Chances
 from jaxrank.rr._pictures import at_boundaries
 from jaxrank.rr._scheme import checked_probabilities, checked_scheme
 
@@ -24,7 +25,7 @@ class _GroupedBand(Band):
     """Inside a class, F is bounded by the lower limit on its left and the upper on its right."""
 
     def evaluate(self, x: ArrayLike) -> tuple[NDArray, NDArray]:
-        following = np.searchsorted(self.x, _inputs.points(x))
+        following = np.searchsorted(self.x, _inputs.points(x, among=self.x))
         return step_values(self.x, self.low, x), np.append(self.high, 1.0)[following]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -51,7 +52,7 @@ class GroupedFit(CurveFit):
 
     def cdf(self, x: ArrayLike, *, monotone: bool = True) -> NDArray:
         """The estimate of F at class boundaries: monotone by Sen's (4.20), or raw by (4.1)."""
-        curve, x = self._curve, _inputs.points(x)
+        curve, x = self._curve, _inputs.points(x, among=self._curve.x)
         inside = ~np.isin(x, curve.x)
         if inside.any():
             raise InputError(
@@ -99,8 +100,16 @@ def fit_grouped(
     >>> fit.cdf([10, 20]).round(4).tolist()
     [0.6, 0.9]
     """
-    matrix = checked_probabilities(probabilities, known is not None)
+    chances = Chances.of(probabilities)
+    matrix = checked_probabilities(chances.entries, known is not None)
+    counts = _inputs.in_rank_order(counts, "counts", gaps=True)
     table = _checked_counts(counts, len(matrix))
+    own = _inputs.entry_labels(counts, 0) if np.ndim(counts) == 2 else None
+    labels = (
+        own if own and chances.labels and chances.binding else chances.naming([None] * len(table))
+    )
+    order = chances.order(labels)
+    table = table[[labels.index(label) for label in order]]
     classes, sizes = table.shape[1], table.sum(axis=1).astype(int)
     cuts = _inputs.numbers(boundaries, "boundaries").copy()
     if len(cuts) != classes - 1:
@@ -111,11 +120,14 @@ def fit_grouped(
     if not np.isfinite(cuts).all() or (cuts[1:] <= cuts[:-1]).any():
         raise InputError(f"boundaries must be finite and rising, not {cuts.tolist()!r:.80}.")
     if known is not None:
-        shares = checked_shares(known)
+        known = _inputs.in_rank_order(known, "known", gaps=True)
+        shares = checked_shares(
+            _inputs.aligned(known, "known", _inputs.entry_labels(counts), "counts has")
+        )
         if len(shares) != classes:
             raise InputError(f"known has {len(shares)} probabilities for {classes} classes.")
         table = np.vstack([table, shares])
-    scheme = checked_scheme(matrix, sizes, range(len(sizes)), question)
+    scheme = checked_scheme(matrix, sizes, order, question)
     running = table.cumsum(axis=1).T
     curve = Curve.of(cuts, running[:-1] / running[-1], scheme.coefficients, scheme.source_sizes)
     return GroupedFit(_scheme=scheme, _tallied=curve)

@@ -20,14 +20,19 @@ _monotone = compiled(core.joint_cdf, thorough=True)
 
 def joint_cdf(survey: core.Survey, x: ArrayLike, monotone: bool) -> NDArray:
     """Sen's (4.21), or the raw (4.1), at points whose last axis runs over the columns."""
-    x = _inputs.points(x)
+    given, x = x, _inputs.points(x, among=None)
     rows, columns = survey.values.shape
     if x.shape[-1:] != (columns,):
         raise InputError(
             f"The answers have {columns} columns, so each point of x needs {columns} coordinates, "
             f"but x has shape {x.shape}. For one column, use fit.marginal(column).cdf(x)."
         )
-    points = x.reshape(-1, columns)
+    points = np.column_stack(
+        [
+            _inputs.points(given, among=np.unique(values))[..., column].ravel()
+            for column, values in enumerate(survey.values.T)
+        ]
+    )
     if not len(points):
         return np.zeros(x.shape[:-1])
     if monotone:

@@ -1,6 +1,5 @@
 """The known distribution of the last question, as values with probabilities."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,14 +26,14 @@ def checked_known(known: Any) -> Known:
     """Read equally likely values, a dict of values to probabilities, or a SciPy distribution."""
     if hasattr(known, "ppf") or hasattr(known, "icdf"):
         return _from_distribution(known)
-    is_table = isinstance(known, Mapping)
-    values = _inputs.numbers(list(known) if is_table else known, "known", (1, 2))
+    table = _inputs.value_shares(known, "known")
+    values = _inputs.numbers(known if table is None else table[0], "known", (1, 2))
     if not values.size or not np.isfinite(values).all():
         raise InputError("known must hold at least one value, and none missing or infinite.")
-    if not is_table:
+    if table is None:
         values, counts = np.unique(values, axis=0, return_counts=True)
         return Known(values, counts / counts.sum())
-    probabilities = checked_shares(list(known.values()))
+    probabilities = checked_shares(table[1])
     return Known(values[probabilities > 0], probabilities[probabilities > 0])
 
 

@@ -12,6 +12,7 @@ from jaxrank._inputs.covariates import CovariateTable, covariate_columns, stacke
 from jaxrank._runtime import eager
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
+from jaxrank.rr._pairing import Chances
 from jaxrank.rr._scheme import checked_probabilities, checked_scheme
 
 _MOST_COLUMNS = 100
@@ -45,15 +46,17 @@ def fit(
         sample may pass it bare. With ``sample``, all the answers together.
     probabilities : float, array_like or dict
         Each sample's chance of the sensitive question (question 0 of two), or a matrix of samples
-        by questions whose rows sum to 1. A dict gives each sample's entry under its label.
+        by questions whose rows sum to 1. A dict or a pandas index gives each sample's entry
+        under its label.
     question : int
         The question to estimate, counted from 0.
     known : array_like, dict or SciPy distribution, optional
         The last question's distribution, where it is known: equally likely values, values with
-        their probabilities, or a distribution. The design then has one sample fewer.
+        their probabilities (a dict, or ``value_counts(normalize=True)``), or a distribution. The
+        design then has one sample fewer.
     sample : array_like, optional
         Each answer's sample label. Labels pair with ``probabilities`` in sorted order, unless that
-        is a dict. Printing the fit shows the pairing.
+        has labels. Printing the fit shows the pairing.
     data : DataFrame or dict, optional
         The table in which column names are looked up.
     nan_policy : {"raise", "omit"}
@@ -75,25 +78,25 @@ def fit(
     >>> round(fit.mean().estimate, 4)
     1.6
     """
-    wanted = list(probabilities) if isinstance(probabilities, Mapping) else None
-    matrix = checked_probabilities(
-        probabilities if wanted is None else list(probabilities.values()), known is not None
-    )
+    chances, data = Chances.of(probabilities), _inputs.in_memory(data)
+    samples, known, covariates = map(_inputs.in_memory, (samples, known, covariates))
+    matrix = checked_probabilities(chances.entries, known is not None)
     if sample is None:
-        found, table, notes = _separate(samples, covariates, len(matrix), wanted, data, nan_policy)
+        given = _labelled(samples, len(matrix), chances)
+        given, known = _with_matched_columns(given, known, data)
+        columns = next(filter(None, map(_columns_of, given.values())), None)
+        found, table, notes = _separate(given, covariates, data, nan_policy, _side_by_side(samples))
     else:
+        samples = _inputs.column(samples, "samples", data)
+        if (columns := _columns_of(samples)) and _columns_of(known):
+            known = _inputs.aligned(known, "known", columns, "the answers have")
         found, table, notes = _split(samples, sample, covariates, data, nan_policy)
     if len(found) != len(matrix):
         raise InputError(
             f"There are {len(found)} sample(s) ({listed(list(found))}), but probabilities "
             f"describes {len(matrix)}. Give one entry for each sample."
         )
-    labels = list(found) if wanted is None else wanted
-    if set(labels) != set(found):
-        raise InputError(
-            f"probabilities names the samples {listed(labels)}, but the data's samples are "
-            f"{listed(list(found))}. Use the same labels."
-        )
+    labels = chances.order(list(found))
     law = None if known is None else checked_known(known)
     answers = [found[label].answers for label in labels]
     shape = _common_shape(answers + ([] if law is None else [law.values]))
@@ -104,34 +107,59 @@ def fit(
         _scheme=checked_scheme(matrix, sizes, labels, question),
         _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),
         _known=law,
+        _columns=None if columns is None else tuple(columns),
         _data_notes=notes,
         _covariates=table and table.encode(np.concatenate([found[label].rows for label in labels])),
     )._rehearsed(sizes.sum(), "band", "pointwise")
 
 
+def _labelled(samples: Any, count: int, chances: Chances) -> Mapping[Any, Any]:
+    """Samples that are given one by one, each under its label."""
+    if isinstance(samples, Mapping):
+        return samples
+    is_list = isinstance(samples, list | tuple) or (
+        not _inputs.column_names(samples) and np.ndim(samples) > 1
+    )
+    if count == 1 and not (is_list and len(samples) == 1 and not _is_number(samples[0])):
+        samples = [samples]
+    elif not is_list or any(map(_is_number, samples)):
+        raise InputError(
+            "samples must be a list with one array of answers for each sample, such as "
+            "[first, second]. For answers in one column, pass each row's label as sample=."
+        )
+    names = [each if isinstance(each, str) else getattr(each, "name", None) for each in samples]
+    names = [name if isinstance(name, str | int) else None for name in names]
+    return dict(zip(chances.naming(names), samples, strict=True))
+
+
+def _side_by_side(samples: Any) -> bool:
+    """Whether the samples are columns of one table."""
+    return _inputs.lists_columns(
+        list(samples.values()) if isinstance(samples, Mapping) else samples
+    )
+
+
+def _columns_of(source: Any) -> list[Any] | None:
+    return _inputs.entry_labels(source) if len(getattr(source, "shape", ())) == 2 else None
+
+
+def _with_matched_columns(
+    samples: Mapping[Any, Any], known: Any, data: Any
+) -> tuple[dict[Any, Any], Any]:
+    """The samples and ``known``, with the columns of vector answers in one order."""
+    names = {label: f"samples[{label!r}]" for label in samples}
+    given = {name: _inputs.column(samples[label], name, data) for label, name in names.items()}
+    if any(map(_columns_of, given.values())):
+        given = _inputs.matched(given | ({"known": known} if _columns_of(known) else {}))
+    return {label: given[name] for label, name in names.items()}, given.get("known", known)
+
+
 def _separate(
-    samples: Any, covariates: Any, count: int, labels: list[Any] | None, data: Any, nan_policy: str
+    given: dict[Any, Any], covariates: Any, data: Any, nan_policy: str, side_by_side: bool
 ) -> tuple[dict[Any, _Part], CovariateTable | None, tuple[str, ...]]:
     """Samples that are given one by one."""
-    if not isinstance(samples, Mapping):
-        is_list = isinstance(samples, list | tuple) or (
-            np.ndim(samples) > 1 and not hasattr(samples, "columns")
-        )
-        if count == 1 and not (is_list and len(samples) == 1 and not _is_number(samples[0])):
-            samples = [samples]
-        elif not is_list or any(map(_is_number, samples)):
-            raise InputError(
-                "samples must be a list with one array of answers for each sample, such as "
-                "[first, second]. For answers in one column, pass each row's label as sample=."
-            )
-        fitting = labels is not None and len(labels) == len(samples)
-        samples = dict(
-            zip(labels, samples, strict=True) if labels and fitting else enumerate(samples)
-        )
-    names = {label: f"samples[{label!r}]" for label in samples}
-    given = {label: _inputs.column(samples[label], name, data) for label, name in names.items()}
+    names = {label: f"samples[{label!r}]" for label in given}
     read = {label: _inputs.numbers(given[label], name, (1, 2)) for label, name in names.items()}
-    side_by_side = all(isinstance(source, str) for source in samples.values())
     table = None if covariates is None else _stacked(covariates, given, data, side_by_side)
     found, start = {}, 0
     notes: tuple[str, ...] = ()
@@ -159,7 +187,7 @@ def _stacked(
     elif side_by_side or len(samples) == 1:
         tables = [covariates] * len(samples)
     else:
-        together = {"samples, end to end,": range(sum(lengths))}
+        together = {"samples, end to end,": _end_to_end(list(samples.values()))}
         return stacked_table([covariate_columns(covariates, data, **together)])
     return stacked_table(
         [
@@ -169,22 +197,28 @@ def _stacked(
     )
 
 
+def _end_to_end(samples: list[Any]) -> Any:
+    """A stand-in for all the rows, with their pandas labels if those name each row once."""
+    if all(map(_inputs.is_pandas, samples)):
+        index = samples[0].index.append([sample.index for sample in samples[1:]])
+        if index.is_unique:
+            return index.to_frame()
+    return range(sum(map(len, samples)))
+
+
 def _split(
     samples: Any, sample: Any, covariates: Any, data: Any, nan_policy: str
 ) -> tuple[dict[Any, _Part], CovariateTable | None, tuple[str, ...]]:
     """Samples that share a column, in the order of their labels."""
-    samples, sample = (
-        _inputs.column(samples, "samples", data),
-        _inputs.column(sample, "sample", data),
-    )
-    _inputs.same_length(samples=samples, sample=sample)
+    sample = _inputs.column(sample, "sample", data)
+    table = _inputs.covariate_table(covariates, data, samples=samples, sample=sample)
     answers = _inputs.numbers(samples, "samples", (1, 2))
     codes, distinct = _inputs.labels(sample, "sample")
-    table = _inputs.covariate_table(covariates, data, samples=samples)
     kept, notes = _inputs.complete_rows(
         nan_policy,
+        ["sample"],
         samples=answers,
-        sample=np.where(codes < 0, np.nan, 0),
+        sample=_inputs.label_codes(codes),
         **({"covariates": table.cells} if table else {}),
     )
     rows, codes, labels = np.arange(len(answers))[kept], codes[kept], distinct.tolist()

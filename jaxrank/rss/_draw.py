@@ -74,7 +74,7 @@ def draw(
     """
     import pandas as pd
 
-    frame = _as_frame(frame)
+    frame = _inputs.as_frame(frame, "frame")
     k, stages = check_set_size(set_size), check_stages(stages)
     _inputs.choice(design, "design", DESIGNS)
     if design == "jps" and stages > 1:
@@ -151,20 +151,6 @@ def _planned_ranks(design: str, k: int, cycles: Any, counts: Any, size: Any) -> 
         "extreme": [1, k] * (k // 2) + [(k + 1) // 2] * (k % 2),
     }
     return np.resize(cycle.get(design, np.arange(1, k + 1)), size)
-
-
-def _as_frame(frame: Any) -> "pd.DataFrame":
-    import pandas as pd
-
-    if isinstance(frame, pd.DataFrame):
-        return frame
-    if not isinstance(frame, dict) and not hasattr(frame, "columns"):
-        raise InputError(f"frame must be a data frame or a dict, not {type(frame).__name__}.")
-    columns = frame if isinstance(frame, dict) else {c: list(frame[c]) for c in frame.columns}
-    try:
-        return pd.DataFrame(columns)
-    except ValueError as error:
-        raise InputError(f"frame must hold columns of one length: {error}.") from None
 
 
 def _unit_names(frame: "pd.DataFrame", unit: str | None) -> NDArray:

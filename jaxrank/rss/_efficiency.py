@@ -1,5 +1,6 @@
 """Large-sample variances and efficiencies of a design, before any data."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -47,9 +48,8 @@ def asymptotic_covariance(
     stages: int = 1,
 ) -> Any:
     """n times the covariance of the estimates where F is ``first`` and ``second`` (Theorem 3)."""
-    first = _inputs.fractions(first, "first", closed=True)
-    second = _inputs.fractions(second, "second", closed=True)
-    first, second = _inputs.broadcast(first=first, second=second)
+    read = functools.partial(_inputs.fractions, closed=True)
+    first, second = _inputs.broadcast(read, first=first, second=second)
     shares = _shares(allocation)
     if check_estimator(estimator) == "stratified" and not shares.all():
         raise InputError("The stratified estimator needs a positive allocation on every rank.")
@@ -104,7 +104,7 @@ def relative_precision(
 
 
 def _shares(allocation: ArrayLike) -> NDArray:
-    shares = _inputs.numbers(allocation, "allocation")
+    shares = _inputs.numbers(_inputs.in_rank_order(allocation, "allocation"), "allocation")
     check_set_size(len(shares), "The length of allocation (the set size)")
     if not (np.isfinite(shares).all() and (shares >= 0).all() and shares.any()):
         raise InputError(f"allocation must be shares or counts, not all zero: got {shares}.")

@@ -50,11 +50,11 @@ def read_rows(
         name: _inputs.numbers(column, name, dimensions.get(name, (1,)))
         for name, column in given.items()
     }
-    _inputs.same_length(**given)
+    _inputs.same_length(**arrays)
     _inputs.whole(len(arrays["values"]), "The number of values", 0, MOST_UNITS)
     if table is not None:
         arrays["covariates"] = table.cells
-    kept, notes = _inputs.complete_rows(nan_policy, **arrays)
+    kept, notes = _inputs.complete_rows(nan_policy, ["ranks"], **arrays)
     if "set_size" in arrays:
         set_size = arrays["set_size"]
         _refuse_outside(set_size, "set_size", LARGEST_SET_SIZE, "")

@@ -109,7 +109,7 @@ class Strata:
 
 def strata_of(counts: Any, stages: Any) -> Strata:
     """The design with these counts on ranks 1, 2, and so on."""
-    counts = _inputs.numbers(counts, "counts")
+    counts = _inputs.numbers(_inputs.in_rank_order(counts, "counts"), "counts")
     check_set_size(len(counts), "The number of counts (the set size)")
     bad = ~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts))
     if bad.any():

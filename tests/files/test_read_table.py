@@ -3,7 +3,6 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 
 import jaxrank as jr
 from jaxrank._files import dialect
+from tests.files.saving import read, workbook
 
 CLEAN = "site,subject,rank,value\nZürich,01,1,12.5\nZürich,1,2,-3.25\nBern,02,3,1250.125\n"
 EXPECTED = {
@@ -20,23 +20,6 @@ EXPECTED = {
     "value": [12.5, -3.25, 1250.125],
 }
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-
-
-def read(content, **options):
-    return jr.read_table(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
-
-
-def workbook(**sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
 
 
 ROWS = [list(EXPECTED), *zip(*EXPECTED.values(), strict=True)]
@@ -65,6 +48,14 @@ SAVED = {
     "ranks as floats": CLEAN.replace(",2,", ",2.0,"),
     "typeset": CLEAN.replace("-3", "\u2212\uff13"),
     "decomposed accent": CLEAN.replace("ü", "u\u0308", 1),
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "fenced amid prose": f"Here it is, then:\n\n~~~\n{EUROPEAN}~~~\nBye, 2\n",
+    "markdown table": "".join(
+        f"| {line.replace(',', ' | ')} |\n"
+        for line in CLEAN.replace("\n", "\n---,:--,--:,---\n", 1).splitlines()
+    ),
+    "units": CLEAN.replace("\n", "\n,,(1-3),mg/L\n", 1),
+    "delimiter after the data": CLEAN.replace("\n", ",\n").replace(",\n", "\n", 1),
     "workbook": workbook(data=ROWS),
     "workbook with title": workbook(
         data=[["Trial"], [], *([None, *row] for row in ROWS)], spare=[]
@@ -113,6 +104,75 @@ def test_labels_that_differ_in_case_are_one_with_a_warning():
     assert read(text, exact_labels=True)["id"].tolist() == ["Anna", "anna", "Anna"]
 
 
+@pytest.mark.parametrize("spelling", ["\uff21nna", "Anna.", "anna\u3002"])
+def test_so_are_labels_that_differ_in_width_or_a_full_stop(spelling):
+    text = f"id,x\nAnna,1\n{spelling},2\nAnna,3\n"
+    with pytest.warns(jr.InferenceWarning, match="spells 1 label"):
+        assert read(text)["id"].tolist() == ["Anna"] * 3
+    assert read(text, exact_labels=True)["id"].nunique() == 2
+
+
+def test_codes_that_are_one_number_never_become_one_subject():
+    def column(name, cells):
+        return f"{name},y\n" + "".join(f"{cell},{i * 7 % 5}\n" for i, cell in enumerate(cells))
+
+    assert read(column("tree", [f"1.{n}" for n in range(1, 13)]))["tree"].nunique() == 12
+    assert read(column("Plot ID", ["1.1", "1.10", "3.7"]))["Plot ID"].nunique() == 3
+    frame = read(column("tree", ["2.5", "2.50", "3.7"]))
+    assert frame["tree"].tolist() == [2.5, 2.5, 3.7]
+    with pytest.raises(jr.InputError, match=r"'2\.5' and '2\.50' one label.*labels='tree'"):
+        jr.lstats.fit("y", "tree", data=frame)
+
+
+@pytest.mark.parametrize("pair", ["TRUE FALSE", "yes No", "Y N", "T F", "WAHR FALSCH", "yes 0"])
+def test_yes_and_no_are_answers(pair):
+    yes, no = pair.split()
+    text = f"id,a\nu,{yes}\nv,{no}\nw,NA\nx,{yes}\n"
+    np.testing.assert_array_equal(read(text, numbers="a")["a"], [1, 0, np.nan, 1])
+    if no != "0":
+        assert jr.lstats.fit("a", "id", data=read(text).dropna()).values.tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize("cell", ["<0.5", "BDL", "12 kg", "45%", "yes"])
+def test_no_flag_is_advised_that_would_drop_a_measurement(cell):
+    with pytest.raises(jr.InputError, match="Row 4") as refusal:
+        read(f"a,x\nu,5\nv,2\nw,{cell}\n")
+    assert "missing" not in str(refusal.value) and "skip_rows" not in str(refusal.value)
+
+
+R_FILES = {
+    "default": ('"id" "y"', '"{n}" "s {i}" {y}'),
+    "unquoted": ("id y", "{n} s{i} {y}"),
+    "tabs": ("id\ty", "{n}\t{i}\t{y}"),
+    "commas": ('"id","y"', '"{n}",{i},{y}'),
+    "decimal commas": ('"id" "y"', '"{n}" "s{i}" {y},0'),
+    "named rows": ('"id" "y"', '"car {n}" {i} {y}'),
+    "empty last column": ('"id"\t"y"\t"age"', '"{n}"\t{i}\t{y}\t'),
+    "no remarks": ("id\ty\tnote", "{n}\t{i}\t{y}\t"),
+}
+
+
+def written_by_r(header, row):
+    return "\n".join([header, *(row.format(n=n + 1, i=n // 2, y=100 + n * n) for n in range(8))])
+
+
+@pytest.mark.parametrize("name", R_FILES)
+def test_row_names_from_r(name):
+    frame = read(written_by_r(*R_FILES[name]))
+    assert frame["y"].tolist() == [100 + n * n for n in range(8)]
+    assert frame["id"].nunique() == 4
+    assert "row names" in frame.attrs["notes"][0]
+
+
+def test_row_names_or_a_delimiter_at_the_end_of_each_row():
+    text = written_by_r("site,y,age", "{n},{i},{y},")
+    with pytest.raises(jr.InputError, match=r"row_names=True.*row_names=False"):
+        read(text)
+    assert (read(text, row_names=True)["y"][0], read(text, row_names=False)["y"][0]) == (100, 0)
+    with pytest.warns(jr.InferenceWarning, match="row names"):
+        assert read(text.replace("site", "id"))["id"][7] == 8
+
+
 def test_long_codes_stay_text():
     assert read("id,x\n9007199254740993,1\n9007199254740992,2\n")["id"].nunique() == 2
 
@@ -151,7 +211,7 @@ def test_the_rest_of_the_file_can_prove_the_decimal_mark(text):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("T\n\na,x\nu,1\n\nv,<0.5\n", r"Row 6, column 'x': '<0.5' is not a.*missing='<0.5'"),
+        ("T\n\na,x\nu,1\n\nv,<0.5\n", r"Row 6, column 'x': '<0.5' is not a.*would bias"),
         ("a,x\nu,1\nv,inf\n", "Row 3, column 'x': 'inf'"),
         ("a,x\nu,1\nv,1e999\n", "Row 3, column 'x': '1e999'"),
         ("a,x\nu,1\nv,1_000\n", "Row 3, column 'x'"),

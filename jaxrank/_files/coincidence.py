@@ -1,0 +1,134 @@
+"""Whether a row's numbers are statistics of other rows, and how likely that is by chance."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Spreadsheets offer both divisors of a variance.
+STATISTICS: dict[str, Callable[[NDArray], Sequence[float]]] = {
+    "sum": lambda x: [x.sum()],
+    "mean": lambda x: [x.mean()],
+    "median": lambda x: [float(np.median(x))],
+    "deviation": lambda x: [x.std(ddof=1), x.std()],
+    "error": lambda x: [x.std(ddof=1) / len(x) ** 0.5],
+    "variance": lambda x: [x.var(ddof=1), x.var()],
+    "least": lambda x: [x.min()],
+    "most": lambda x: [x.max()],
+    "count": lambda x: [len(x)],
+}
+_MOST_PLACES = 12
+_SAMPLED_ROWS = 2000
+_RARE = 0.01  # the chance of more decimals than the others have, or of a value a range beyond them
+_COMMON, _SAME_QUANTITY = 0.05, 0.999
+
+
+class Figures:
+    """The columns of numbers that neither count the rows nor stand still."""
+
+    def __init__(self, values: NDArray) -> None:
+        self.values = values[:, [_bears_witness(column) for column in values.T]]
+
+    def chance(
+        self, row: int, statistics: Sequence[str], data: NDArray, since: int = 0, share: float = 1
+    ) -> float:
+        """That of a coincidence, if a ``share`` of the row's numbers summarise ``data``; else NaN.
+
+        They may summarise the rows next to it above or below, those ``since`` a row, or all.
+        """
+        best, own = np.nan, self.values[row]
+        for scope in _scopes(row, data, since):
+            # A group's number is the same in its summary, and shows nothing.
+            varied = ~np.isnan(own) & (self.values[scope] != own).any(axis=0)
+            columns = np.flatnonzero(varied).tolist()
+            found = [j for j in columns if self._is_statistic(row, j, statistics, scope)]
+            if found and len(found) >= share * len(columns):
+                best = np.fmin(
+                    best, math.prod(self._rarity(row, j, data) for j in self._distinct(found, data))
+                )
+        return float(best)
+
+    def running_sums(self, data: NDArray) -> Iterator[NDArray]:
+        """For each column, the rows that sum those since the last such, and outgrow all others."""
+        for column in self.values.T:
+            rows = np.flatnonzero(data & ~np.isnan(column))
+            x = column[rows]
+            found = _ends_of_sums(x)
+            if found and np.abs(x[found]).min() > np.abs(np.delete(x, found)).max():
+                yield rows[found]
+
+    def _distinct(self, columns: list[int], data: NDArray) -> list[int]:
+        """One quantity in two units is one witness."""
+        values = self.values[np.flatnonzero(data)[:_SAMPLED_ROWS]][:, columns]
+        alike = np.abs(np.atleast_2d(np.corrcoef(np.nan_to_num(values).T))) > _SAME_QUANTITY
+        return [j for place, j in enumerate(columns) if not alike[place, :place].any()]
+
+    def _is_statistic(self, row: int, j: int, statistics: Sequence[str], scope: NDArray) -> bool:
+        value, x = self.values[row, j], self.values[scope, j]
+        x = x[~np.isnan(x)]
+        if len(x) < 2:
+            return False
+        found = np.concatenate([STATISTICS[name](x) for name in statistics])
+        return bool((np.abs(found - value) <= _rounding(value)).any())
+
+    def _rarity(self, row: int, j: int, data: NDArray) -> float:
+        """Roughly how often a row of data would hold this value."""
+        value, x = self.values[row, j], self.values[data, j]
+        x, slack = x[~np.isnan(x)], _rounding(value)
+        spread = min(x.std(), np.ptp(np.quantile(x, [0.25, 0.75])) or np.inf)
+        chance = min(1.0, slack / spread) if spread else 1.0
+        finer = _places(value) > _places(x[:: max(1, len(x) // _SAMPLED_ROWS)]).max()
+        beyond = max(value - x.max(), x.min() - value) / (np.ptp(x) or np.inf)
+        chance *= _RARE ** (int(finer) + min(max(beyond, 0), 2) * (len(x) > 3))
+        chance = max(chance, float(np.mean(np.abs(x - value) <= slack)))
+        # Many such would multiply to a small chance, though ranks and codes repeat by design.
+        return 1.0 if chance > _COMMON else chance
+
+
+def _bears_witness(column: NDArray) -> bool:
+    steps = np.diff(column[~np.isnan(column)])
+    if len(steps) < 2 or not steps.any():
+        return False
+    # Measurements may rise by one too, but then their summary breaks the count.
+    return not (steps == 1).all()
+
+
+def _scopes(row: int, data: NDArray, since: int) -> Iterator[NDArray]:
+    rows = np.flatnonzero(data)
+    above, below = rows[rows < row], rows[rows > row]
+    runs = np.flatnonzero(np.diff(above) > 1), np.flatnonzero(np.diff(below) > 1)
+    if len(above):
+        starts = {0, int(np.searchsorted(above, since)), *(runs[0][-1:] + 1)}
+        yield from (above[start:] for start in starts)
+    if len(below):
+        yield from (below[:end] for end in {len(below), *(runs[1][:1] + 1)})
+    if len(above) and len(below):
+        yield rows
+
+
+def _places(values: NDArray | float) -> NDArray:
+    """How many decimals each value shows."""
+    values = np.asarray(values)
+    return np.sum([np.round(values, places) != values for places in range(_MOST_PLACES)], axis=0)
+
+
+def _rounding(values: NDArray | float) -> NDArray:
+    return 0.5 * 10.0 ** -_places(values) + 1e-12 * np.abs(values)
+
+
+def _ends_of_sums(x: NDArray) -> list[int]:
+    """Windows double, so that the search takes linear time however many sums there are."""
+    found: list[int] = []
+    start, window = 0, 16
+    while start + 3 < len(x):
+        part = x[start : start + window]
+        hits = np.flatnonzero(np.isclose(part[3:], part.cumsum()[2:-1], 1e-9, 0) & (part[3:] != 0))
+        if len(hits):
+            found.append(start + 3 + hits[0])
+            start, window = found[-1] + 1, 16
+        elif start + window < len(x):
+            window *= 4
+        else:
+            break
+    return found

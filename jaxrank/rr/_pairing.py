@@ -1,0 +1,60 @@
+"""Which entry of ``probabilities`` belongs to which sample."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from jaxrank import _inputs
+from jaxrank._errors import InputError, listed
+
+
+class Chances(NamedTuple):
+    """``probabilities``, apart from the labels of its samples, if it has any."""
+
+    entries: Any
+    labels: list[Any] | None
+    binding: bool = True  # a pandas index of numbers may be left over from a filter
+
+    @classmethod
+    def of(cls, given: Any) -> "Chances":
+        given = _inputs.in_memory(given)
+        if isinstance(given, Mapping):
+            return cls(list(given.values()), list(given))
+        if getattr(given, "ndim", 1) == 2 and _inputs.is_pandas(given):
+            given = _inputs.aligned(
+                given, "probabilities", range(given.shape[1]), "its questions are"
+            )
+        labels = _inputs.entry_labels(given, 0)
+        if labels is None:
+            return cls(given, None)
+        if len(set(labels)) < len(labels):
+            raise InputError(f"probabilities names a sample twice, in {listed(labels)}.")
+        rising = all(isinstance(label, Real) for label in labels) and labels == sorted(labels)
+        return cls(given, labels, binding=not rising)
+
+    def naming(self, own_names: list[Any]) -> list[Any]:
+        """Labels for samples that were given in a list, under these names or None."""
+        labels = self.labels
+        if labels is None or not self.binding or len(labels) != len(own_names):
+            return list(range(len(own_names)))
+        if set(own_names) == set(labels):
+            return own_names
+        numbered = all(isinstance(label, Real) for label in labels)
+        pairs = zip(own_names, labels, strict=True)
+        if (numbered and labels != sorted(labels)) or any(a != b and a in labels for a, b in pairs):
+            raise InputError(
+                f"probabilities has the labels {listed(labels)}, which do not follow the order of "
+                "the samples. Give the samples as a dict under the same labels."
+            )
+        return labels
+
+    def order(self, samples: list[Any]) -> list[Any]:
+        """The samples' labels, in the order of the entries."""
+        if self.labels is not None and set(self.labels) == set(samples):
+            return self.labels
+        if self.labels is None or not self.binding:
+            return samples
+        raise InputError(
+            f"probabilities names the samples {listed(self.labels)}, but the data's samples are "
+            f"{listed(samples)}. Use the same labels."
+        )
