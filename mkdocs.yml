@@ -16,6 +16,7 @@ nav:
   - design.md
   - monte-carlo.md
   - jax.md
+  - data.md
   - command-line.md
   - from-r.md
   - validation.md

@@ -17,7 +17,9 @@ _MEASURE = (
     r"|(?:minute|second)s?|[°º] ?[cf]?|[%‰$€£]"
 )
 _UNIT = re.compile(
-    rf"[(\[].*[)\]]|(?:in )?(?:{_MEASURE})\.?(?:\^?-?[123²³])?(?: ?(?:[/·*]|per )\s*\S+)*", re.I
+    rf"[(\[](?:[^<>\d].*|\d+ ?[-/].+)[)\]]"
+    rf"|(?:in )?(?:{_MEASURE})\.?(?:\^?-?[123²³])?(?: ?(?:[/·*]|per )\s*\S+)*",
+    re.I,
 )
 _FOOTNOTE = re.compile(
     r"(?:sources?|notes?|remarks?|comments?|key|legend|footnotes?|abbreviations?|quelle|fuente"
@@ -25,7 +27,11 @@ _FOOTNOTE = re.compile(
     r"|(?:[*#†‡§※©]+|//|\(\d\)|\[\d\])(?: \S|\S+ \S+ \S)",
     re.IGNORECASE,
 )
-_PROSE_WORDS = 3
+_PROSE_WORDS = 4
+
+
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text))
 
 
 def has_units(outline: Outline, dialect: Dialect) -> bool:
@@ -33,11 +39,16 @@ def has_units(outline: Outline, dialect: Dialect) -> bool:
     texts = np.array([tidy(cell) for cell in outline.cells.iloc[0]])
     written = np.array([not is_absent(text, dialect) for text in texts])
     over_numbers = texts[written & outline.numeric]
-    if len(outline.cells) < 2 or not len(over_numbers) or not np.isnan(outline.values[0]).all():
+    if len(outline.cells) < 2 or not np.isnan(outline.values[0]).all():
+        return False
+    if not len(over_numbers):
+        return set(texts) <= {"", "-", "\u2013"} and outline.filled[0, outline.numeric].any()
+    labels = outline.cells.iloc[:, written & ~outline.numeric]
+    if (labels.iloc[1:] == labels.iloc[0]).any(axis=None):
         return False
     unlabelled = not outline.numeric.all() and not (written & ~outline.numeric).any()
     worded = all(text[0].isalpha() for text in over_numbers)
-    return any(map(_UNIT.fullmatch, over_numbers)) or (unlabelled and worded)
+    return any(map(is_unit, over_numbers)) or (unlabelled and worded)
 
 
 def footnotes(outline: Outline) -> NDArray:

@@ -59,9 +59,7 @@ def read_numbers(
     mark = dialect.decimal or _decimal_mark(written, dialect, file_marks, refuse)
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in distinct], float)
     said = answers(written.values())
-    if said and not all(
-        text in said or text in ("0", "1") for text in texts if text.casefold() not in absent
-    ):
+    if said and any(numbers.looks_numeric(text) and text not in ("0", "1") for text in texts):
         said = {}
     for code, text in written.items():
         if text in said:

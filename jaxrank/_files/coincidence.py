@@ -1,7 +1,8 @@
 """Whether a row's numbers are statistics of other rows, and how likely that is by chance."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,18 @@ STATISTICS: dict[str, Callable[[NDArray], Sequence[float]]] = {
 _MOST_PLACES = 12
 _SAMPLED_ROWS = 2000
 _RARE = 0.01  # the chance of more decimals than the others have, or of a value a range beyond them
-_COMMON, _SAME_QUANTITY = 0.05, 0.999
+_SAME_QUANTITY = 0.999
+
+
+class Evidence(NamedTuple):
+    """How a row's numbers are weighed."""
+
+    share: float  # of them that must agree
+    common: float  # the chance above which an agreement shows nothing
+    searches: int  # how many statistics and scopes could have agreed
+
+
+WITH_A_WORD, WITHOUT_A_WORD = Evidence(0.6, 0.35, 1), Evidence(1, 0.05, 4)
 
 
 class Figures:
@@ -31,22 +43,25 @@ class Figures:
         self.values = values[:, [_bears_witness(column) for column in values.T]]
 
     def chance(
-        self, row: int, statistics: Sequence[str], data: NDArray, since: int = 0, share: float = 1
+        self,
+        row: int,
+        statistics: Sequence[str],
+        data: NDArray,
+        scopes: Iterable[NDArray],
+        evidence: Evidence,
     ) -> float:
-        """That of a coincidence, if a ``share`` of the row's numbers summarise ``data``; else NaN.
-
-        They may summarise the rows next to it above or below, those ``since`` a row, or all.
-        """
+        """That of a coincidence, if the row summarises some scope of ``data``; else NaN."""
         best, own = np.nan, self.values[row]
-        for scope in _scopes(row, data, since):
+        for scope in scopes:
             # A group's number is the same in its summary, and shows nothing.
             varied = ~np.isnan(own) & (self.values[scope] != own).any(axis=0)
             columns = np.flatnonzero(varied).tolist()
             found = [j for j in columns if self._is_statistic(row, j, statistics, scope)]
-            if found and len(found) >= share * len(columns):
-                best = np.fmin(
-                    best, math.prod(self._rarity(row, j, data) for j in self._distinct(found, data))
-                )
+            if found and len(found) >= evidence.share * len(columns):
+                chances = (self._rarity(row, j, data) for j in self._distinct(found, data))
+                # Common values would multiply to a small chance, though ranks repeat by design.
+                chance = math.prod(each for each in chances if each <= evidence.common)
+                best = np.fmin(best, min(chance * evidence.searches, 1))
         return float(best)
 
     def running_sums(self, data: NDArray) -> Iterator[NDArray]:
@@ -81,9 +96,7 @@ class Figures:
         finer = _places(value) > _places(x[:: max(1, len(x) // _SAMPLED_ROWS)]).max()
         beyond = max(value - x.max(), x.min() - value) / (np.ptp(x) or np.inf)
         chance *= _RARE ** (int(finer) + min(max(beyond, 0), 2) * (len(x) > 3))
-        chance = max(chance, float(np.mean(np.abs(x - value) <= slack)))
-        # Many such would multiply to a small chance, though ranks and codes repeat by design.
-        return 1.0 if chance > _COMMON else chance
+        return max(chance, float(np.mean(np.abs(x - value) <= slack)))
 
 
 def _bears_witness(column: NDArray) -> bool:
@@ -94,7 +107,8 @@ def _bears_witness(column: NDArray) -> bool:
     return not (steps == 1).all()
 
 
-def _scopes(row: int, data: NDArray, since: int) -> Iterator[NDArray]:
+def neighbours(row: int, data: NDArray, since: int = 0) -> Iterator[NDArray]:
+    """The rows of data next to a row above or below, those ``since`` another, and all."""
     rows = np.flatnonzero(data)
     above, below = rows[rows < row], rows[rows > row]
     runs = np.flatnonzero(np.diff(above) > 1), np.flatnonzero(np.diff(below) > 1)

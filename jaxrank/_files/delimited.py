@@ -113,6 +113,6 @@ def _find_delimiter(sample: str) -> str:
     lines = sample.strip().split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]
     header, *widths = [len(_WORD.findall(line)) for line in lines if line.strip()] or [0]
     # R leaves its row names out of the header.
-    numbered = len(lines) > 1 and lines[1].startswith(("1 ", '"'))
+    numbered = len(lines) > 1 and re.match(r'\d+ |"', lines[1])
     aligned = set(widths) == {header} != {1} or (numbered and set(widths) == {header + 1})
     return " " if aligned else ","

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from jaxrank._files.asides import is_unit
 from jaxrank._files.dialect import check_size
 from jaxrank._files.header import filled_cells
 from jaxrank._files.numbers import looks_numeric
@@ -15,6 +16,10 @@ class Merge(NamedTuple):
 
 def join_header(rows: list[list[Any]], merges: Sequence[Merge], start: int) -> int:
     """Bring a header that spans rows into its last row, and give that row's position."""
+    width = max(map(len, rows))
+    titles = {m.rows[0] for m in merges if len(m.columns) > 1 and len(m.columns) >= width}
+    below = (position for position in range(start, len(rows)) if filled_cells(rows[position]))
+    start = next((position for position in below if position not in titles), start)
     spanning = [merge.rows for merge in merges if start in merge.rows and len(merge.rows) > 1]
     if not spanning:
         return start
@@ -22,9 +27,8 @@ def join_header(rows: list[list[Any]], merges: Sequence[Merge], start: int) -> i
         min(span[0] for span in spanning),
         min(max(span[-1] for span in spanning), len(rows) - 1),
     )
-    width = max(map(len, rows[top : bottom + 1]))
     columns = ([_at(row, j) for row in rows[top : bottom + 1]] for j in range(width))
-    rows[bottom] = [(filled_cells(column) or [""])[-1] for column in columns]
+    rows[bottom] = [_name(filled_cells(column)) for column in columns]
     return bottom
 
 
@@ -57,6 +61,11 @@ def fill_merged(
             row[merge.columns.start : merge.columns.stop] = [value] * len(merge.columns)
     if filled:
         notes.append(f"Gave each cell of {filled} merged range(s) the merged value.")
+
+
+def _name(cells: list[Any]) -> Any:
+    """The lowest cell of a column's header, unless that only gives its unit."""
+    return next((cell for cell in reversed(cells[1:]) if not is_unit(str(cell))), [*cells, ""][0])
 
 
 def _at(row: list[Any], position: int) -> Any:

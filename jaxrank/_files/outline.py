@@ -1,6 +1,6 @@
 """A first look at a table, which refuses nothing: where it has numbers, text and gaps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 from jaxrank._files import numbers
 from jaxrank._files.cells import holds_numbers
 from jaxrank._files.dialect import Dialect
+from jaxrank._files.names import tidy
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_COLUMNS = 40  # a row shows what it is within these
+_MOST_KEYS = 8
 _SAMPLED_ROWS = 500
 _USUAL = 0.6
 
@@ -51,6 +53,23 @@ class Outline:
 
     def leading(self, found: NDArray) -> NDArray:
         return found[np.arange(len(found)), self.lead]
+
+    def namesakes(self, row: int) -> Iterator[NDArray]:
+        """For each label that a row holds or mentions, as 'Total A' does, the rows that have it."""
+        own = [tidy(cell) for cell in self.cells.iloc[row]]
+        mentioned = {word.casefold() for text in own for word in (text, *text.split()) if word}
+        for codes, known in self._labels:
+            yield from (codes == known[word] for word in mentioned & known.keys())
+
+    @cached_property
+    def _labels(self) -> list[tuple[NDArray, dict[str, int]]]:
+        """The codes and the labels of the first columns in which labels repeat."""
+        columns = (column.factorize() for _, column in self.cells.iloc[:, :_MOST_KEYS].items())
+        return [
+            (codes, {tidy(label).casefold(): code for code, label in enumerate(distinct)})
+            for codes, distinct in columns
+            if len(distinct) < 0.8 * len(codes)
+        ]
 
     @cached_property
     def oddities(self) -> NDArray:

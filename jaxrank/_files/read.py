@@ -16,6 +16,7 @@ from jaxrank._files.sheet import CONDITION, Sheet
 from jaxrank._files.source import decode, read_content
 from jaxrank._files.table import cut_table, rows_of_data
 from jaxrank._inputs.identifiers import MERGED_SPELLINGS
+from jaxrank._inputs.words import names_an_identifier
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,10 +50,15 @@ def open_sheet(
             )
             rows[start].insert(0, "")
     fill_merged(rows, merges, start, notes)
-    cells = cut_table(rows, start, dialect, notes, delimited=delimiter is not None)
+    cells, skipped = cut_table(rows, start, dialect, notes, delimited=delimiter is not None)
     conditions = filter(None, map(CONDITION.fullmatch, dialect.where))
     named = [*named, *(label for parts in conditions for label in parts[3].split(","))]
-    cells = filled_down(rows_of_data(cells, dialect, named, notes), dialect, notes)
+    table, cells = cells, rows_of_data(cells, dialect, named, notes)
+    cells = (
+        filled_down(cells, [table.drop(cells.index), skipped], dialect, notes)
+        if dialect.fill_down
+        else cells
+    )
     sheet = Sheet(cells, cells, dialect, delimiter, notes)
     for condition in dialect.where:
         sheet = sheet.where(condition)
@@ -163,6 +169,8 @@ def read_table(
     read, merged = {}, {}
     for name in names:
         own, values = spelled.get(name, name), None
+        if name in as_text or (name not in as_numbers and names_an_identifier(name)):
+            codes.refuse_rounded(table.cells[name], dialect)
         if name in as_numbers or (name not in as_text and table.holds_numbers(name)):
             values = table.numbers(name)
             spellings = codes.merged_spellings(table.cells[name], values)
@@ -172,6 +180,7 @@ def read_table(
                 )
                 values = None
             elif spellings:
+                table.notes.append(f"In column {name!r}, {' and '.join(spellings)} are one number.")
                 merged[own] = spellings
         read[own] = table.labels(name).infer_objects() if values is None else _narrowed(values)
     frame = pd.DataFrame(read).reset_index(drop=True)

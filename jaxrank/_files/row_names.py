@@ -1,5 +1,6 @@
 """R's write.table starts each row with its name, and gives that column no cell in the header."""
 
+import itertools
 import re
 
 from jaxrank._errors import InputError, warn
@@ -10,6 +11,7 @@ from jaxrank._files.numbers import looks_numeric
 from jaxrank._inputs.words import names_an_identifier
 
 _REMARKS = re.compile(r"(?:notes?|comments?|remarks?)", re.IGNORECASE)
+_SPLIT = re.compile(r"-?\d+,(?:\d+|\d{3}\.\d+)")
 _FEWEST_COUNTED = 5
 
 
@@ -33,14 +35,14 @@ def has_row_names(file: Delimited, start: int, dialect: Dialect) -> bool:
     )
     if quoted and whole and bare_number:
         return True
+    counted = names == [str(n) for n in range(1, len(names) + 1)]
     if not filled_cells([row[-1] for row in body]):
-        counted = names == [str(n) for n in range(1, len(names) + 1)]
-        return (
-            counted and len(names) >= _FEWEST_COUNTED and _despite_empty_ends(header, body, dialect)
-        )
-    if file.delimiter == "," and _may_be_decimal_commas(body):
+        enough = len(names) >= _FEWEST_COUNTED
+        return counted and enough and _despite_empty_ends(header, body, dialect)
+    if file.delimiter == "," and _may_be_split_numbers(body):
         return False
-    return quoted or whole or file.delimiter != " "
+    # Without quotes or a count, it may as well be the last column that has no name.
+    return quoted or counted or (whole and not names_an_identifier(header[0]))
 
 
 def _despite_empty_ends(header: list[str], body: list[list[str]], dialect: Dialect) -> bool:
@@ -58,7 +60,10 @@ def _despite_empty_ends(header: list[str], body: list[list[str]], dialect: Diale
     return False
 
 
-def _may_be_decimal_commas(body: list[list[str]]) -> bool:
-    columns = [[cell.strip() for cell in column] for column in zip(*body[:1000], strict=True)]
-    whole = [all(cell.lstrip("-").isdecimal() for cell in column) for column in columns]
-    return any(map(bool.__and__, whole, whole[1:]))
+def _may_be_split_numbers(body: list[list[str]]) -> bool:
+    """Whether a comma between two columns may set off decimals or thousands."""
+    columns = list(zip(*body[:1000], strict=True))
+    return any(
+        all(_SPLIT.fullmatch(f"{left},{right}".strip()) for left, right in zip(*pair, strict=True))
+        for pair in itertools.pairwise(columns)
+    )

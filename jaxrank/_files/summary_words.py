@@ -4,15 +4,16 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+# How seldom a word labels data: SE and Max may well, 'Total cholesterol' may, and Total hardly.
+AMBIGUOUS, LIKELY, SURE = range(3)
+
 
 class Word(NamedTuple):
-    """``sure`` words seldom label data, as N, SE, Max and 'Total cholesterol' may."""
-
     statistic: str | None  # None for one that cannot be checked
-    sure: bool
+    strength: int
 
 
-_SURE = {
+_SURE: dict[str | None, str] = {
     "sum": "total,totals,grand total,overall total,subtotal,subtotals,sub total,sum,sums,summe,"
     "gesamt,insgesamt,zwischensumme,gesamtergebnis,somme,sous total,total général,totale,totaal,"
     "итого,всего,合計,合计,小計,小计,総計,总计",
@@ -32,16 +33,26 @@ _UNSURE = {
     "least": "min,minimum",
     "most": "max,maximum",
     "count": "n,count,anzahl",
-    None: "cv,range,iqr,q1,q3,mode,ci,skewness,kurtosis",
+    None: "cv,q1,q3,mode,ci",
 }
+_LIKELY: dict[str | None, str] = {None: "range,iqr,skewness,kurtosis,percentile,quartile,quantile"}
 _WORDS = {
-    phrase: Word(statistic, sure)
-    for sure, table in ((True, _SURE), (False, _UNSURE))
+    phrase: Word(statistic, strength)
+    for strength, table in enumerate((_UNSURE, _LIKELY, _SURE))
     for statistic, phrases in table.items()
     for phrase in phrases.split(",")
 }
-KINDS = list(dict.fromkeys([*_WORDS.values(), *(Word(name, False) for name in _SURE)]))
+KINDS = list(
+    dict.fromkeys(
+        [
+            *_WORDS.values(),
+            *(Word(name, LIKELY) for name in [*_SURE, "count"]),
+            Word("median", AMBIGUOUS),
+        ]
+    )
+)
 _TOKEN, _BRACKETS = re.compile(r"[^\W_]+"), re.compile(r"\(.*?\)")
+_PERCENTILE = re.compile(r"[\d.]+ ?%")
 _LONGEST_PHRASE = 6
 
 
@@ -50,7 +61,12 @@ def summary_kind(text: str) -> int:
     text = unicodedata.normalize("NFKC", text).casefold()
     tokens = _TOKEN.findall(_BRACKETS.sub(" ", text) if "(" in text[1:] else text)
     word = _WORDS.get(" ".join(tokens))
-    if word is None and 1 < len(tokens) <= _LONGEST_PHRASE:
+    if word is None and _PERCENTILE.fullmatch(text):
+        word = Word(None, AMBIGUOUS)
+    elif word is None and tokens[:2] in (["number", "of"], ["no", "of"]):
+        word = Word("count", LIKELY)
+    elif word is None and 1 < len(tokens) <= _LONGEST_PHRASE:
         ends = [_WORDS[end] for end in (tokens[0], tokens[-1]) if end in _WORDS]
-        word = next((Word(end.statistic, False) for end in ends if end.sure), None)
+        word = max(ends, key=lambda end: end.strength, default=None)
+        word = word and Word(word.statistic, min(word.strength, LIKELY))
     return 0 if word is None else KINDS.index(word) + 1

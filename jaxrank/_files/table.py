@@ -23,8 +23,8 @@ _MOST_NAMED = 10
 
 def cut_table(
     rows: Rows, start: int, dialect: Dialect, notes: list[str], *, delimited: bool
-) -> "pd.DataFrame":
-    """The cells under the header, indexed by row number, without empty rows and columns."""
+) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """The filled rows and columns under the header, by row number, and the user's skipped rows."""
     import pandas as pd
 
     if titles := [number for number, row in enumerate(rows[:start], 1) if filled_cells(row)]:
@@ -33,7 +33,7 @@ def cut_table(
         )
     if UNCALCULATED in rows[start]:
         raise InputError(f"Row {start + 1}, the header: {NEVER_CALCULATED}")
-    numbers = _positions(rows, start, dialect)
+    numbers, skipped = _positions(rows, start, dialect)
     header, body = rows[start], [rows[number] for number in numbers]
     width = max(len(header), *map(len, body))
     check_size(len(body), width)
@@ -49,7 +49,10 @@ def cut_table(
     cells = pd.DataFrame(np.array(padded, object), np.add(numbers, 1), dtype=object)
     names = [tidy(name) for name in header] + [""] * (width - len(header))
     used = [j for j, name in enumerate(names) if name or any(map(tidy, cells[j].unique()))]
-    return cells[used].set_axis([names[j] or f"column {j + 1}" for j in used], axis=1)
+    left = [[*rows[number], *[""] * width][:width] for number in skipped]
+    others = pd.DataFrame(left, [number + 1 for number in skipped], range(width), object)
+    titled = [names[j] or f"column {j + 1}" for j in used]
+    return cells[used].set_axis(titled, axis=1), others[used].set_axis(titled, axis=1)
 
 
 def rows_of_data(
@@ -65,14 +68,14 @@ def rows_of_data(
         aside[0] = True
     summaries = Summaries(outline, ~aside, named)
     found = summaries.found & free
-    if dialect.exact_labels:
-        if (shown := summaries.shown & free).any():
-            rows = cells.index[shown].tolist()
-            warn(
-                f"Kept {listed_rows(rows)}, whose numbers look like a summary of other rows. If "
-                f"they are, pass {dialect.option('skip_rows', rows[:_MOST_NAMED])}."
-            )
-    elif found.any():
+    doubtful = (summaries.shown if dialect.exact_labels else summaries.doubtful & ~found) & free
+    if doubtful.any():
+        rows = cells.index[doubtful].tolist()
+        warn(
+            f"Kept {listed_rows(rows)} as data, though like a summary of other rows. If that is "
+            f"wrong, pass {dialect.option('skip_rows', rows[:_MOST_NAMED])}."
+        )
+    if found.any() and not dialect.exact_labels:
         below = summaries.stragglers()
         if rows := cells.index[below[free[below]]].tolist():
             raise InputError(
@@ -95,8 +98,8 @@ def _left_out(outline: Outline, chosen: NDArray, what: str, dialect: Dialect) ->
     return f"Left out {listed_rows(rows)} ({starts}) as {what}. If that is data, pass {mend}."
 
 
-def _positions(rows: Rows, start: int, dialect: Dialect) -> list[int]:
-    """Those of the filled rows below the header, but for the ones that the user lists."""
+def _positions(rows: Rows, start: int, dialect: Dialect) -> tuple[list[int], list[int]]:
+    """Those of the filled rows below the header, and apart the ones that the user skips."""
     filled = [n for n in range(start + 1, len(rows)) if any(map(str.strip, map(str, rows[n])))]
     for option in ("skip_rows", "keep_rows"):
         if unknown := {number - 1 for number in getattr(dialect, option)}.difference(filled):
@@ -105,7 +108,7 @@ def _positions(rows: Rows, start: int, dialect: Dialect) -> list[int]:
     kept = [position for position in filled if position not in skipped]
     if not kept:
         raise InputError(f"The file has no data below its header in row {start + 1}.")
-    return kept
+    return kept, sorted(skipped)
 
 
 def _refuse_long_rows(body: Rows, numbers: list[int], width: int, dialect: Dialect) -> None:

@@ -2,8 +2,9 @@
 
 from jaxrank._inputs.alignment import (
     aligned,
+    as_table,
+    axis_labels,
     entry_labels,
-    in_rank_order,
     matched,
     same_index,
     same_length,
@@ -27,14 +28,17 @@ from jaxrank._inputs.options import (
     trim,
     whole,
 )
+from jaxrank._inputs.ordinals import in_class_order, in_rank_order
 from jaxrank._inputs.tables import column_names, in_memory, is_pandas
 from jaxrank._inputs.tallies import value_shares
-from jaxrank._inputs.variables import measured_columns
+from jaxrank._inputs.variables import measured_columns, warn_of_identifiers
 
 __all__ = [
     "Covariates",
     "aligned",
     "as_frame",
+    "as_table",
+    "axis_labels",
     "broadcast",
     "choice",
     "column",
@@ -46,6 +50,7 @@ __all__ = [
     "flag",
     "fraction",
     "fractions",
+    "in_class_order",
     "in_memory",
     "in_rank_order",
     "is_pandas",
@@ -65,6 +70,7 @@ __all__ = [
     "threshold",
     "trim",
     "value_shares",
+    "warn_of_identifiers",
     "weights",
     "whole",
 ]

@@ -1,27 +1,25 @@
 """Inputs that say which entry is which. Their labels are honoured, or the input is refused."""
 
-import re
 from collections.abc import Mapping, Sequence, Sized
 from itertools import combinations
-from numbers import Real
 from typing import Any
 
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._inputs.tables import column_names, in_memory, is_pandas
 
-_BY_POSITION = "pass .to_numpy() to go by position"
-_ORDINALS = [
-    dict.fromkeys(["low", "lowest", "small", "smallest", "min"], 1)
-    | dict.fromkeys(["mid", "middle", "medium", "median"], 2)
-    | dict.fromkeys(["high", "highest", "large", "largest", "max"], 3),
-    {word: i for i, word in enumerate(["first", "second", "third", "fourth", "fifth", "sixth"], 1)},
-]
+BY_POSITION = "pass .to_numpy() to go by position"
+
+
+def axis_labels(source: Any, axis: int = -1) -> list[Any]:
+    """Those of a pandas object, with None for the missing, which pandas cannot compare."""
+    index = source.axes[axis].to_flat_index()
+    return [None if gap else label for label, gap in zip(index, index.isna(), strict=True)]
 
 
 def entry_labels(source: Any, axis: int = -1) -> list[Any] | None:
     """The labels along an axis, unless they only count 0, 1, 2 or there are none."""
     if is_pandas(source):
-        found = list(source.axes[axis])
+        found = axis_labels(source, axis)
         return None if found == list(range(len(found))) else found
     return None if axis == 0 or isinstance(source, Mapping) else column_names(source)
 
@@ -39,7 +37,7 @@ def aligned(
 ) -> Any:
     """In the order of ``wanted``, which are ``whose`` labels. Unrelated labels go by position."""
     source = in_memory(source)
-    own = list(source.axes[axis]) if is_pandas(source) else entry_labels(source, axis)
+    own = axis_labels(source, axis) if is_pandas(source) else entry_labels(source, axis)
     if own is None or wanted is None or own == list(wanted):
         return source
     places = {label: position for position, label in enumerate(own)}
@@ -50,7 +48,7 @@ def aligned(
     ):
         raise InputError(
             f"{name} has the labels {listed(own)}, but {whose} {listed(list(wanted))}. Use the "
-            f"same labels, or {_BY_POSITION}."
+            f"same labels, or {BY_POSITION}."
         )
     return source
 
@@ -78,66 +76,18 @@ def matched(sources: dict[str, Any]) -> dict[str, Any]:
     return ordered
 
 
-def in_rank_order(source: Any, name: str, axis: int = -1, *, gaps: bool = False) -> Any:
-    """Entries for ranks from the lowest, whose labels may be 2, 1 or 'r2', 'r1'.
+def as_table(source: Any) -> Any:
+    """A list of Series that have the same labels, as the frame that it stands for."""
+    if not isinstance(source, list | tuple) or not source or not all(map(is_pandas, source)):
+        return in_memory(source)
+    import pandas as pd
 
-    With ``gaps`` they are for classes, whose labels need not count up by one.
-    """
-    source = in_memory(source)
-    own = entry_labels(source, axis)
-    places = _places(own, name) if own else None
-    if own is None or places is None:
-        return source
-    ordered, counted = sorted(places), list(range(1, len(places) + 1))
-    named = not isinstance(own[0], Real) or _is_tally(source, axis)
-    skips = not gaps and _skips(ordered)
-    # Row numbers that a filter left behind rise with gaps, and say nothing.
-    if places == ordered and not (named and skips):
-        return source
-    if ordered == counted or (named and len(set(places)) == len(own) and not skips):
-        return reordered(source, sorted(range(len(own)), key=places.__getitem__), axis)
-    raise InputError(
-        f"{name} has the labels {listed(own)}, but needs one entry for each of 1, 2, 3 and so on, "
-        f"empty ones too. Label them so, or {_BY_POSITION}."
-    )
-
-
-def _places(labels: list[Any], name: str) -> list[Any] | None:
-    """Where each label puts its entry, if the labels are ordinal."""
-    if all(isinstance(label, Real) for label in labels):
-        return labels
-    if all(hasattr(label, "left") for label in labels):
-        return [1 + sum(other < label for other in labels) for label in labels]
-    texts = [str(label).strip().casefold() for label in labels]
-    for words in _ORDINALS:
-        if set(texts) <= set(words):
-            return [1 + sum(words[other] < words[text] for other in texts) for text in texts]
-    stems = [re.sub(r"\d+", "0", text, count=1) for text in texts]
-    stem = max(stems, key=stems.count)
-    if len(re.findall(r"\d+", stem)) != 1 or stems.count(stem) < 2:
-        return None
-    if others := [label for label, own in zip(labels, stems, strict=True) if own != stem]:
-        raise InputError(
-            f"{name} has {others[0]!r} beside the numbered labels in {listed(labels)}. Leave it "
-            f"out, or {_BY_POSITION}."
-        )
-    return [int(re.findall(r"\d+", text)[0]) for text in texts]
-
-
-def _skips(ordered: list[Any]) -> bool:
-    """Whether small whole numbers leave a rank out."""
-    plain = ordered[0] in (0, 1) and ordered[-1] - ordered[0] == len(ordered) - 1
-    return (
-        not plain
-        and all(place % 1 == 0 for place in ordered)
-        and ordered[-1] < 2 * len(ordered) + 2
-    )
-
-
-def _is_tally(source: Any, axis: int) -> bool:
-    """Whether the labels are values of the data, as value_counts, groupby and pivot give."""
-    counted = source.ndim == 1 and source.name in ("count", "proportion")
-    return counted or source.axes[axis].name is not None
+    labels = set(source[0].index)
+    if all(
+        row.ndim == 1 and len(row) == len(labels) and set(row.index) == labels for row in source
+    ):
+        return pd.DataFrame(list(source)).reset_index(drop=True)
+    return source
 
 
 def same_length(**columns: Any) -> None:
@@ -156,7 +106,8 @@ def same_index(**columns: Any) -> None:
     for name, found in columns.items():
         if is_pandas(found) and not any(map(found.index.equals, indexes.values())):
             indexes[name] = found.index
-    for (name, index), (other, other_index) in combinations(indexes.items(), 2):
+    for name, other in combinations(indexes, 2):
+        index, other_index = axis_labels(columns[name], 0), axis_labels(columns[other], 0)
         own, others = set(index), set(other_index)
         moved = any(a != b and a in others for a, b in zip(index, other_index, strict=False))
         # A column that was made afresh has 0, 1, 2, whichever rows it is for.

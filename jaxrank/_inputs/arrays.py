@@ -28,7 +28,7 @@ def numbers(
     if dimensions is not None and array.ndim not in dimensions:
         wanted = " or ".join(map(str, dimensions))
         raise InputError(f"{name} must have {wanted} dimension(s), but has shape {array.shape}.")
-    return array if array.dtype == np.float64 else widen(array)
+    return array if array.dtype == np.float64 and widen is widened else widen(array)
 
 
 def weights(source: Any, name: str = "weights", dimensions: tuple[int, ...] = (1,)) -> NDArray:
@@ -83,10 +83,22 @@ def as_array(source: Any, name: str) -> NDArray:
         kind = getattr(source.dtype, "numpy_dtype", None)
         if kind is not None and kind.kind == "f":
             return source.to_numpy(kind, na_value=np.nan)
+    if is_narwhals(source) and not _suits_numpy(source):
+        return np.fromiter(source.to_list(), object, len(source))
     try:
         return np.asarray(source.to_numpy() if is_narwhals(source) else source)
     except ValueError:
         raise _ragged(name) from None
+
+
+def _suits_numpy(column: Any) -> bool:
+    """Arrow gives a null category the value of another, and NumPy has no 128-bit integers."""
+    dtype = getattr(column, "dtype", None)
+    if dtype is None or dtype.is_float() or dtype.is_temporal():
+        return True
+    return not (
+        column.null_count() or "128" in str(dtype) or str(dtype).startswith(("List", "Struct"))
+    )
 
 
 def _is_uniform(entries: Sequence[Any]) -> bool:

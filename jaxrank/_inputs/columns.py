@@ -49,12 +49,12 @@ def label_codes(codes: NDArray) -> NDArray:
 
 
 def written_once(cells: NDArray) -> float:
-    """If no entry repeats the one before, the share of them that a gap follows, and else 0.
+    """If few entries repeat the one before, the share of them that a gap follows, and else 0.
 
-    It is near 1 where a label stands on its group's first row alone. NaN is a gap.
+    It is near 1 where a label stands on one row of its group alone. NaN is a gap.
     """
     gaps = np.isnan(cells)
-    if cells.ndim != 1 or gaps[0] or (cells[1:] == cells[:-1]).any():
+    if cells.ndim != 1 or 4 * (cells[1:] == cells[:-1]).sum() > (~gaps).sum() or gaps.all():
         return 0.0
     return float((gaps[1:] & ~gaps[:-1]).sum() / (~gaps).sum())
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxrank._errors import InputError
 from jaxrank._inputs.arrays import as_array, is_masked
 from jaxrank._inputs.precision import is_narrow, widened
-from jaxrank._inputs.tables import column_names, in_memory, is_narwhals, is_pandas
+from jaxrank._inputs.tables import in_memory, is_narwhals, is_pandas
 
 # In the attrs of a frame from `read_table`: by column, two spellings that became one number.
 MERGED_SPELLINGS = "merged spellings"
@@ -51,10 +51,8 @@ def label_cells(source: Any, name: str) -> NDArray:
     array = as_array(source, name)
     if is_masked(source):
         return np.where(np.ma.getmaskarray(source), None, array.astype(object))  # type: ignore[call-overload]
-    if array.dtype.kind != "f" or array.ndim != 1 or column_names(source):
+    if array.dtype.kind != "f" or array.ndim != 1 or is_narwhals(source):
         return array
-    if is_narwhals(source):
-        return array if source.dtype.is_float() else np.array(source.to_list(), object)
     held = getattr(source, "array", source)  # pandas makes floats of whole numbers with gaps
     dtype = getattr(getattr(held, "categories", held), "dtype", array.dtype)
     return array if getattr(dtype, "kind", "f") == "f" else np.asarray(held.astype(object))

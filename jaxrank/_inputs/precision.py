@@ -31,9 +31,12 @@ def widened(array: NDArray) -> NDArray:
 
 def widened_shares(array: NDArray) -> NDArray:
     """`widened`, for probabilities, which may bear the errors of arithmetic such as 1 - 0.9."""
-    wide = widened(array)
     if not is_narrow(array.dtype):
-        return wide
+        # What needs most of float32's digits and no more was one, as float(p) or p.tolist() was.
+        was_narrow = (array == _rounded(array, 24)) & (array != _rounded(array, 16))
+        narrow = np.where(was_narrow, array, 0).astype(np.float32)
+        return np.where(was_narrow, widened_shares(narrow), array) if was_narrow.any() else array
+    wide = widened(array)
     exact, rounding = array.astype(np.float64).ravel(), float(_limits(array.dtype).eps)
     slack = rounding * np.minimum(1, 64 * np.minimum(exact, 1 - exact))
     simple = _simple_fractions(exact, slack, most=(64 * rounding) ** -0.5).reshape(wide.shape)
@@ -42,9 +45,11 @@ def widened_shares(array: NDArray) -> NDArray:
 
 def widened_weights(array: NDArray) -> NDArray:
     """`widened`, for weights, whose simple ratios are kept whatever they were divided by."""
+    if not is_narrow(array.dtype):
+        return array
     wide = widened(array)
     largest = np.nanmax(wide, initial=0)
-    if not is_narrow(array.dtype) or not 0 < largest < np.inf:
+    if not 0 < largest < np.inf:
         return wide
     ratios, rounding = wide.ravel() / largest, float(_limits(array.dtype).eps)
     simple = _simple_fractions(ratios, 2 * rounding * ratios, most=(8 * rounding) ** -0.5)
@@ -74,6 +79,11 @@ def tied_to(array: NDArray, values: NDArray) -> NDArray:
             hidden = (meant == before) | (meant == after)
     flat[suspects] = np.where(hidden & (after != given), meant, given)
     return wide
+
+
+def _rounded(array: NDArray, bits: int) -> NDArray:
+    fraction, exponent = np.frexp(array.clip(0, 1))
+    return np.ldexp(np.rint(fraction * 2**bits), exponent - bits)
 
 
 def _limits(dtype: Any) -> Any:

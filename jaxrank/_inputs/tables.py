@@ -41,6 +41,10 @@ def in_memory(source: Any) -> Any:
             source = pa.chunked_array([source])
         elif isinstance(source, pa.RecordBatch | pa.RecordBatchReader):
             source = pa.table(source)
+        if isinstance(source, pa.Table):  # it may carry the row numbers of a pandas frame
+            source = source.drop_columns(
+                [n for n in source.column_names if n.startswith("__index_level_")]
+            )
     import narwhals as nw
 
     found = nw.from_native(source, pass_through=True, allow_series=True)

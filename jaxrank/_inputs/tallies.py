@@ -4,41 +4,45 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from jaxrank._errors import InputError
 from jaxrank._inputs.alignment import entry_labels
 from jaxrank._inputs.arrays import numbers
 from jaxrank._inputs.tables import is_pandas
 
-_COUNTS = re.compile(r"n|counts?|size|freq\w*|weights?|prob\w*|p|shares?|percent\w*", re.IGNORECASE)
+_COUNTS = re.compile(r"n|counts?|size|freq\w*|prob\w*|p|shares?|percent\w*", re.IGNORECASE)
 
 
 def value_shares(source: Any, name: str) -> tuple[Any, Any] | None:
     """Values and their probabilities, if the input is such a table and not a column of values."""
     if isinstance(source, Mapping):
         return list(source), list(source.values())
-    if not is_pandas(source) or source.ndim != 1 or not source.index.is_unique:
+    if not is_pandas(source) or source.size != len(source) or not source.index.is_unique:
         return None
-    cells = numbers(source, name)
-    if not (cells >= 0).all():
+    column = source if source.ndim == 1 else source.iloc[:, 0]
+    cells, index = numbers(column, name), column.index
+    if not len(cells) or not (cells >= 0).all():
         return None
+    # A filter leaves row numbers under a column's own name, and a tally has neither.
+    counted = column.name is None or bool(_COUNTS.fullmatch(str(column.name)))
+    labelled = index.name is not None or (counted and entry_labels(column) is not None)
     sums_to_one = abs(cells.sum() - 1) < 1e-6 and bool((cells % 1).any())
-    labelled = entry_labels(source) is not None or source.index.name is not None
-    if source.name == "proportion" and abs(cells.sum() - 1) < 1e-6:
-        return list(source.index.to_numpy()), source
-    if sums_to_one and labelled:
-        return list(source.index.to_numpy()), source
-    counted = source.name is None or bool(_COUNTS.fullmatch(str(source.name)))
-    # The counts of 0, 1, 2 may come with an index like any other, but never with this name.
-    tallied = source.name == "count" and type(source.index).__name__ != "RangeIndex"
-    of_numbers = (
-        np.dtype(getattr(source.index.dtype, "numpy_dtype", source.index.to_numpy().dtype)).kind
-        in "biuf"
-    )
-    if sums_to_one or (of_numbers and ((labelled and counted) or tallied)):
+    if (column.name == "proportion" and type(index).__name__ != "RangeIndex") or (
+        sums_to_one and (labelled or column.name == "proportion")
+    ):
+        return list(index.to_numpy()), column
+    labels = index.to_numpy()
+    if labels.dtype.kind not in "biuf":
+        return None
+    row_numbers = labels.dtype.kind == "i" and 0 <= labels.min() <= labels.max() < 2 * len(labels)
+    tallied = column.name == "count" and type(index).__name__ != "RangeIndex"
+    whole = not (cells % 1).any()
+    if (
+        tallied
+        or (sums_to_one and counted)
+        or (whole and labelled and (index.name is not None or not row_numbers))
+    ):
         raise InputError(
-            f"{name} is a Series that may hold values, or count the values in its index. For "
-            "values pass .to_numpy(), and for counts (counts / counts.sum()).to_dict()."
+            f"{name} may hold values, or count the values in its index. For values pass "
+            ".to_numpy(), and for counts (counts / counts.sum()).to_dict()."
         )
     return None

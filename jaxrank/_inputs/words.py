@@ -15,7 +15,7 @@ _NUMBERING_ALONE = {
     *("", "#", "no", "nr", "num", "number", "index", "row", "obs", "observation", "record"),
     *("case", "subject", "patient", "participant", "respondent", "specimen", "sample", "tag"),
 }
-_YEARS = {"year", "yr", "jahr", "année", "annee", "año", "anno"}
+_YEARS = {"year", "yr", "jahr", "année", "annee", "año", "anno", "date"}
 
 
 def answers(texts: Collection[str]) -> dict[str, float]:
@@ -37,6 +37,13 @@ def names_an_identifier(name: object) -> bool:
     """As ID, FishID, row_number and 'Sample no.' do, but not 'body mass index'."""
     parts = _words(name)
     return bool(parts) and (bool(_NUMBERING & set(parts)) or set(parts) <= _NUMBERING_ALONE)
+
+
+def names_a_code(name: object) -> bool:
+    return any(
+        word.endswith(("code", "tag", "zip", "id")) or word in ("no", "nr", "seqn")
+        for word in _words(name)
+    )
 
 
 def names_a_year(name: object) -> bool:

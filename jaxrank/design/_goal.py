@@ -34,9 +34,12 @@ def several(
     values: Any, name: str, roles: Sequence[Any], check: Callable[[Any, str], float]
 ) -> NDArray:
     """A checked number for each role, by its label if it has that. One number stands for all."""
+    if _inputs.is_pandas(values):
+        spelled = {str(role).casefold(): role for role in roles}
+        values = values.rename(lambda label: spelled.get(str(label).casefold(), label))
     values, length = _inputs.aligned(values, name, roles, "they stand for"), len(roles)
     if _inputs.entry_labels(values) != list(roles):
-        values = _inputs.in_rank_order(values, name, gaps=True)
+        values = _inputs.in_class_order(values, name)
     array = _inputs.numbers(values, name, (0, 1))
     if array.size not in (1, length):
         raise InputError(f"{name} must hold {length} numbers, not {array.size}.")

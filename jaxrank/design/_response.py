@@ -85,8 +85,11 @@ def rr_allocation(
     (array([0.75, 0.  ]), array([400, 100]))
     """
     goal = Goal.checked(budget, half_width, level)
-    probabilities = _inputs.in_rank_order(probabilities, "probabilities", gaps=True)
-    costs = several(costs, "costs", _pair_of(probabilities) or _SAMPLES, positive)
+    probabilities = _inputs.in_class_order(probabilities, "probabilities")
+    samples = _pair_of(probabilities) or _SAMPLES
+    if set(_pair_of(costs) or ()) == set(getattr(pilot, "labels", [None])) and samples is _SAMPLES:
+        samples = pilot.labels
+    costs = several(costs, "costs", samples, positive)
     questions = _question_labels(_pair_of(means) or _pair_of(std_devs))
     if pilot is not None:
         means, std_devs = _from_pilot(pilot, means, std_devs)

@@ -33,6 +33,7 @@ def read(
         weighting = _inputs.choice(weights, "weights", WEIGHTINGS)
     elif weights is None:
         raise InputError("weights must be 'subject', 'observation' or an array, not None.")
+    _inputs.warn_of_identifiers(values := _inputs.in_memory(values), "values")
     values, subjects = (
         _inputs.column(values, "values", data),
         _inputs.column(subjects, "subjects", data),
@@ -41,7 +42,7 @@ def read(
     table = _inputs.covariate_table(
         covariates, data, values=values, subjects=subjects, weights=weights
     )
-    _refuse_index_of_subjects(subjects, values=values, weights=weights, covariates=covariates)
+    _refuse_index_of_subjects(subjects, values, weights=weights, covariates=covariates)
     weights = _matched_weights(weights, values)
     values, repeats = _flatten(values, "values", _inputs.numbers)
     codes, labels = _subjects(subjects, repeats)
@@ -99,6 +100,10 @@ def _flatten(
 
 def _matched_weights(weights: Any, values: Any) -> Any:
     """Weights of wide data, each under its own measurement."""
+    if _is_ragged(weights) != _is_ragged(values) and weights is not None:
+        if _is_ragged(values) and _inputs.column_names(weights):
+            _inputs.same_index(**{f"values[{i}]": row for i, row in enumerate(values)})
+        weights, values = _inputs.as_table(weights), _inputs.as_table(values)
     if _is_ragged(weights) and _is_ragged(values):
         for row, (own, measured) in enumerate(zip(weights, values, strict=True)):
             _inputs.same_index(**{f"values[{row}]": measured, f"weights[{row}]": own})
@@ -114,19 +119,21 @@ def _matched_weights(weights: Any, values: Any) -> Any:
     return weights
 
 
-def _refuse_index_of_subjects(subjects: Any, **columns: Any) -> None:
-    """An index that names the subjects must do so in their order."""
-    for name, column in columns.items():
-        if subjects is None or not _inputs.is_pandas(column):
+def _refuse_index_of_subjects(subjects: Any, values: Any, **others: Any) -> None:
+    """An index that names the subjects must do so in their order, unless it pairs rows."""
+    if subjects is None or _inputs.is_pandas(subjects):
+        return
+    by_rows = (
+        _inputs.is_pandas(values) and values.index.dtype.kind in "iu" and not values.index.name
+    )
+    for name, column in {} if by_rows else {"values": values, **others}.items():
+        if not _inputs.is_pandas(column) or not (own := _inputs.entry_labels(column, 0)):
             continue
-        index = column.index
-        if index.dtype.kind in "iu" and index.name is None:
-            continue
-        named = list(subjects)
-        if list(index) != named and set(index) == set(named):
+        codes, labels = _inputs.labels(subjects, "subjects")
+        if set(own) == set(labels.tolist()) and own != labels[codes].tolist():
             raise InputError(
                 f"The index of {name} names the subjects, but in another order than subjects does. "
-                f"Align them, as with {name}.loc[subjects]."
+                f"Align them, as with {name}.loc[subjects], or pass .to_numpy() to go by position."
             )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -32,6 +33,9 @@ def covers(low: Any, high: Any, truth: Any) -> Any:
     A plain comparison would count a failed interval as a miss. This works inside a trial.
     """
     arrays = jnp if any(isinstance(x, jax.Array) for x in (low, high, truth)) else np
+    if arrays is np:
+        read = partial(_inputs.numbers, dimensions=None)
+        low, high, truth = _inputs.broadcast(read, low=low, high=high, truth=truth)
     unknown = arrays.isnan(low) | arrays.isnan(high) | arrays.isnan(truth)
     return arrays.where(unknown, np.nan, (low <= truth) & (truth <= high))
 

@@ -102,12 +102,11 @@ def fit_grouped(
     """
     chances = Chances.of(probabilities)
     matrix = checked_probabilities(chances.entries, known is not None)
-    counts = _inputs.in_rank_order(counts, "counts", gaps=True)
+    counts = _inputs.in_class_order(counts, "counts")
     table = _checked_counts(counts, len(matrix))
-    own = _inputs.entry_labels(counts, 0) if np.ndim(counts) == 2 else None
-    labels = (
-        own if own and chances.labels and chances.binding else chances.naming([None] * len(table))
-    )
+    own = _inputs.axis_labels(counts, 0) if _inputs.is_pandas(counts) and counts.ndim == 2 else []
+    named = chances.binding and chances.labels and _inputs.entry_labels(counts, 0) and own
+    labels = named or chances.naming(own or [None] * len(table))
     order = chances.order(labels)
     table = table[[labels.index(label) for label in order]]
     classes, sizes = table.shape[1], table.sum(axis=1).astype(int)
@@ -119,8 +118,13 @@ def fit_grouped(
         )
     if not np.isfinite(cuts).all() or (cuts[1:] <= cuts[:-1]).any():
         raise InputError(f"boundaries must be finite and rising, not {cuts.tolist()!r:.80}.")
+    ends: list[Any] = [
+        getattr(label, "right", None) for label in _inputs.entry_labels(counts) or [None]
+    ][:-1]
+    if ends and None not in ends and not np.allclose(ends, cuts, rtol=1e-2, atol=0):
+        raise InputError(f"boundaries is {cuts.tolist()}, but the classes of counts end at {ends}.")
     if known is not None:
-        known = _inputs.in_rank_order(known, "known", gaps=True)
+        known = _inputs.in_class_order(known, "known")
         shares = checked_shares(
             _inputs.aligned(known, "known", _inputs.entry_labels(counts), "counts has")
         )

@@ -24,9 +24,9 @@ class Chances(NamedTuple):
             given = _inputs.aligned(
                 given, "probabilities", range(given.shape[1]), "its questions are"
             )
-        labels = _inputs.entry_labels(given, 0)
-        if labels is None:
+        if not _inputs.is_pandas(given):
             return cls(given, None)
+        labels = _inputs.axis_labels(given, 0)
         if len(set(labels)) < len(labels):
             raise InputError(f"probabilities names a sample twice, in {listed(labels)}.")
         rising = all(isinstance(label, Real) for label in labels) and labels == sorted(labels)
@@ -35,10 +35,10 @@ class Chances(NamedTuple):
     def naming(self, own_names: list[Any]) -> list[Any]:
         """Labels for samples that were given in a list, under these names or None."""
         labels = self.labels
+        if labels is not None and len(labels) == len(own_names) and set(own_names) == set(labels):
+            return own_names
         if labels is None or not self.binding or len(labels) != len(own_names):
             return list(range(len(own_names)))
-        if set(own_names) == set(labels):
-            return own_names
         numbered = all(isinstance(label, Real) for label in labels)
         pairs = zip(own_names, labels, strict=True)
         if (numbered and labels != sorted(labels)) or any(a != b and a in labels for a, b in pairs):
@@ -52,6 +52,11 @@ class Chances(NamedTuple):
         """The samples' labels, in the order of the entries."""
         if self.labels is not None and set(self.labels) == set(samples):
             return self.labels
+        columns = _inputs.column_names(self.entries) or []
+        if set(columns) == set(samples) and isinstance(samples[0], str):
+            raise InputError(
+                "probabilities has a column for each sample, and needs a row: transpose it."
+            )
         if self.labels is None or not self.binding:
             return samples
         raise InputError(

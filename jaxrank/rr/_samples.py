@@ -79,8 +79,11 @@ def fit(
     1.6
     """
     chances, data = Chances.of(probabilities), _inputs.in_memory(data)
-    samples, known, covariates = map(_inputs.in_memory, (samples, known, covariates))
+    known, covariates = _inputs.in_memory(known), _inputs.in_memory(covariates)
+    # The rows of a bare array are its samples, and so are those of xarray's.
+    samples = samples if hasattr(samples, "dims") else _inputs.in_memory(samples)
     matrix = checked_probabilities(chances.entries, known is not None)
+    _inputs.warn_of_identifiers(samples, "samples")
     if sample is None:
         given = _labelled(samples, len(matrix), chances)
         given, known = _with_matched_columns(given, known, data)
@@ -101,7 +104,10 @@ def fit(
     answers = [found[label].answers for label in labels]
     shape = _common_shape(answers + ([] if law is None else [law.values]))
     if law is not None:
-        law, notes = law._replace(values=law.values.reshape(-1, *shape)), notes + law.notes
+        values = law.values.reshape(-1, *shape)
+        if not shape:
+            values = _inputs.points(values, among=np.unique(np.concatenate(answers, None)))
+        law, notes = law._replace(values=values), notes + law.notes
     sizes = np.array([len(part) for part in answers])
     return ResponseFit(
         _scheme=checked_scheme(matrix, sizes, labels, question),

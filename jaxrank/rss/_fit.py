@@ -82,9 +82,8 @@ def fit(
     )
     data = _inputs.in_memory(data)
     columns = {name: _inputs.column(source, name, data) for name, source in given.items()}
-    if _inputs.column_names(chances := columns["rank_probabilities"]) and not _inputs.lists_columns(
-        rank_probabilities
-    ):
+    chances = _inputs.as_table(columns["rank_probabilities"])
+    if _inputs.column_names(chances) and not _inputs.lists_columns(rank_probabilities):
         columns["rank_probabilities"] = _inputs.in_rank_order(chances, "rank_probabilities")
     table = _inputs.covariate_table(covariates, data, **columns)
     rows = read_rows(**columns, stages=check_stages(stages), nan_policy=nan_policy, table=table)
@@ -148,6 +147,7 @@ def fit_table(
     """
     _inputs.choice(ranks_in, "ranks_in (which way the ranks run)", ("columns", "rows"))
     table = _inputs.in_rank_order(table, "table", axis=-1 if ranks_in == "columns" else 0)
+    _inputs.warn_of_identifiers(table, "table")
     cells = _inputs.numbers(table, "table", (2,))
     cells = cells if ranks_in == "columns" else cells.T
     cycles, set_size = cells.shape

@@ -61,6 +61,19 @@ LAYOUTS = {
     "footnotes": below(["Source: clinic", "", 2024], ["* measured twice"], ["Checked by the lab"]),
     "a footnote below a total": below(row("sum", site="Total"), ["Note: seated"]),
     "footnotes amid the data": by_site(lambda rows, site: [[f"# end of {site}"]]),
+    "totals of groups at the foot": below(
+        *(row("sum", s, f"Total {s['site'].iloc[0]}") for s in SITES)
+    ),
+    "means by label at the foot": below(
+        *(row("mean", s, s["site"].iloc[0], "Mean") for s in SITES)
+    ),
+    "qualified words": by_site(
+        lambda rows, site: [row(name, rows, site, f"{site} {name}") for name in ("mean", "std")]
+    ),
+    "described": below(
+        *([name, "", *cells] for name, cells in DATA.describe().round(2).iterrows())
+    ),
+    "what cannot be checked": below(["Geometric mean", "x", 119.2, 6.6], ["Range", "x", 30, 5]),
     "the header again": by_site(lambda rows, site: [list(DATA)]),
 }
 
@@ -115,7 +128,7 @@ def test_plain_measurements_lose_no_row(seed, size, places):
 def test_the_user_has_the_last_word():
     text = as_csv([list(DATA), *LAYOUTS["mean and sd"]])
     assert len(read(text, keep_rows=[17, 18])) == 17
-    with pytest.warns(jr.InferenceWarning, match=r"Kept rows 17, 18.*skip_rows=\[17, 18\]"):
+    with pytest.warns(jr.InferenceWarning, match=r"Kept rows 17, 18 .*skip_rows=\[17, 18\]"):
         assert len(read(text, exact_labels=True)) == 17
     parts = "id,part,x\n" + "".join(
         f"{i},u,{i}.5\n{i},v,7\n{i},total,{i + 7}.5\n" for i in range(9)
@@ -141,3 +154,40 @@ def test_a_row_of_units(units):
 def test_a_first_subject_without_numbers_is_no_row_of_units():
     with warnings.catch_warnings(), pytest.raises(jr.InputError, match="Row 2, column 'a'"):
         read(DATA.to_csv(index=False).replace("\n", "\nnorth,P99,refused,<0.5\n", 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,visit,x A,1,118 A,2,125 B,1,140 B,2,119 C,1,121 C,2,129 Total,1,379 Total,2,373",
+        "id,x A,118 A,125 A,140 Total,383 B,119 B,121 B,129 Total,370",
+        "id,x A,110 A,120 A,130 Mean,120 B,120 B,130 B,140 Mean,130",
+    ],
+    ids=["by visit", "one is out of date", "tidy numbers"],
+)
+def test_repeated_words_in_small_tables(text):
+    with pytest.warns(jr.InferenceWarning, match="Left out rows"):
+        assert len(read(text.replace(" ", "\n"))) == 6
+
+
+def test_any_number_of_subjects_with_a_mean_and_a_deviation_each():
+    readings = np.random.default_rng(0).normal(120, 9, (40, 4)).round()
+    text = "id,x\n" + "".join(
+        "".join(f"P{i},{x}\n" for x in own) + f",{own.mean():.2f}\n,{own.std(ddof=1):.2f}\n"
+        for i, own in enumerate(readings)
+    )
+    with pytest.warns(jr.InferenceWarning, match="Left out rows"):
+        assert read(text)["x"].tolist() == readings.ravel().tolist()
+
+
+def test_a_lone_word_amid_the_data_stays_with_a_warning():
+    text = "quality,x Good,11 ,12 ,14 Average,17 ,5 ,9 Poor,3 ,2 ,1".replace(" ", "\n")
+    with pytest.warns(jr.InferenceWarning), pytest.raises(jr.InputError, match="keep_rows=5"):
+        read(text.replace("17", "7"), fill_down="quality")  # by chance, the mean
+    with pytest.warns(jr.InferenceWarning, match="Kept row 5"):
+        assert read(text, fill_down="quality")["quality"].value_counts().tolist() == [3, 3, 3]
+
+
+def test_a_skipped_row_still_labels_its_group():
+    text = "id,x A,1 ,2 B,broken ,5 ,9".replace(" ", "\n")
+    assert read(text, fill_down="id", skip_rows=4)["id"].tolist() == list("AABB")

@@ -38,6 +38,13 @@ def test_merged_cells_take_the_merged_value():
         }
 
 
+def test_a_merged_title_or_unit_is_no_name():
+    data = [["a", 1], ["b", 2]]
+    titled = workbook(["A1:B1"], s=[["Study"], ["id", "bp"], *data])
+    with_unit = workbook(["A1:A2"], s=[["id", "bp"], [None, "mmHg"], *data])
+    assert list(read(titled)) == list(read(with_unit)) == ["id", "bp"]
+
+
 @pytest.mark.parametrize("book", [FORMULAS, holding(0)], ids=["no value", "zero"])
 def test_formulas_that_were_never_calculated_are_refused_where_they_are_used(book):
     for role in ("numbers", "labels"):

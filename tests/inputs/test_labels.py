@@ -85,7 +85,17 @@ def test_columns_are_matched_by_name(frame):
 
 
 @pytest.mark.parametrize(
-    "names", [[1, 2, 3], ["1", "2", "3"], ["rank 1", "rank 2", "rank 3"], ["low", "middle", "high"]]
+    "names",
+    [
+        [1, 2, 3],
+        ["1", "2", "3"],
+        ["rank 1", "rank 2", "rank 3"],
+        ["low", "middle", "high"],
+        ["1st", "2nd", "3rd"],
+        ["I", "II", "III"],
+        ["pm25_r1", "pm25_r2", "pm25_r3"],
+        pd.CategoricalIndex(list("zax"), list("zax"), True),
+    ],
 )
 def test_ranks_are_put_in_the_order_of_their_labels(names):
     order, counts = [2, 0, 1], pd.Series([2, 3, 7], names)
@@ -194,6 +204,8 @@ HELD = [
     pd.Series(IDS, dtype="int64[pyarrow]"),
     pl.Series(IDS),
     pa.array(IDS),
+    pa.array(IDS).dictionary_encode(),
+    pl.Series(IDS, dtype=pl.Int128),
     np.ma.masked_equal([*IDS[:-1], 0], 0),
 ]
 
@@ -258,3 +270,48 @@ def test_row_numbers_and_ids_are_no_variables_of_a_mixture():
         *np.unique(origin), data=dated, group="origin", variables=["length", "season"]
     )
     assert asked.variables == ("length", "season")
+
+
+def test_numbers_that_label_samples_in_their_own_order():
+    chances = pd.Series({0: 0.2, 1: 0.8})
+    for samples in (
+        {1: SAMPLES["A"], 0: SAMPLES["B"]},
+        [SAMPLES["A"].rename(1), SAMPLES["B"].rename(0)],
+    ):
+        assert_allclose(jr.rr.fit(samples, probabilities=chances).mean().estimate, 7 / 6)
+    counts = pd.DataFrame([[60, 40], [20, 80]], [1, 0])
+    assert_allclose(
+        jr.rr.fit_grouped(counts, boundaries=[1], probabilities=chances).cdf(1), 11 / 15
+    )
+    with pytest.raises(jr.InputError, match="transpose"):
+        jr.rr.fit(SAMPLES, probabilities=pd.DataFrame({"B": [0.2, 0.8], "A": [0.8, 0.2]}))
+
+
+@pytest.mark.parametrize(
+    "classes",
+    [
+        ["<=10", "10-20", ">20"],
+        ["under 10", "under 20", "20+"],
+        [-5, 15, 25],
+        pd.interval_range(0, 30, 3),
+    ],
+)
+def test_classes_are_put_in_order(classes):
+    rows = [pd.Series(row, classes).iloc[[1, 2, 0]] for row in ([50, 30, 20], [20, 30, 50])]
+    for counts in (rows, pd.DataFrame(rows)):
+        fit = jr.rr.fit_grouped(counts, boundaries=[10, 20], probabilities=[0.8, 0.2])
+        assert_allclose(fit.cdf([10, 20]), [0.6, 0.9])
+
+
+def test_what_a_filter_leaves_of_an_index_is_no_label():
+    doses = pd.DataFrame({"dose": [9, 0.1, 0.2, 0.3, 0.4]})["dose"][1:]
+    for known, mean in ((doses, 0.25), (pd.Series([np.nan, 0, 0, 1, 5]).dropna(), 1.5)):
+        assert_allclose(
+            jr.rr.fit([-4, 10], probabilities=0.5, known=known).mean().estimate, 6 - mean
+        )
+    wide = pd.DataFrame({"a": [1.0, 2, 3], "b": [3.0, 4, 5]}, [100, 205, 300])
+    assert jr.lstats.fit(pa.Table.from_pandas(wide)).mean().estimate == pytest.approx(3)
+    with pytest.warns(jr.InferenceWarning, match="'id' of values looks like an ID"):
+        jr.lstats.fit(wide.assign(id=[7, 8, 9]))
+    nested = ROWS.set_index(["g", "x"])["y"]
+    assert jr.lstats.fit(nested, jnp.asarray(ROWS["g"].to_numpy())).n_subjects == 3

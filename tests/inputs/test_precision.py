@@ -56,6 +56,7 @@ def test_probabilities_that_were_computed_in_float32(family, n):
     fit, steps = SIMPLE[family](np.arange(1.0, n + 1)), np.arange(1, n)[-99:]
     for p in (
         jnp.asarray(steps) / n,
+        np.float32(steps / n).tolist(),
         jnp.linspace(0, 1, n + 1)[steps],
         1 - np.float32((n - steps) / n),
     ):
