@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._engine import calibration
 from jaxrank._errors import InputError, warn
 from jaxrank._functional import linearize
-from jaxrank._results import Estimate, Result, wald_estimate
+from jaxrank._results import Estimate, Result, critical_multiplier, wald_estimate
 from jaxrank._runtime import compiled, pad, power_of_two_scale, to_numpy
+from jaxrank.core._calibration import METHODS
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Linearization
+from jaxrank.core._interval import Interval, Linearization, log_symmetric
 
 _AS_IT_IS = "It is returned as it is: sampling noise can do this, most of all in small samples."
+
+_log_symmetric = compiled(log_symmetric)
 
 
 def ask(design: Design, question: str, *inputs: Any, **fixed: Any) -> Any:
@@ -54,6 +58,7 @@ class DesignFit(Result):
     """A family supplies the first three properties, and overrides the rest where it must."""
 
     _covariates: _inputs.Covariates | None = None  # a row for each unit, in the design's order
+    _seed: int | None = None  # of the bootstrap, in a twin whose intervals are all calibrated
 
     @property
     def _scaled(self) -> tuple[Any, Any]:
@@ -123,6 +128,25 @@ class DesignFit(Result):
         self._require_scalars("A quantile")
         return self._scaled[0], "inverted wilson", self._doubts()
 
+    def _under(self, method: Any, seed: Any = 0) -> Self:
+        """This fit, or the twin that answers by ``method``. None leaves it as it is."""
+        seed = _inputs.seed(seed)
+        if method is None:
+            return self
+        if _inputs.choice(method, "method", METHODS) != "calibrated":
+            return self._twin(None)
+        return self._unit_by_unit._twin(seed)
+
+    def _twin(self, seed: int | None) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _seed=seed, _scaled=self._scaled)
+        return twin
+
+    @property
+    def _unit_by_unit(self) -> Self:
+        """A fit whose design tells its units apart, though their values tie."""
+        return self
+
     def _for_covariates(self) -> tuple["DesignFit", tuple[str, ...]]:
         """A fit that is consistent for covariates too, with a point for each unit, and notes."""
         return self, ()
@@ -146,12 +170,18 @@ class DesignFit(Result):
         notes: tuple[str, ...] = (),
         method: str | None = None,
         student: bool = False,
+        positive: bool = False,
+        design: Any = None,
     ) -> Estimate:
-        """The Wald estimate of a statistic that is in multiples of the product of ``units``."""
+        """The estimate of a statistic that is in multiples of the product of ``units``.
+
+        ``design`` is the one that it was linearized on, if that has other points than the fit's.
+        """
+        design, calibrated = self._scaled[0] if design is None else design, self._seed is not None
         level, shape = _inputs.confidence_level(level), np.shape(found.estimate)
         estimate, matrix = rescaled(found.estimate, units, name), np.asarray(found.covariance)
         freedom = (
-            np.reshape(found.freedom, shape) if student or self._scaled[0]._student else np.inf
+            np.reshape(found.freedom, shape) if student or calibrated or design._student else np.inf
         )
         if reason := self._why_no_interval(np.asarray(found.influence)):
             reason += f" The {name} has no interval; exact ones for quantiles still hold."
@@ -161,7 +191,7 @@ class DesignFit(Result):
             scale = math.prod(units, start=np.asarray(found.unit))
             std_error = np.sqrt(matrix.diagonal().clip(0)) * scale
             matrix = matrix * scale * scale[:, None]
-        return wald_estimate(
+        usual = wald_estimate(
             estimate,
             std_error.reshape(shape),
             level=level,
@@ -171,6 +201,20 @@ class DesignFit(Result):
             degrees_of_freedom=freedom,
             notes=self._doubts() + notes,
         )
+        if not np.any(usual.high > usual.low):
+            return usual
+        if self._seed is None:
+            usual = replace(
+                usual, notes=usual.notes + calibration.skewness_doubt(design, found, name)
+            )
+            return _of_logarithm(usual) if positive else usual
+        with np.errstate(over="ignore"):
+            rungs, error = (
+                math.prod(units, start=part)
+                for part in calibration.bootstrap(design, found, self._seed)
+            )
+        inner = with_error(usual, error)
+        return calibration.widened(_of_logarithm(inner) if positive else inner, rungs, error)
 
     def _ready_made(self, name: str, level: float, *statistic: Any) -> Estimate:
         """One of the core's statistics of ordered points, and then its options."""
@@ -191,6 +235,17 @@ class DesignFit(Result):
         matrix = np.where(np.outer(linear.usable, linear.usable), matrix, np.nan)
         parts: list[Any] = [linear.value, influence, linear.unit, matrix, freedom]
         return self._estimate(Linearization(*parts), name, level, notes=linear.notes)
+
+
+def with_error(found: Estimate, error: NDArray) -> Estimate:
+    """With Student's limits for another standard error, wherever it has limits."""
+    reach = critical_multiplier(found.level, found.degrees_of_freedom) * error + 0 * found.low
+    return replace(found, low=found.estimate - reach, high=found.estimate + reach)
+
+
+def _of_logarithm(found: Estimate) -> Estimate:
+    limits = _log_symmetric(Interval(found.estimate, found.std_error, found.low, found.high))
+    return replace(found, low=limits.low, high=limits.high, method="log", _scale="log")
 
 
 def near_one(design: Any) -> tuple[Any, NDArray]:

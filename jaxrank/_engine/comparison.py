@@ -1,7 +1,7 @@
 """Two independent fits, of any designs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -10,7 +10,8 @@ import jax
 import numpy as np
 
 from jaxrank import _inputs
-from jaxrank._engine.base import ask, out_of_range
+from jaxrank._engine import calibration
+from jaxrank._engine.base import ask, out_of_range, with_error
 from jaxrank._engine.fit import DistributionFit
 from jaxrank._errors import InputError, warn
 from jaxrank._results import (
@@ -23,6 +24,7 @@ from jaxrank._results import (
 )
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank.core import _comparison
+from jaxrank.core._bootstrap import of_difference
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import welch
 
@@ -41,6 +43,7 @@ _NAMED = {"median": methodcaller("quantile", 0.5)} | {
 _MOST_FINELY_CUT = 2**18  # points; the test holds a table of points by classes
 
 _welch, _area = compiled(welch), compiled(_comparison.area)
+_area_ladder = compiled(_comparison.area_ladder, thorough=True)
 
 
 @partial(compiled, static=(3, 4))
@@ -57,6 +60,8 @@ def compare(
     *,
     statistic: str | Callable[[Any], Estimate] | None = None,
     level: float = 0.95,
+    method: str | None = None,
+    seed: int = 0,
 ) -> Estimate:
     """A statistic of the first population less that of the second: by default, the mean.
 
@@ -74,6 +79,9 @@ def compare(
         "interquartile_range", "proportion" or "regression", or a function from a fit to an
         `Estimate`, such as ``lambda fit: fit.quantile(0.9)``.
     level : float
+    method : {"wald", "calibrated"}, optional
+        "calibrated" combines the two calibrated intervals, and holds on skewed data.
+    seed : int
 
     Examples
     --------
@@ -83,7 +91,8 @@ def compare(
     >>> round(jr.compare(limed, plain).test().p_value, 4)
     0.0013
     """
-    fits, level = _independent(first, second), _inputs.confidence_level(level)
+    fits = tuple(fit._under(method, seed) for fit in _independent(first, second))
+    level = _inputs.confidence_level(level)
     one, other = both = tuple(map(_question(functional, statistic), fits))
     if not isinstance(one, Estimate) or not isinstance(other, Estimate):
         raise InputError(
@@ -102,7 +111,8 @@ def compare(
         )
     pairs = list(zip(fits, both, strict=True))
     errors, remarks = zip(*(fit._error_in_a_difference(found) for fit, found in pairs), strict=True)
-    std_error, freedom = _welch(np.array(errors), np.array([_freedom(*pair) for pair in pairs]))
+    freedoms = np.array([_freedom(*pair) for pair in pairs])
+    std_error, freedom = _welch(np.array(errors), freedoms)
     notes = (
         one.notes
         + other.notes
@@ -123,6 +133,14 @@ def compare(
         degrees_of_freedom=np.asarray(freedom),
         notes=tuple(dict.fromkeys(notes)),
     )
+    if method == "calibrated":
+        own = (
+            error if each._calibration is None else each._calibration.error
+            for each, error in zip(both, errors, strict=True)
+        )
+        error, freedom = to_numpy(_welch(np.array(list(own)), freedoms))
+        inner = with_error(replace(found, degrees_of_freedom=freedom), error)
+        found = calibration.widened(inner, of_difference(*map(calibration.rungs_of, both)), error)
     return Coefficients(**vars(found), names=one.names) if isinstance(one, Coefficients) else found
 
 
@@ -138,7 +156,14 @@ class _AreaEstimate(Estimate):
 
 
 @eager("jr.core.auc")
-def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95) -> Estimate:
+def auc(
+    first: DistributionFit,
+    second: DistributionFit,
+    *,
+    level: float = 0.95,
+    method: str | None = None,
+    seed: int = 0,
+) -> Estimate:
     """P(first < second) + P(tie) / 2, for one random unit of each population.
 
     This is the area under the ROC curve, if the second are the cases. ``.test(0.5)`` of the result
@@ -154,10 +179,13 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
     >>> round(jr.auc(plain, limed).estimate, 4)
     0.787
     """
-    fits, level = _independent(first, second, "auc"), _inputs.confidence_level(level)
-    area = to_numpy(_area(first._unscaled, second._unscaled))
+    fits = tuple(fit._under(method, seed) for fit in _independent(first, second, "auc"))
+    level, designs = _inputs.confidence_level(level), [fit._unscaled for fit in fits]
+    area = to_numpy(_area(*designs))
     notes = _doubts(fits)
-    reasons = [fit._why_no_interval(part) for fit, part in zip(fits, area.influences, strict=True)]
+    reasons = [
+        fit._why_no_interval(part.influence) for fit, part in zip(fits, area.parts, strict=True)
+    ]
     if reason := next(filter(None, reasons), ""):
         notes += (warn(f"{reason} The AUC has no interval."),)
         area = area._replace(std_error=np.nan, size=None)
@@ -172,12 +200,12 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
             ),
         )
     else:
-        notes += _one_sided_variation((not part.any() for part in area.influences), "AUC")
+        notes += _one_sided_variation((not part.influence.any() for part in area.parts), "AUC")
     if abs(area.estimate - 0.5) > 0.5 + 1e-12:
         notes += out_of_range(f"The AUC, {area.estimate:.6g}, is outside [0, 1]")
     low, high = _comparison.area_limits(area, critical_multiplier(level, area.freedom))
     usable = area.size is not None or area.std_error > 0
-    return _AreaEstimate(
+    found = _AreaEstimate(
         estimate=area.estimate,
         std_error=area.std_error,
         low=low if usable else np.nan,
@@ -189,6 +217,11 @@ def auc(first: DistributionFit, second: DistributionFit, *, level: float = 0.95)
         notes=notes,
         _size=None if area.size is None else float(area.size),
     )
+    if method != "calibrated" or not usable:
+        return found
+    rungs = np.asarray(_area_ladder(*designs, area, np.uint32(_inputs.seed(seed))))
+    found = calibration.widened(found, rungs, area.std_error)
+    return replace(found, low=max(found.low, 0), high=min(found.high, 1))
 
 
 @eager("jr.core.compare_distributions")

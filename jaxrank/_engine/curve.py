@@ -41,12 +41,15 @@ class CurveInference(DesignFit):
         at_most: float | None = None,
         above: float | None = None,
         level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
     ) -> Estimate:
         """The share ``at_most`` (or ``x``) or ``above`` a value.
 
         With none, it is that of ones in 0/1 data. The interval is that of `pointwise`.
         """
-        return self._share(self._scaled[0], *self._threshold(x, at_most, above), level, "wilson")
+        threshold = self._threshold(x, at_most, above)
+        return self._under(method, seed)._share(self._scaled[0], *threshold, level, "wilson")
 
     @eager("jr.core.band")
     def band(self, level: float = 0.95) -> Band:
@@ -57,7 +60,12 @@ class CurveInference(DesignFit):
 
     @eager("jr.core.tolerance_interval")
     def tolerance_interval(
-        self, content: float = 0.9, level: float = 0.95, *, side: str = "two-sided"
+        self,
+        content: float = 0.9,
+        level: float = 0.95,
+        *,
+        side: str = "two-sided",
+        method: str | None = None,
     ) -> ToleranceInterval:
         """Limits that hold at least the share ``content`` of the population.
 
@@ -65,7 +73,10 @@ class CurveInference(DesignFit):
         "two-sided", "lower" for (low, inf) or "upper" for (-inf, high). Too small a sample is
         refused.
         """
-        return self._tolerance(content, level, side, *self._for_quantiles())
+        design, usual, notes = self._under(method)._for_quantiles()
+        return self._tolerance(
+            content, level, side, design, method if method == "calibrated" else usual, notes
+        )
 
     @eager("jr.core.proportion")
     def test_cdf(
@@ -125,7 +136,8 @@ class CurveInference(DesignFit):
         found = Estimate(
             **self._cdf_at(design, x, level)._asdict(),
             level=level,
-            method=method,
+            method=method if self._seed is None else "calibrated",
+            _scale="linear" if design._signed else "share",
             name=f"share {'above' if above else 'at or below'} {x:g}",
             notes=self._doubts(),
         )
@@ -137,7 +149,12 @@ class CurveInference(DesignFit):
 
     def _cdf_at(self, design: Any, x: float, level: float) -> Any:
         with np.errstate(over="ignore"):
-            return ask(design, "_cdf", np.float64(x) / self._scaled[1], level)
+            return ask(
+                design,
+                "_cdf" if self._seed is None else "_calibrated_cdf",
+                np.float64(x) / self._scaled[1],
+                level,
+            )
 
     def _for_point_tests(self) -> tuple[Chances, str, tuple[str, ...]]:
         """What gives the p-values, the method's name, and the notes."""

@@ -1,6 +1,7 @@
 """Estimating equations and regression."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,12 @@ _FEWEST_DEGREES = 3
 _MOST_UNEXPLAINED = 0.25  # standard errors
 
 _root = compiled(examined_root, static=(2,))
-_regression = compiled(linearized_regression, static=(2,))
+
+
+@partial(compiled, static=(2, 3))
+def _regression(design: Any, covariates: NDArray, family: str, calibrated: bool) -> tuple[Any, Any]:
+    design, joint = design._joint(covariates)
+    return design, linearized_regression(design, joint, family, calibrated)
 
 
 class Equations(DesignFit):
@@ -30,7 +36,15 @@ class Equations(DesignFit):
         return self._covariates.names if self._covariates else ()
 
     @eager("jr.core.solve")
-    def solve(self, score: Score, start: ArrayLike, *, level: float = 0.95) -> Estimate:
+    def solve(
+        self,
+        score: Score,
+        start: ArrayLike,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Estimate:
         """The root of an estimating equation, with its sandwich covariance.
 
         Parameters
@@ -60,7 +74,8 @@ class Equations(DesignFit):
         level, start = _inputs.confidence_level(level), _inputs.numbers(start, "start", (0, 1))
         if not (1 <= start.size <= _MOST_UNKNOWNS and np.isfinite(start).all()):
             raise InputError(f"start must be 1 to {_MOST_UNKNOWNS} finite numbers, not {start}.")
-        fit, notes = self._for_covariates() if self._covariates else (self, self._premises())
+        own = self._under(method, seed)
+        fit, notes = own._for_covariates() if self._covariates else (own, ())
         design, covariates = fit._with_covariates() if self._covariates else (fit._unscaled, None)
         design, joint = ask(design, "_joint", covariates)
         generators = Generators(score)
@@ -78,10 +93,17 @@ class Equations(DesignFit):
                 "jump, or use functional with the quantiles of jr.core.lstats."
             )
             notes += (warn(doubt),)
-        return fit._estimate(found, "root", level, notes=notes)
+        return fit._estimate(found, "root", level, notes=notes, design=design)
 
     @eager("jr.core.regression")
-    def regression(self, family: str = "linear", *, level: float = 0.95) -> Coefficients:
+    def regression(
+        self,
+        family: str = "linear",
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Coefficients:
         """The regression of the values on the covariates, with the design's sandwich errors.
 
         ``family`` is "linear", or "logistic" for values of 0 and 1. The model need not be true: the
@@ -100,7 +122,7 @@ class Equations(DesignFit):
         level, family = _inputs.confidence_level(level), _inputs.choice(family, "family", FAMILIES)
         self._require_scalars("regression")
         baselines = self._require_covariates("regression").baselines
-        fit, notes = self._for_covariates()
+        fit, notes = self._under(method, seed)._for_covariates()
         (design, covariates), names = fit._with_covariates(), ("intercept", *self.covariate_names)
         if family == "logistic" and (other := ~np.isin(design.values, (0, 1))).any():
             raise InputError(
@@ -108,7 +130,7 @@ class Equations(DesignFit):
                 f"{design.values[other][0]:g}. Recode them, or fit a linear one."
             )
         _refuse_collinear(covariates, names)
-        found = to_numpy(_regression(design, covariates, family))
+        joined, found = to_numpy(_regression(design, covariates, family, fit._seed is not None))
         if np.isnan(found.estimate).any():
             raise InputError(_why_no_coefficients(family, design._signed))
         if (few := found.freedom < _FEWEST_DEGREES).any():
@@ -119,7 +141,7 @@ class Equations(DesignFit):
             )
             notes += (warn(doubt),)
         name = f"{family} regression"
-        estimate = fit._estimate(found, name, level, notes=notes, student=True)
+        estimate = fit._estimate(found, name, level, notes=notes, student=True, design=joined)
         said = (f"Levels are measured from {', '.join(baselines)}.",) * bool(baselines)
         estimate = replace(estimate, notes=estimate.notes + said)
         return Coefficients(**vars(estimate), names=names, _baselines=baselines)

@@ -11,14 +11,11 @@ from jaxrank import _inputs
 from jaxrank._engine.base import DesignFit, ask, near_one, out_of_range
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest, critical_multiplier, quantile_name
-from jaxrank._runtime import compiled, eager
+from jaxrank._runtime import eager
 from jaxrank.core import _weighted
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Interval, log_symmetric
 
 _MOST_QUANTILES = 10_000
-
-_log_symmetric = compiled(log_symmetric)
 
 
 def negative_variance(estimate: NDArray) -> tuple[str, ...]:
@@ -28,10 +25,21 @@ def negative_variance(estimate: NDArray) -> tuple[str, ...]:
 
 class Statistics(DesignFit):
     @eager("jr.core.mean")
-    def mean(self, *, level: float = 0.95) -> Estimate:
-        """The mean, of each column if there are several."""
-        design, unit = self._scaled
-        mean = self._estimate(ask(design, "_mean"), "mean", level, units=(unit,))
+    def mean(self, *, level: float = 0.95, method: str | None = None, seed: int = 0) -> Estimate:
+        """The mean, of each column if there are several.
+
+        Parameters
+        ----------
+        level : float
+        method : {"wald", "calibrated"}, optional
+            Here and for every other statistic, "calibrated" widens the usual interval by a
+            studentised bootstrap, so that it holds on skewed data.
+        seed : int
+            For that bootstrap.
+        """
+        fit = self._under(method, seed)
+        design, unit = fit._scaled
+        mean = fit._estimate(ask(design, "_mean"), "mean", level, units=(unit,))
         if not design._signed:
             return mean
         least, most = design.values.min(axis=0) * unit, design.values.max(axis=0) * unit
@@ -41,52 +49,67 @@ class Statistics(DesignFit):
         notes = out_of_range(f"The mean, {outside[0]:.6g}, is outside the range of the answers")
         return replace(mean, notes=mean.notes + notes)
 
-    def test_mean(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
-        """The test that the mean is ``value``, from its standard error."""
-        return self.mean().test(value, alternative=alternative)
+    def test_mean(
+        self,
+        value: float,
+        *,
+        alternative: str = "two-sided",
+        method: str | None = None,
+        seed: int = 0,
+    ) -> HypothesisTest:
+        """The test that the mean is ``value``, by the ``method`` of `mean`."""
+        return self.mean(method=method, seed=seed).test(value, alternative=alternative)
 
     @eager("jr.core.variance")
-    def variance(self, *, level: float = 0.95, estimator: str = "u") -> Estimate:
+    def variance(
+        self, *, level: float = 0.95, estimator: str = "u", method: str | None = None, seed: int = 0
+    ) -> Estimate:
         """The population's variance, of each column if there are several.
 
         "v" is the plug-in estimator, and "u" removes its bias. The interval is symmetric in the
         logarithm, except under randomized response, where the estimate can be negative.
         """
         self._check_estimator(estimator, 2, "variance")
-        design, unit = near_one(self._scaled[0])
+        fit = self._under(method, seed)
+        design, unit = near_one(fit._scaled[0])
         unit = unit * self._scaled[1]
         linear = ask(design, "_variance", estimator=estimator)
-        found = self._estimate(linear, "variance", level, units=(unit, unit))
-        if design._signed:
-            return replace(found, notes=found.notes + negative_variance(found.estimate))
-        if not found.high > found.estimate:
-            return found
-        limits = _log_symmetric(Interval(found.estimate, found.std_error, found.low, found.high))
-        return replace(found, low=limits.low, high=limits.high, method="log")
+        found = fit._estimate(
+            linear, "variance", level, units=(unit, unit), positive=not design._signed
+        )
+        return replace(found, notes=found.notes + negative_variance(found.estimate))
 
     @eager("jr.core.trimmed_mean")
-    def trimmed_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
+    def trimmed_mean(
+        self, trim: float = 0.1, *, level: float = 0.95, method: str | None = None, seed: int = 0
+    ) -> Estimate:
         """The mean without the share ``trim`` of the weight at each end.
 
         A value that straddles a cut keeps part of its weight. SciPy's ``trim_mean`` drops whole
         values, so the two agree where ``trim`` times the number of values is whole.
         """
         trim = _inputs.trim(trim)
-        return self._ready_made(
+        return self._under(method, seed)._ready_made(
             f"{trim * 100:g}% trimmed mean", level, _weighted.trimmed_mean, trim
         )
 
     @eager("jr.core.winsorized_mean")
-    def winsorized_mean(self, trim: float = 0.1, *, level: float = 0.95) -> Estimate:
+    def winsorized_mean(
+        self, trim: float = 0.1, *, level: float = 0.95, method: str | None = None, seed: int = 0
+    ) -> Estimate:
         """The mean once values past the ``trim`` and ``1 - trim`` quantiles are moved to them."""
         trim = _inputs.trim(trim)
         name = f"{trim * 100:g}% winsorized mean"
-        return self._ready_made(name, level, _weighted.winsorized_mean, trim)
+        return self._under(method, seed)._ready_made(name, level, _weighted.winsorized_mean, trim)
 
     @eager("jr.core.interquartile_range")
-    def interquartile_range(self, *, level: float = 0.95) -> Estimate:
+    def interquartile_range(
+        self, *, level: float = 0.95, method: str | None = None, seed: int = 0
+    ) -> Estimate:
         """The upper quartile less the lower."""
-        found = self._ready_made("interquartile range", level, _weighted.interquartile_range)
+        found = self._under(method, seed)._ready_made(
+            "interquartile range", level, _weighted.interquartile_range
+        )
         x, heights = self._steps
         quartiles = x[np.searchsorted(heights, np.array([0.25, 0.75]) - 1e-12)]
         # The estimate moves in whole steps, and an interval that reaches none cannot allow for it.
@@ -100,14 +123,22 @@ class Statistics(DesignFit):
         return replace(found, notes=(*found.notes, warn(doubt)))
 
     @eager("jr.core.quantile")
-    def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
+    def quantile(
+        self,
+        probability: ArrayLike,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Estimate:
         """One or more quantiles, each the least value at which `cdf` reaches its probability.
 
         The interval inverts the `pointwise` intervals, so it serves discrete values too. An end
         that the sample cannot bound is infinite, with a warning. The standard error rests on a
         density estimate, and is for continuous values only.
         """
-        return self._inverted(probability, level, *self._for_quantiles())
+        fit = self._under(method, seed)
+        return fit._inverted(probability, level, *fit._for_quantiles())
 
     @eager("jr.core.l_statistic")
     def l_statistic(
@@ -117,6 +148,8 @@ class Statistics(DesignFit):
         probabilities: ArrayLike | None = None,
         coefficients: ArrayLike | None = None,
         level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
     ) -> Estimate:
         """The integral of m(u) Q(u) over (0, 1), plus multiples of quantiles.
 
@@ -135,7 +168,7 @@ class Statistics(DesignFit):
                 f"weight_function must be a function of u, not {weight_function!r:.60}."
             )
         self._require_scalars("l_statistic")
-        return self._users_own(
+        return self._under(method, seed)._users_own(
             lambda values, weights: _weighted.l_statistic(values, weights, weight_function, *terms),
             level,
             "L-statistic",
@@ -143,7 +176,14 @@ class Statistics(DesignFit):
         )
 
     @eager("jr.core.functional")
-    def functional(self, functional: Functional, *, level: float = 0.95) -> Estimate:
+    def functional(
+        self,
+        functional: Functional,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Estimate:
         """Any statistic of the distribution, with its delta-method standard error.
 
         ``functional(values, weights)`` is written with ``jax.numpy`` and gives a number or a
@@ -158,7 +198,7 @@ class Statistics(DesignFit):
         >>> round(geometric.estimate, 3), round(geometric.std_error, 3)
         (8.0, 2.48)
         """
-        return self._users_own(functional, level, "functional", "functional")
+        return self._under(method, seed)._users_own(functional, level, "functional", "functional")
 
     def _heavily_tied(self, values: ArrayLike) -> NDArray:
         """Whether F jumps at each value by more than twice its greatest standard error."""
@@ -189,6 +229,10 @@ class Statistics(DesignFit):
         )
         return np.where(tied, reach / critical_multiplier(found.level), found.std_error), (note,)
 
+    @property
+    def _quantile_question(self) -> str:
+        return "_quantile" if self._seed is None else "_calibrated_quantile"
+
     def _inverted(
         self, probability: Any, level: float, design: Any, method: str, notes: tuple[str, ...]
     ) -> Estimate:
@@ -202,7 +246,7 @@ class Statistics(DesignFit):
                 f"shape {wanted.shape}."
             )
         # One at a time, so that one program serves any number of them.
-        found = np.array([ask(design, "_quantile", p, level) for p in wanted.ravel()])
+        found = np.array([ask(design, self._quantile_question, p, level) for p in wanted.ravel()])
         estimate, std_error, low, high = found.T.reshape(4, *wanted.shape) * self._scaled[1]
         if (unbounded := np.isinf(low) | np.isinf(high)).any():
             notes += (
@@ -220,7 +264,7 @@ class Statistics(DesignFit):
             low=low,
             high=high,
             level=level,
-            method=method,
+            method=method if self._seed is None else "calibrated",
             name=quantile_name(wanted),
             notes=notes,
             _of_quantiles=True,

@@ -31,6 +31,7 @@ class TupleStatistics(DesignFit):
         seed: int = 0,
         max_evaluations: float = kernels.MOST_EVALUATIONS,
         progress: bool = True,
+        method: str | None = None,
     ) -> Estimate:
         """The unbiased estimate of E kernel(Z_1, ..., Z_degree), for independent values.
 
@@ -51,11 +52,12 @@ class TupleStatistics(DesignFit):
             Estimate the statistic from about this many random tuples, at least 10,000, in place of
             all. The result is still unbiased, and its standard error includes their sampling.
         seed : int
-            For the random tuples.
+            For the random tuples, and the calibration.
         max_evaluations : float
             Refuse to sum over all tuples if that takes more evaluations of the kernel than this.
         progress : bool
             Show a progress bar for long work, in a terminal or a notebook.
+        method : {"wald", "calibrated"}, optional
 
         Examples
         --------
@@ -69,17 +71,21 @@ class TupleStatistics(DesignFit):
         symmetric = _inputs.flag(symmetric, "symmetric")
         progress = _inputs.flag(progress, "progress")
         most = _inputs.real(max_evaluations, "max_evaluations", 1, 1e14)
-        fit, design, urns = self._drawn(estimator, degree, f"statistic of degree {degree}")
+        fit, design, urns = self._under(method, seed)._drawn(
+            estimator, degree, f"statistic of degree {degree}"
+        )
         generators = Generators(kernel)
         checked = checked_kernel(kernel, degree, urns.values.shape[1:])
         notes = generators.warn_if_moved("kernel")
         task, name = (checked, design, urns, degree), f"{estimator.upper()}-statistic"
         if tuples is None:
             found, unit = kernels.complete(*task, symmetric=symmetric, most=most, progress=progress)
-            return fit._estimate(found, name, level, units=(unit,), notes=notes)
+            return fit._estimate(found, name, level, units=(unit,), notes=notes, design=design)
         tuples = _inputs.whole(tuples, "tuples", 10_000, 1e10)
         found, note = kernels.incomplete(*task, tuples, seed, progress=progress)
-        return fit._estimate(found, name, level, notes=(*notes, note), method="incomplete")
+        return fit._estimate(
+            found, name, level, notes=(*notes, note), method="incomplete", design=design
+        )
 
     @eager("jr.core.u_statistic")
     def v_statistic(self, kernel: Callable[..., Any], degree: int = 2, **options: Any) -> Estimate:
@@ -88,20 +94,36 @@ class TupleStatistics(DesignFit):
 
     @eager("jr.core.covariance")
     def covariance(
-        self, columns: tuple[int, int] | None = None, *, level: float = 0.95, estimator: str = "u"
+        self,
+        columns: tuple[int, int] | None = None,
+        *,
+        level: float = 0.95,
+        estimator: str = "u",
+        method: str | None = None,
+        seed: int = 0,
     ) -> Estimate:
         """The covariance of two columns, which ``columns`` picks if there are more.
 
         The values' columns come first, and then the covariates.
         """
-        return self._of_two_columns(half_product, "covariance", columns, level, estimator)
+        return self._under(method, seed)._of_two_columns(
+            half_product, "covariance", columns, level, estimator
+        )
 
     @eager("jr.core.kendall_tau")
     def kendall_tau(
-        self, columns: tuple[int, int] | None = None, *, level: float = 0.95, estimator: str = "u"
+        self,
+        columns: tuple[int, int] | None = None,
+        *,
+        level: float = 0.95,
+        estimator: str = "u",
+        method: str | None = None,
+        seed: int = 0,
     ) -> Estimate:
         """Kendall's tau-a: P(concordant) - P(discordant), a tie being neither. See `covariance`."""
-        return self._of_two_columns(concordance, "Kendall's tau", columns, level, estimator)
+        return self._under(method, seed)._of_two_columns(
+            concordance, "Kendall's tau", columns, level, estimator
+        )
 
     def _of_two_columns(
         self, kernel: Callable[..., Any], name: str, columns: Any, level: float, estimator: str
@@ -112,7 +134,7 @@ class TupleStatistics(DesignFit):
         urns = urns._replace(values=urns.values[:, two_of(columns, urns.values.shape[1])])
         task = kernel, design, urns, 2
         found, unit = kernels.complete(*task, symmetric=True, most=np.inf, progress=True)
-        return fit._estimate(found, name, level, units=(unit,))
+        return fit._estimate(found, name, level, units=(unit,), design=design)
 
     def _drawn(
         self, estimator: str, degree: int, name: str, *, covariates: bool = False

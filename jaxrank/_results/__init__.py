@@ -1,6 +1,7 @@
 """The frozen results that the eager modules return."""
 
 from jaxrank._results.band import Band, even_band, step_values
+from jaxrank._results.calibration import Calibration
 from jaxrank._results.coefficients import Coefficients
 from jaxrank._results.display import Result, Summary
 from jaxrank._results.estimate import (
@@ -18,6 +19,7 @@ from jaxrank._results.tolerance import ToleranceInterval
 __all__ = [
     "ALTERNATIVES",
     "Band",
+    "Calibration",
     "Coefficients",
     "Estimate",
     "HypothesisTest",

@@ -40,6 +40,7 @@ class Coefficients(Estimate):
             method=self.method,
             name=f"{self.name} ({name})",
             notes=self.notes,
+            _calibration=self._calibration and self._calibration.entry(place),
         )
 
     def to_frame(self) -> "pd.DataFrame":

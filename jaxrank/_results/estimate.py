@@ -1,5 +1,6 @@
 """A number with its uncertainty, and the test of a hypothesis."""
 
+import math
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -9,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
+from jaxrank._results.calibration import Calibration
 from jaxrank._results.display import Result, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+_ROUNDING = 1e-9  # keeps a limit itself on the side of the interval
 _COLUMNS = ("estimate", "std_error", "low", "high")
 
 
@@ -91,6 +94,8 @@ class Estimate(Result):
     degrees_of_freedom: Any = np.inf
     notes: tuple[str, ...] = ()
     _of_quantiles: bool = False
+    _scale: str = "linear"  # or "log" or "share": that on which the limits are Wald's or Wilson's
+    _calibration: Calibration | None = None
     _threshold: float | None = None  # of a ranked share, whose standard error assumes the ranking
 
     def __post_init__(self) -> None:
@@ -100,20 +105,56 @@ class Estimate(Result):
         super().__post_init__()
 
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
-        """The Wald test that the true value is ``value``, from the standard error."""
-        return self._student_test(_inputs.real(value, "value"), self.std_error, alternative, "wald")
+        """The test that the true value is ``value``, which agrees with the interval.
+
+        For a Wald interval it is Wald's. For a quantile or a proportion the p-value is interpolated
+        from the limits, and a fit's ``test_quantile`` and ``test_cdf`` give it exactly.
+        """
+        value, error, method = _inputs.real(value, "value"), self.std_error, "wald"
+        if not np.ndim(self.estimate) and self.low < self.high and not self._is_wald:
+            error, method = self._error_at(value), self.method
+        return self._student_test(value, error, alternative, method)
+
+    @property
+    def _multiplier(self) -> Any:
+        return critical_multiplier(self.level, self.degrees_of_freedom)
+
+    @property
+    def _is_wald(self) -> bool:
+        reach, limits = self._multiplier * self.std_error, [self.low, self.high]
+        slack = 1e-9 * reach + 4 * np.spacing(abs(self.estimate))
+        gaps = np.abs(np.subtract(limits, [self.estimate - reach, self.estimate + reach]))
+        return self._calibration is None and bool((gaps <= slack).all())
+
+    def _error_at(self, value: float) -> float:
+        """The standard error at which Wald's test would put ``value`` where the limits do."""
+        low, high = (self.low, self.high) if self._calibration is None else self._calibration.inner
+        deviate = _deviate(value, self.estimate, low, high, self._scale) * self._multiplier
+        with np.errstate(divide="ignore"):
+            error = (
+                np.float64(abs(value - self.estimate)) / deviate if value != self.estimate else 1.0
+            )
+        return max(float(error), np.finfo(float).tiny)
 
     def _student_test(
         self, value: float, error: float, alternative: str, method: str
     ) -> HypothesisTest:
-        from scipy.special import stdtr
+        from scipy.special import stdtr, stdtrit
 
         _inputs.choice(alternative, "alternative", ALTERNATIVES)
         if np.ndim(self.estimate):
             raise InputError("test needs a scalar estimate: compute the entry to test on its own.")
         if not error > 0:
             raise InputError(" ".join(["There is no standard error to test with.", *self.notes]))
-        statistic = (self.estimate - value) / error
+        with np.errstate(over="ignore"):
+            statistic = float(np.float64(self.estimate - value) / error)
+        if self._calibration is not None:
+            tail = self._calibration.tail(value - self.estimate)
+            statistic = float(
+                np.sign(statistic)
+                * min(abs(statistic), -stdtrit(self.degrees_of_freedom, tail) if tail else np.inf)
+            )
+            method = self.method
         less, greater = stdtr(self.degrees_of_freedom, [statistic, -statistic])
         return HypothesisTest(
             statistic=statistic,
@@ -136,6 +177,29 @@ class Estimate(Result):
     def _summary(self) -> Summary:
         title = f"{self.name}, with {self.level * 100:g}% interval ({self.method})"
         return Summary(title[0].upper() + title[1:], _COLUMNS, self._table(), self.notes)
+
+
+def _deviate(value: float, estimate: float, low: float, high: float, scale: str) -> float:
+    """How far ``value`` lies from the estimate, as a multiple of the way to the limit."""
+    centre = min(max(estimate, low), high)
+    limit = low if value < centre else high
+
+    def distance(x: float) -> float:
+        if scale == "log":
+            return abs(math.log(x / centre)) if x > 0 else math.inf
+        if scale == "share" and 0 < limit < 1:
+            return abs(x - centre) / math.sqrt(x * (1 - x)) if 0 < x < 1 else math.inf
+        return abs(x - centre)
+
+    if value == centre or math.isinf(limit):
+        return 0.0
+    if limit == centre:
+        return 1 + 2 * abs(value - centre) / (high - low) + _ROUNDING
+    return (
+        distance(value)
+        / distance(limit)
+        * (1 - _ROUNDING if low <= value <= high else 1 + _ROUNDING)
+    )
 
 
 def quantile_name(probability: np.ndarray) -> str:

@@ -11,7 +11,7 @@ from jaxrank._errors import InputError, listed, warn
 from jaxrank._files import Sheet
 from jaxrank._results import Band, HypothesisTest, drawing
 from jaxrank.cli._report import Report
-from jaxrank.cli._statistics import Questions
+from jaxrank.cli._statistics import Questions, calibration
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,12 +82,12 @@ def _comparison(
     fits, level = (one.fit, other.fit), arguments.level
     with warnings.catch_warnings(record=True) as caught:
         differences = {
-            name: compare(*fits, statistic=question, level=level)
+            name: compare(*fits, statistic=question, level=level, **calibration(arguments))
             for name, question in one.questions.items()
             if name in other.questions
         }
-        area = auc(*fits, level=level)
-        rank_test, seed = _unless_refused(area.test), getattr(arguments, "seed", 0)
+        area = auc(*fits, level=level, **calibration(arguments))
+        rank_test, seed = _unless_refused(area.test), arguments.seed
         equality = _unless_refused(lambda: compare_distributions(*fits, seed=seed))
     said = {note for analysis in analyses.values() for note in analysis.warnings}
     for message in (str(warning.message) for warning in caught):

@@ -40,14 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="give a tolerance interval for this share of the population, such as 0.9",
     )
     add("--side", choices=("two-sided", "lower", "upper"), help="its sides (default: two-sided)")
-    add("--method", choices=("logit", "plain", "calibrated"), help="its method (default: logit)")
-    _statistics.add_arguments(parser, "mean,trimmed-mean")
+    _statistics.add_arguments(parser, "mean,trimmed-mean", ("logit", "plain"))
     _options.add_file(parser)
     _options.add_results(parser)
 
 
 def run(arguments: argparse.Namespace) -> Report:
-    if arguments.content is None and (arguments.side or arguments.method):
+    if arguments.content is None and (arguments.side or arguments.method in ("logit", "plain")):
         flag = "--side" if arguments.side else "--method"
         raise InputError(f"{flag} is for a tolerance interval: add --content 0.9, say.")
     expected = [arguments.subject] if arguments.subject else _options.name_list(arguments.value)
@@ -58,7 +57,9 @@ def run(arguments: argparse.Namespace) -> Report:
 def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     fit, level = _fit(arguments, sheet), arguments.level
     questions = _statistics.questions(arguments, ["mean", "trimmed_mean"])
-    questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, level=level)
+    questions["quantiles"] = lambda fit: fit.quantile(
+        arguments.quantiles, level=level, **_statistics.calibration(arguments)
+    )
     found = {name: question(fit) for name, question in questions.items()}
     band = {"band": fit.band(level)} if arguments.band else {}
     tolerance = None

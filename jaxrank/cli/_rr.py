@@ -77,8 +77,12 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     questions = _statistics.questions(arguments, ["mean", "variance"] if repeated else ["mean"])
     statistics = {name: question(fit) for name, question in questions.items()}
     if arguments.quantiles:
-        questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, level=level)
-    quantiles = {p: fit.quantile(p, level=level) for p in arguments.quantiles}
+        questions["quantiles"] = lambda fit: fit.quantile(
+            arguments.quantiles, level=level, method=arguments.method
+        )
+    quantiles = {
+        p: fit.quantile(p, level=level, method=arguments.method) for p in arguments.quantiles
+    }
     band = fit.band(level=level, method=arguments.band)
     samples = zip(fit.labels, fit.sizes, fit.probabilities, strict=True)
     report = Report(

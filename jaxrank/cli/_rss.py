@@ -32,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--estimator", choices=("moment", "npmle", "stratified", "naive"), default="moment")
     add("--robust", action="store_true", help="intervals that do not assume perfect ranking")
     _options.add_quantiles(parser)
-    add("--seed", type=int, default=0, help="for a simulated band (default: 0)")
     _statistics.add_arguments(parser, "mean")
     _options.add_file(parser)
     _options.add_results(parser)
@@ -77,7 +76,7 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     level, method = arguments.level, "robust" if arguments.robust else None
     questions = _statistics.questions(arguments, ["mean"], method=method)
     questions["quantiles"] = lambda fit: fit.quantile(
-        arguments.quantiles, level=level, method=method
+        arguments.quantiles, level=level, method=arguments.method or method
     )
     found = {name: question(fit) for name, question in questions.items()}
     band = fit.band(level, method=method, seed=arguments.seed)

@@ -25,8 +25,18 @@ _NAMES = (
 )
 
 
-def add_arguments(parser: argparse.ArgumentParser, usual: str) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, usual: str, methods: tuple[str, ...] = ()
+) -> None:
+    """``methods`` are those of a command's own intervals, beside "calibrated"."""
     add = parser.add_argument_group("statistics").add_argument
+    add(
+        "--method",
+        choices=(*methods, "calibrated"),
+        help="calibrated gives intervals that hold on skewed data"
+        + "; the others are for the tolerance interval" * bool(methods),
+    )
+    add("--seed", type=int, default=0, help="for whatever is simulated (default: 0)")
     add(
         "--statistics",
         type=_names,
@@ -53,18 +63,25 @@ def add_arguments(parser: argparse.ArgumentParser, usual: str) -> None:
     add("--by", metavar="COL", help="compare the two independent groups that this column names")
 
 
-def questions(arguments: argparse.Namespace, usual: list[str], **method: Any) -> Questions:
-    """What to ask of a fit, under its key in JSON. ``method`` is for medians and proportions."""
-    level, trim = arguments.level, arguments.trim
+def calibration(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that ask for calibrated intervals, if --method does."""
+    return (
+        {"method": "calibrated", "seed": arguments.seed} if arguments.method == "calibrated" else {}
+    )
+
+
+def questions(arguments: argparse.Namespace, usual: list[str], **of_ranks: Any) -> Questions:
+    """What to ask of a fit, under its key in JSON. ``of_ranks`` is for medians and proportions."""
+    trim, asked = arguments.trim, {"level": arguments.level, **calibration(arguments)}
     known: Questions = {
-        "mean": lambda fit: fit.mean(level=level),
-        "median": lambda fit: fit.quantile(0.5, level=level, **method),
-        "variance": lambda fit: fit.variance(level=level),
-        "trimmed_mean": lambda fit: fit.trimmed_mean(trim, level=level),
-        "winsorized_mean": lambda fit: fit.winsorized_mean(trim, level=level),
-        "interquartile_range": lambda fit: fit.interquartile_range(level=level),
-        "proportion": lambda fit: _proportion(fit, arguments, method),
-        "regression": lambda fit: fit.regression(arguments.family or "linear", level=level),
+        "mean": lambda fit: fit.mean(**asked),
+        "median": lambda fit: fit.quantile(0.5, **of_ranks | asked),
+        "variance": lambda fit: fit.variance(**asked),
+        "trimmed_mean": lambda fit: fit.trimmed_mean(trim, **asked),
+        "winsorized_mean": lambda fit: fit.winsorized_mean(trim, **asked),
+        "interquartile_range": lambda fit: fit.interquartile_range(**asked),
+        "proportion": lambda fit: _proportion(fit, arguments.at_most, of_ranks | asked),
+        "regression": lambda fit: fit.regression(arguments.family or "linear", **asked),
     }
     names = [*(arguments.statistics or usual)]
     names += ["proportion"] * (arguments.at_most is not None)
@@ -92,10 +109,10 @@ def covariates(arguments: argparse.Namespace, frame: "pd.DataFrame") -> "pd.Data
     return frame[arguments.covariates] if arguments.covariates else None
 
 
-def _proportion(fit: Any, arguments: argparse.Namespace, method: dict[str, Any]) -> Estimate:
-    if arguments.at_most is None and not set(fit._steps[0]) <= {0, 1}:
+def _proportion(fit: Any, at_most: float | None, options: dict[str, Any]) -> Estimate:
+    if at_most is None and not set(fit._steps[0]) <= {0, 1}:
         raise InputError("A proportion needs --at-most X, unless every value is 0 or 1.")
-    return fit.proportion(at_most=arguments.at_most, level=arguments.level, **method)
+    return fit.proportion(at_most=at_most, **options)
 
 
 def _names(text: str) -> list[str]:

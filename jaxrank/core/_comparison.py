@@ -7,9 +7,11 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrank.core._bootstrap import Ladder, of_difference
+from jaxrank.core._calibration import calibration, is_calibrated, widened
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Interval, wald, welch
+from jaxrank.core._interval import Interval, Linearization, wald, welch
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import student_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard
@@ -25,7 +27,13 @@ _PULL = 0.3  # set by simulation, to keep the coverage at an AUC of 0.92
 
 @standard
 def compare(
-    first: Design, second: Design, statistic: Functional | None = None, *, level: ArrayLike = 0.95
+    first: Design,
+    second: Design,
+    statistic: Functional | None = None,
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The first's mean, or ``statistic(values, weights)``, less the second's, after Welch."""
     one, other = (
@@ -33,8 +41,16 @@ def compare(
         for design in (first, second)
     )
     errors = jnp.stack([one.std_error, other.std_error])
-    error, freedom = welch(errors, jnp.stack([one.freedom, other.freedom]).reshape(errors.shape))
-    return wald(one.estimate - other.estimate, error, level, freedom)
+    freedoms = jnp.stack([one.freedom, other.freedom]).reshape(errors.shape)
+    difference, (error, freedom) = one.estimate - other.estimate, welch(errors, freedoms)
+    if not is_calibrated(method):
+        return wald(difference, error, level, freedom)
+    ladders, unbiased = zip(
+        calibration(first, one, seed), calibration(second, other, seed), strict=True
+    )
+    reach, freedom = welch(jnp.stack(unbiased), freedoms)
+    usual = wald(difference, reach, level, freedom)._replace(std_error=error)
+    return widened(usual, of_difference(*ladders), level)
 
 
 class Area(NamedTuple):
@@ -47,15 +63,34 @@ class Area(NamedTuple):
     std_error: Scalar
     freedom: Scalar
     size: Scalar | None
-    influences: tuple[Array, Array]
+    parts: tuple[Linearization, Linearization]  # from each sample
 
 
 @standard
-def auc(first: Design, second: Design, *, level: ArrayLike = 0.95) -> Interval:
+def auc(
+    first: Design,
+    second: Design,
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
+) -> Interval:
     """P(first < second) + P(tie) / 2. The interval holds the values that a rank test accepts."""
     found = area(first, second)
     multiplier = student_multiplier(jnp.asarray(level, found.estimate.dtype), found.freedom)
-    return Interval(found.estimate, found.std_error, *area_limits(found, multiplier))
+    usual = Interval(found.estimate, found.std_error, *area_limits(found, multiplier))
+    if not is_calibrated(method):
+        return usual
+    wider = widened(usual, area_ladder(first, second, found, seed), level)
+    return wider._replace(low=wider.low.clip(0, 1), high=wider.high.clip(0, 1))
+
+
+def area_ladder(first: Design, second: Design, found: Area, seed: ArrayLike) -> Ladder:
+    """The two samples' parts of the AUC's error add, as a difference's subtract."""
+    one, other = (
+        calibration(*pair, seed)[0] for pair in zip((first, second), found.parts, strict=True)
+    )
+    return of_difference(one, other[:, ::-1])
 
 
 def area(first: Design, second: Design) -> Area:
@@ -72,9 +107,7 @@ def area(first: Design, second: Design) -> Area:
     freedoms = jnp.stack([design._freedom for design in designs])
     unbiased, freedom = welch(errors * jnp.sqrt(factors), freedoms)
     freedom = jnp.where(unbiased > 0, freedom, freedoms.sum())
-    found = Area(
-        estimate, welch(errors, freedoms)[0], freedom, None, (one.influence, other.influence)
-    )
+    found = Area(estimate, welch(errors, freedoms)[0], freedom, None, (one, other))
     if first._signed or second._signed:
         return found
     # Samples that hardly overlap show little of their variance, so as they part the size is drawn

@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
+from jaxrank.core._bootstrap import Units
 from jaxrank.core._influence import Functional, value_and_influence
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
@@ -76,9 +77,28 @@ class Design:
         """What `covariance` must be multiplied by to be unbiased for a mean."""
         return 1
 
+    @property
+    def _present(self) -> Array:
+        """Which points are no padding."""
+        return self.points()[1] != 0
+
     def _unit_totals(self, rows: Array) -> Array:
         """Add up the rows of each independent unit."""
         return rows
+
+    def _units(self, influence: Float[Array, "points entries"]) -> Units:
+        """What the bootstrap draws from: by default, all units as one stratum."""
+        weights = self.points()[1]
+        totals = self._unit_totals(weights[:, None] * influence)
+        weights = self._unit_totals(weights)
+        return Units(totals, weights != 0, jnp.zeros(len(weights), jnp.int32), 1, weights)
+
+    def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
+        """Limits for F depend on ranks alone, so skewness gives no reason to change them."""
+        return self._cdf(x, level)
+
+    def _calibrated_quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
+        return self._quantile(probability, level)
 
     def _linearize(self, statistic: Functional, *, monotone: bool = False) -> Linearization:
         """``statistic(values, weights)``. With ``monotone``, it gets no negative weight."""
@@ -103,7 +123,9 @@ class Design:
     def _from_components(self, components: Array, urns: Urns, degree: int) -> Linearization:
         """A U- or V-statistic. It is NaN if a source has fewer units than the degree."""
         carried = urns.weights != 0
-        components = jnp.where(carried.reshape(-1, *[1] * (components.ndim - 1)), components, 0)
+        # A weight of zero may be about to move, so only what is not finite is left out.
+        kept = carried.reshape(-1, *[1] * (components.ndim - 1)) | jnp.isfinite(components)
+        components = jnp.where(kept, components, 0)
         estimate = jnp.tensordot(urns.weights, components, 1)
         found = self._from_influence(estimate, degree * (components - estimate))
         estimable = jnp.all((urns.sizes[urns.sources] >= degree) | ~carried)
@@ -149,11 +171,13 @@ class Design:
         return Interval(centre, self._cdf(x, level).std_error, low, high)
 
     def _tolerance_limits(
-        self, content: ArrayLike, level: ArrayLike, side: str
+        self, content: ArrayLike, level: ArrayLike, side: str, calibrated: bool = False
     ) -> tuple[Array, Array]:
         """The outer confidence limits of the quantiles that enclose the content."""
         shares, level = enclosing_quantiles(content, level, side)
-        found = self._quantile(jnp.array(shares), level)
+        found = (self._calibrated_quantile if calibrated else self._quantile)(
+            jnp.array(shares), level
+        )
         low, high = found.low[0], found.high[1]
         return jnp.where(side == "upper", -jnp.inf, low), jnp.where(side == "lower", jnp.inf, high)
 
@@ -171,7 +195,7 @@ class Design:
             raise ValueError(f"covariates has {len(rows)} rows, and the design {len(values)}")
         # Padding may hold anything, so it gets a real row.
         rows, real = rows.reshape(len(rows), -1), jnp.argmax(weights != 0)
-        return self, Joint(values, jnp.where(weights[:, None] != 0, rows, rows[real]))
+        return self, Joint(values, jnp.where(self._present[:, None], rows, rows[real]))
 
     def _independent_draws(self) -> "Design":
         """The design whose `_urns` give unbiased U-statistics."""

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
+from jaxrank.core._calibration import interval, is_calibrated
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
@@ -23,6 +24,7 @@ Terms = Callable[[Array, Joint], Float[Array, "units unknowns"]]
 
 FAMILIES = ("linear", "logistic")
 _SLOPES = 32
+_MOST_LEVERAGE = 0.75
 
 
 @standard
@@ -33,6 +35,8 @@ def solve(
     covariates: Float[ArrayLike, "rows ..."] | None = None,
     *,
     level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The theta at which the weighted sum of ``score(theta, value, covariates)`` over units is 0.
 
@@ -48,11 +52,12 @@ def solve(
     4.0
     """
 
-    def interval(design: Design) -> Interval:
-        found, _, _ = _linearized_root(*design._joint(covariates), partial(terms_of, score), start)
-        return found.interval(level, student=design._student)
+    def solved(design: Design) -> Interval:
+        design, joint = design._joint(covariates)
+        found, _, _ = _linearized_root(design, joint, partial(terms_of, score), start)
+        return interval(design, found, level, method, seed)
 
-    return interval(design) if covariates is None else design._for_covariates(interval)
+    return solved(design) if covariates is None else design._for_covariates(solved)
 
 
 @standard
@@ -62,13 +67,17 @@ def regression(
     family: str = "linear",
     *,
     level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The "linear" or "logistic" regression's coefficients, intercept first. See `solve`."""
-    return design._for_covariates(
-        lambda design: linearized_regression(design, covariates, family).interval(
-            level, student=True
-        )
-    )
+
+    def fitted(design: Design) -> Interval:
+        design, joint = design._joint(covariates)
+        found = linearized_regression(design, joint, family, is_calibrated(method))
+        return interval(design, found, level, method, seed, student=True)
+
+    return design._for_covariates(fitted)
 
 
 def terms_of(score: Score, theta: Array, joint: Joint) -> Float[Array, "units unknowns"]:
@@ -121,10 +130,12 @@ def _linearized_root(
     return design._from_influence(root.x.reshape(start.shape), influence), root, system
 
 
-def linearized_regression(design: Design, covariates: ArrayLike, family: str) -> Linearization:
+def linearized_regression(
+    design: Design, joint: Joint, family: str, calibrated: bool
+) -> Linearization:
+    """For a calibrated interval, each residual is that of the fit without its own row."""
     if family not in FAMILIES:
         raise ValueError(f"family must be one of {FAMILIES}, not {family!r}")
-    design, joint = design._joint(covariates)
     weights, response = design.points()[1], joint.unbiased_values()
     terms, to_given = _standardised(joint.covariates, weights)
     origin = _weighted.origin(response, weights) if family == "linear" else 0
@@ -141,7 +152,8 @@ def linearized_regression(design: Design, covariates: ArrayLike, family: str) ->
         weights,
     )
     theta = solve_system(system, jnp.zeros(len(to_given), weights.dtype)).x
-    pulls = terms @ _sensitivity(system, theta).T @ to_given.T  # of a residual of 1
+    moves = terms @ _sensitivity(system, theta).T
+    pulls = moves @ to_given.T  # of a residual of 1
     # The residuals of a perfect fit are rounding, and no sign of variation.
     missed, largest = (jnp.abs(weights * part).max() for part in (residuals(theta), response))
     perfect = missed <= 64 * jnp.finfo(weights.dtype).eps * largest
@@ -150,13 +162,18 @@ def linearized_regression(design: Design, covariates: ArrayLike, family: str) ->
     # In both families the slope of the mean is the model's variance.
     variances = jax.vmap(jax.grad(expected))(terms @ theta)
     units = _units_bearing(design, (weights * jnp.sqrt(variances))[:, None] * pulls)
-    return found._replace(freedom=jnp.clip(units - 1, 1, design._freedom))
+    found = found._replace(freedom=jnp.clip(units - 1, 1, design._freedom))
+    if not calibrated:
+        return found
+    leverage = jnp.clip(weights * variances * (moves * terms).sum(axis=1), 0, _MOST_LEVERAGE)
+    return found._replace(influence=found.influence / (1 - leverage[:, None]))
 
 
 def _units_bearing(design: Design, errors: Float[Array, "rows unknowns"]) -> Array:
     """Kish's effective number of the independent units behind each coefficient's variance."""
-    errors = lax.stop_gradient(errors)
-    shares = design._unit_totals(divide(errors, jnp.abs(errors).max(axis=0)) ** 2)
+    shares = design._unit_totals(
+        divide(errors, lax.stop_gradient(jnp.abs(errors).max(axis=0))) ** 2
+    )
     return divide(shares.sum(axis=0) ** 2, (shares**2).sum(axis=0))
 
 

@@ -66,7 +66,8 @@ def value_and_influence(
         return value, value
 
     gradient, value = jax.jacrev(statistic, has_aux=True)(weights)
-    centre = jnp.where(weights != 0, weights * gradient, 0).sum(axis=-1, keepdims=True)
+    counted = jnp.where((weights != 0) | jnp.isfinite(gradient), gradient, 0)
+    centre = (weights * counted).sum(axis=-1, keepdims=True)
     return value, jnp.moveaxis(gradient - centre, -1, 0)
 
 

@@ -1,4 +1,7 @@
-"""The statistics of any `Design`, each as an `Interval`."""
+"""The statistics of any `Design`, each as an `Interval`.
+
+``method="calibrated"`` widens it, by a bootstrap from ``seed``, so that it holds on skewed data.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,20 +11,30 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
+from jaxrank.core._calibration import interval, is_calibrated
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Interval, log_symmetric
+from jaxrank.core._interval import Interval
 from jaxrank.numerics.modes import standard
 
 
 @standard
-def functional(design: Design, statistic: Functional, *, level: ArrayLike = 0.95) -> Interval:
+def functional(
+    design: Design,
+    statistic: Functional,
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
+) -> Interval:
     """Any ``statistic(values, weights)``, with its delta-method standard error and interval."""
-    return design._linearize(statistic).interval(level, student=design._student)
+    return interval(design, design._linearize(statistic), level, method, seed)
 
 
 @standard
-def mean(design: Design, *, level: ArrayLike = 0.95) -> Interval:
+def mean(
+    design: Design, *, level: ArrayLike = 0.95, method: str | None = None, seed: ArrayLike = 0
+) -> Interval:
     """The mean.
 
     Examples
@@ -31,43 +44,71 @@ def mean(design: Design, *, level: ArrayLike = 0.95) -> Interval:
     >>> float(jr.core.mean(subjects).estimate)
     5.0
     """
-    return design._mean().interval(level, student=design._student)
+    return interval(design, design._mean(), level, method, seed)
 
 
 @standard
-def variance(design: Design, *, level: ArrayLike = 0.95, estimator: str = "u") -> Interval:
+def variance(
+    design: Design,
+    *,
+    level: ArrayLike = 0.95,
+    estimator: str = "u",
+    method: str | None = None,
+    seed: ArrayLike = 0,
+) -> Interval:
     """The variance: "u" adds that of the mean to the plug-in "v", which removes its bias.
 
     The interval is symmetric in the logarithm, unless the estimate can be negative.
     """
-    found = design._variance(estimator).interval(level, student=design._student)
-    return found if design._signed else log_symmetric(found)
+    found = design._variance(estimator)
+    return interval(design, found, level, method, seed, positive=not design._signed)
 
 
 @standard
 def quantile(
-    design: Design, probability: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95
+    design: Design,
+    probability: Float[ArrayLike, "*shape"],
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
 ) -> Interval:
     """Quantiles. Their limits are observations or infinite, and need no density."""
-    return design._quantile(probability, level)
+    limits = design._calibrated_quantile if is_calibrated(method) else design._quantile
+    return limits(probability, level)
 
 
 @standard
-def trimmed_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
+def trimmed_mean(
+    design: Design,
+    trim: ArrayLike = 0.1,
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
+) -> Interval:
     """The mean without the share ``trim`` of each tail."""
-    return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level)
+    return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level, method, seed)
 
 
 @standard
-def winsorized_mean(design: Design, trim: ArrayLike = 0.1, *, level: ArrayLike = 0.95) -> Interval:
+def winsorized_mean(
+    design: Design,
+    trim: ArrayLike = 0.1,
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
+) -> Interval:
     """The mean once each tail's share ``trim`` has been moved to its quantile."""
-    return _of_ordered(design, partial(_weighted.winsorized_mean, trim=trim), level)
+    return _of_ordered(design, partial(_weighted.winsorized_mean, trim=trim), level, method, seed)
 
 
 @standard
-def interquartile_range(design: Design, *, level: ArrayLike = 0.95) -> Interval:
+def interquartile_range(
+    design: Design, *, level: ArrayLike = 0.95, method: str | None = None, seed: ArrayLike = 0
+) -> Interval:
     """The upper quartile less the lower."""
-    return _of_ordered(design, _weighted.interquartile_range, level)
+    return _of_ordered(design, _weighted.interquartile_range, level, method, seed)
 
 
 @standard
@@ -78,18 +119,27 @@ def l_statistic(
     probabilities: Float[ArrayLike, " terms"] | None = None,
     coefficients: Float[ArrayLike, " terms"] | None = None,
     level: ArrayLike = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The integral of m(u) Q(u) over (0, 1), plus multiples of quantiles."""
     terms = weight_function, probabilities, coefficients
-    return _of_ordered(design, lambda x, weights: _weighted.l_statistic(x, weights, *terms), level)
+    return _of_ordered(
+        design, lambda x, weights: _weighted.l_statistic(x, weights, *terms), level, method, seed
+    )
 
 
 @standard
 def proportion(
-    design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95
+    design: Design,
+    x: Float[ArrayLike, "*shape"],
+    *,
+    level: ArrayLike = 0.95,
+    method: str | None = None,
 ) -> Interval:
     """The share at or below each x, with limits that hold at that point."""
-    return design._cdf(jnp.asarray(x), level)
+    limits = design._calibrated_cdf if is_calibrated(method) else design._cdf
+    return limits(jnp.asarray(x), level)
 
 
 @standard
@@ -100,11 +150,18 @@ def band(design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.
 
 @standard
 def tolerance_interval(
-    design: Design, content: ArrayLike = 0.9, *, level: ArrayLike = 0.95, side: str = "two-sided"
+    design: Design,
+    content: ArrayLike = 0.9,
+    *,
+    level: ArrayLike = 0.95,
+    side: str = "two-sided",
+    method: str | None = None,
 ) -> tuple[Array, Array]:
     """Limits that hold the share ``content`` of the population: not finite with too few units."""
-    return design._tolerance_limits(content, level, side)
+    return design._tolerance_limits(content, level, side, is_calibrated(method))
 
 
-def _of_ordered(design: Design, statistic: Functional, level: ArrayLike) -> Interval:
-    return design._linearize(statistic, monotone=True).interval(level, student=design._student)
+def _of_ordered(
+    design: Design, statistic: Functional, level: ArrayLike, method: str | None, seed: ArrayLike
+) -> Interval:
+    return interval(design, design._linearize(statistic, monotone=True), level, method, seed)

@@ -83,6 +83,8 @@ def tile_components(
         ratio = correction(_axes(units[sides]), _axes(sources[sides]), urns.sizes)
         counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
         terms = _masked_table(tables.aligned, _axes(values[sides]), counted).astype(weights.dtype)
+        # A weight of zero may be about to move, so its terms stay where they are finite.
+        terms = jnp.where(counted | jnp.isfinite(terms), terms, 0)
         return _margins(ratio * terms, weights[sides])
 
     def add_tile(position: Array, components: Array) -> Array:
@@ -117,10 +119,10 @@ def _axes(sides: Array) -> list[Array]:
 
 
 def _masked_table(aligned: Kernel, sides: Sequence[Array], counted: Array) -> Array:
-    """The kernel where it counts. Elsewhere, as at (x, x), it may be NaN or have no derivative."""
+    """The kernel, differentiable where it counts. Elsewhere, as at (x, x), it may not be."""
     mask = counted.reshape(*counted.shape, *[1] * (sides[0].ndim - counted.ndim))
     terms = aligned(*(jnp.where(mask, side, lax.stop_gradient(side)) for side in sides))
-    return jnp.where(counted, terms, 0)
+    return jnp.where(counted, terms, lax.stop_gradient(terms))
 
 
 def _margins(terms: Array, weights: Array) -> Float[Array, "degree width"]:

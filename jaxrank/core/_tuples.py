@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core._calibration import interval
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._tiles import all_components
@@ -20,12 +21,14 @@ def u_statistic(
     level: ArrayLike = 0.95,
     estimator: str = "u",
     symmetric: bool = False,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The mean of ``kernel`` on ``degree`` independent values: unbiased ("u") or plug-in ("v").
 
     It is NaN where the design has no unbiased estimate.
     """
-    return _complete(*drawn_from(design, estimator), kernel, degree, symmetric, level)
+    return _complete(*drawn_from(design, estimator), kernel, degree, symmetric, level, method, seed)
 
 
 @standard
@@ -35,9 +38,13 @@ def covariance(
     *,
     level: ArrayLike = 0.95,
     estimator: str = "u",
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The covariance of the values with a covariate, as a `u_statistic`."""
-    return _complete(*drawn_from(design, estimator, covariate), half_product, 2, True, level)
+    return _complete(
+        *drawn_from(design, estimator, covariate), half_product, 2, True, level, method, seed
+    )
 
 
 @standard
@@ -47,9 +54,13 @@ def kendall_tau(
     *,
     level: ArrayLike = 0.95,
     estimator: str = "u",
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """Kendall's tau-a of the values with a covariate, as a `u_statistic`."""
-    return _complete(*drawn_from(design, estimator, covariate), concordance, 2, True, level)
+    return _complete(
+        *drawn_from(design, estimator, covariate), concordance, 2, True, level, method, seed
+    )
 
 
 def half_product(one: Array, other: Array) -> Array:
@@ -82,7 +93,14 @@ def over_all_tuples(
 
 
 def _complete(
-    design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool, level: ArrayLike
+    design: Design,
+    urns: Urns,
+    kernel: Kernel,
+    degree: int,
+    symmetric: bool,
+    level: ArrayLike,
+    method: str | None,
+    seed: ArrayLike,
 ) -> Interval:
     found = over_all_tuples(design, urns, kernel, degree, symmetric)
-    return found.interval(level, student=design._student)
+    return interval(design, found, level, method, seed)

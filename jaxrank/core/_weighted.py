@@ -24,6 +24,7 @@ Points = Float[ArrayLike, " n"]
 
 # Up to this many points of a curve, comparing with every value is quicker than sorting.
 _MOST_COMPARED = 32
+_GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
 _NORMAL_RANGE_PER_DEVIATION = 1.69
 
 
@@ -64,9 +65,20 @@ def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float
     return jnp.where(jnp.isnan(values).any() | jnp.isnan(x), jnp.nan, share)
 
 
+@jax.custom_jvp
 def monotone(curve: Float[Array, " points"]) -> Float[Array, " points"]:
     """The running maximum of a curve at all its jumps, in [0, 1]. Sen (1973), (4.20)."""
     return jnp.clip(lax.cummax(curve), 0, 1)
+
+
+@monotone.defjvp
+@standard
+def _monotone_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """A flat stretch moves with its start, as it does if its zero weights turn negative."""
+    heights, gap = monotone(primals[0]), rounding(primals[0].dtype)
+    rises = jnp.diff(heights, prepend=0) > gap
+    start = lax.cummax(jnp.where(rises, jnp.arange(len(heights)), 0))
+    return heights, jnp.where((heights > gap) & (heights < 1 - gap), tangents[0][start], 0)
 
 
 @jax.jit
@@ -110,10 +122,10 @@ def density(
 
 
 def _density(values: Array, weights: Array, x: Array, size: Array) -> Array:
-    low, high = select(values, weights, jnp.array([0.25, 0.75], values.dtype))
+    low, high = _cut(values, weights, jnp.array([0.25, 0.75], values.dtype))
     deviation = mean(jnp.abs(values - low), weights)
     spread = jnp.where(high > low, high - low, _NORMAL_RANGE_PER_DEVIATION * deviation)
-    reach = lax.stop_gradient(0.79 * spread * size**-0.2)
+    reach = 0.79 * spread * size**-0.2
     below, above = cdf(values, weights, jnp.stack([x - reach, x + reach]))
     return divide(above - below, 2 * reach, jnp.inf)
 
@@ -136,7 +148,7 @@ def quantile(
     defaults to Kish's effective size, which for equal weights is the number of points.
     """
     values, weights = _distribution(values, weights)
-    size = lax.stop_gradient(jnp.asarray(_size(weights, size), values.dtype))
+    size = jnp.asarray(_size(weights, size), values.dtype)
     return _quantile(values, weights, jnp.asarray(probability, values.dtype), size)
 
 
@@ -217,9 +229,13 @@ def l_statistic(
     values, weights = sort_by(*_distribution(values, weights))
     levels = jnp.append(0, jnp.cumsum(weights))
     fixed, gap = lax.stop_gradient(levels), rounding(values.dtype)
-    # The slope just right of a jump, so that kinks resolve as in `trimmed_mean`.
-    slopes = generator(jnp.clip(fixed * (1 + gap), gap, 1 - gap)).at[-1].set(0)
-    integrals = antiderivative(generator, fixed) + (levels - fixed) * slopes
+    # What is left to integrate is nothing, but has the derivatives: two Gauss points give four.
+    # They lie just right of a jump, so that kinks resolve as in `trimmed_mean`.
+    moved, start = (levels - fixed).at[-1].set(0), jnp.clip(fixed * (1 + gap), gap, 1 - gap)
+    slopes = generator(start + jnp.asarray(_GAUSS_POINTS, start.dtype)[:, None] * moved).mean(
+        axis=0
+    )
+    integrals = antiderivative(generator, fixed) + moved * slopes
     return total + (jnp.diff(integrals) * values).sum()
 
 
@@ -242,19 +258,23 @@ def _quantile(values: Array, weights: Array, probability: Array, size: Array) ->
 
 @standard
 def _cut_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-    values, weights, probability = primals[:3]
-    point = _cut(values, weights, probability)
-    if isinstance(tangents[0], SymbolicZero):
-        return point, jnp.zeros_like(point)
+    point = _cut(*primals)
+    return point, _with_values(point, primals[0], primals[1], tangents[0])
+
+
+def _with_values(point: Array, values: Array, weights: Array, moved: Array) -> Array:
+    if isinstance(moved, SymbolicZero):
+        return jnp.zeros_like(point)
     # Tied points share the derivative, so that it does not depend on their order.
     shares = jnp.where(values == point[..., None], weights, 0)
-    return point, (divide(shares, shares.sum(axis=-1, keepdims=True)) * tangents[0]).sum(axis=-1)
+    return (divide(shares, shares.sum(axis=-1, keepdims=True)) * moved).sum(axis=-1)
 
 
 @standard
 def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     values, weights, _, size = primals
-    point, moved = _cut_jvp(primals, tangents)
+    point = _quantile(*primals)
+    moved = _with_values(point, values, weights, tangents[0])
     _, reweighting, rise, _ = tangents
     if isinstance(reweighting, SymbolicZero) and isinstance(rise, SymbolicZero):
         return point, moved

@@ -74,14 +74,6 @@ def read(
     )
 
 
-def depends_on_count_alone(weights: NDArray, subjects: NDArray) -> bool:
-    """Whether all rows of subjects with the same number of measurements weigh the same."""
-    counts = np.bincount(subjects)[subjects]
-    typical = np.zeros(counts.max() + 1)
-    typical[counts] = weights
-    return bool(np.allclose(weights, typical[counts], rtol=1e-9, atol=0))
-
-
 def _is_ragged(source: Any) -> bool:
     first = source[0] if isinstance(source, list | tuple) and source else None
     return np.iterable(first) and not isinstance(first, str | bytes)

@@ -93,6 +93,8 @@ class Distribution(DistributionFit):
         above: float | None = None,
         optimal: bool = False,
         level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
     ) -> Estimate:
         """The share ``at_most`` (or ``x``) or ``above`` a value, with Wilson's interval.
 
@@ -100,11 +102,13 @@ class Distribution(DistributionFit):
         the `optimal_weights` for this value.
         """
         if not _inputs.flag(optimal, "optimal"):
-            return super().proportion(x, at_most=at_most, above=above, level=level)
+            return super().proportion(
+                x, at_most=at_most, above=above, level=level, method=method, seed=seed
+            )
         x, upper = self._threshold(x, at_most, above)
         weights = _kernels.optimal_weights(self._sample, x / self._unit)
         sample = self._sample._replace(weights=weights, pooled=np.True_)  # type: ignore[arg-type]
-        return self._share(sample, x, upper, level, "wilson, optimal weights")
+        return self._under(method, seed)._share(sample, x, upper, level, "wilson, optimal weights")
 
     @eager("jr.core.lstats.optimal_weights")
     def optimal_weights(self, x: float) -> NDArray:
@@ -178,7 +182,7 @@ class Distribution(DistributionFit):
         weighed = f", worth {worth:.1f} as weighted" if round(worth) < self.n_subjects else ""
         doubt = (
             f"There are only {self.n_subjects} subjects{weighed}. The intervals are large-sample "
-            "ones, and will be too narrow."
+            "ones, and " + ("will be" if self._seed is None else "may be") + " too narrow."
         )
         return (*self.notes, warn(doubt))
 

@@ -98,15 +98,26 @@ class RepeatedFit(Distribution):
     """
 
     @eager("jr.core.lstats.quantile_interval")
-    def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
+    def quantile(
+        self,
+        probability: ArrayLike,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Estimate:
         """One or more quantiles, each the least value at which `cdf` reaches its probability.
 
         The limits are observations (Theorem 2) and need no density; the standard error (18) does.
         A limit that the sample cannot support is the sample's extreme, with a warning.
+        "calibrated" limits are binomial ones at the effective size: exact for one measurement a
+        subject, and infinite where the sample cannot support them.
         """
         probability = _inputs.fractions(probability, "probability")
         self._limit_passes(probability.size, "probability")
-        level = _inputs.confidence_level(level)
+        level, fit = _inputs.confidence_level(level), self._under(method, seed)
+        if fit._seed is not None:
+            return fit._inverted(probability, level, self._sample, "calibrated", fit._doubts())
         found = _kernels.at_points(
             lambda p: _kernels.quantile_interval(self._sample, p, level), probability
         )
@@ -121,7 +132,7 @@ class RepeatedFit(Distribution):
         level: float = 0.95,
         *,
         side: str = "two-sided",
-        method: str = "logit",
+        method: str | None = "logit",
     ) -> ToleranceInterval:
         """Limits that hold at least the share ``content`` of the population.
 
@@ -141,7 +152,7 @@ class RepeatedFit(Distribution):
         InputError
             If there are too few subjects. The message says about how many would do.
         """
-        return tolerance_interval(self, content, level, side, method)
+        return tolerance_interval(self, content, level, side, "logit" if method is None else method)
 
     def plot(
         self,

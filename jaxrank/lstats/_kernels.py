@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from jaxrank._engine.base import safe_unit
 from jaxrank._runtime import compiled, pad, padded_size, to_numpy
 from jaxrank.core import lstats as core
-from jaxrank.lstats._data import Measurements, depends_on_count_alone
+from jaxrank.lstats._data import Measurements
 
 # Studies of up to about 128 subjects with 4 measurements each share every program.
 _SMALLEST_ROWS = 512
 _SMALLEST_SUBJECT_BOUND = 8192  # below it, the number of rows alone sets the shapes
 
-_repeated = compiled(core.repeated, static=("subject_count",))
+_repeated = compiled(core.repeated, static=("subject_count", "pooled"))
 _named = compiled(core.repeated, static=("weights", "subject_count"))
 quantile_interval = compiled(core.quantile_interval)
 indicator_correlation = compiled(core.indicator_correlation)
@@ -35,9 +35,8 @@ def padded_sample(data: Measurements) -> tuple[core.Sample, float]:
     if isinstance(data.weights, str):
         sample = _named(values, subjects, weights=data.weights, subject_count=bound)
     else:
-        pooled = depends_on_count_alone(data.weights, data.subjects)
         weights = pad(data.weights, rows)
-        sample = _repeated(values, subjects, weights, subject_count=bound, pooled=pooled)
+        sample = _repeated(values, subjects, weights, subject_count=bound, pooled="auto")
     return to_numpy(sample), unit
 
 

@@ -12,6 +12,8 @@ from jaxrank.core.lstats._tolerance import METHODS
 from jaxrank.lstats import _kernels
 from jaxrank.lstats._distribution import Distribution
 
+_FEWEST_FOR_THE_PAPER = 500
+
 
 def tolerance_interval(
     fit: Distribution, content: Any, level: Any, side: Any, method: Any
@@ -19,7 +21,7 @@ def tolerance_interval(
     """See `RepeatedFit.tolerance_interval`."""
     content, level = tolerance_options(content, level, side)
     _inputs.choice(method, "method", METHODS)
-    independent = fit.n_subjects == fit.n_measurements and bool(fit._sample.pooled)
+    independent = fit.n_subjects == fit.n_measurements and bool(fit._sample.pooled == 1)
     if method == "wilks" and not independent:
         raise InputError(
             "method='wilks' needs one measurement a subject, with equal weights. Use 'calibrated', "
@@ -36,6 +38,14 @@ def tolerance_interval(
             "the content or the level."
         )
     notes = fit.notes
+    if method in ("logit", "plain") and fit.n_subjects < _FEWEST_FOR_THE_PAPER:
+        notes += (
+            warn(
+                f"With fewer than {_FEWEST_FOR_THE_PAPER} subjects, the {method} tolerance "
+                "interval is likely to cover less often than stated. method='calibrated' allows "
+                "for that."
+            ),
+        )
     # Would the subjects still do if each were worth only one measurement?
     if not independent and (needed - 1) * size / fit.n_subjects > fit.n_subjects:
         notes += (

@@ -12,7 +12,7 @@ from jaxrank import _inputs
 from jaxrank._results import HypothesisTest
 from jaxrank._runtime import compiled, eager, map_blocks, to_numpy
 from jaxrank.core import mixture as core
-from jaxrank.core.mixture._fit import fit_to_chances
+from jaxrank.core.mixture._fit import fit_to_chances, tested_fit
 from jaxrank.mixture._doubts import doubts, too_many_scores
 from jaxrank.mixture._options import check_direction, check_matrix, check_size, choose_estimator
 from jaxrank.mixture._redundancy import note_linear_relations, screen
@@ -117,7 +117,7 @@ def fit(
     if learned:
         names, divisors = ("learned",), np.ones(1)
         estimate = partial(_fit_learned, seed, pool.split(scored), pool.weights, level)
-        (found, summary, parts), tested = _side_by_side(estimate, test)
+        (found, inverted, summary, parts), tested = _side_by_side(estimate, test)
         scored = np.concatenate(parts)[:, None]
     else:
         relative = divisors / divisors.max()
@@ -126,7 +126,7 @@ def fit(
         # One score has an interval of its own kind.
         scores = pool.split(pool.widened(scored) if drop and len(names) > 1 else scored)
         estimate = partial(_fit_scores, scores, pool.weights, direction, matrix, level)
-        (found, summary), tested = _side_by_side(estimate, test)
+        (found, inverted, summary), tested = _side_by_side(estimate, test)
         found, summary = _of_first_scores(found, summary, len(names))
 
     goodness = _as_test(*tested)
@@ -151,6 +151,7 @@ def fit(
         separated=bool(found.separated),
         goodness_of_fit=goodness,
         score_names=names,
+        _tested=inverted,
         variables=tuple(samples.columns),
         direction=coefficients,
         projections=tuple(p[:size] for p, size in zip(pool.split(places), sizes, strict=True)),
@@ -175,16 +176,16 @@ def _of_first_scores(found: Any, summary: Any, count: int) -> tuple[Any, Any]:
 
 @compiled
 def _fit_scores(scores: Any, weights: Any, direction: Any, matrix: Any, level: float) -> Any:
-    found = core.fit(*scores, weights=weights, direction=direction, matrix=matrix, level=level)
-    return found, core.moments(*scores, weights=weights)
+    found = tested_fit(scores, weights, direction, matrix, level)
+    return *found, core.moments(*scores, weights=weights)
 
 
 @compiled
 def _fit_learned(seed: int, scores: Any, weights: Any, level: float) -> Any:
     key = jax.random.key(seed, impl="threefry2x32")
     chances = core.learned_scores(key, *scores, weights=weights)
-    found, tilted = fit_to_chances(chances, weights, level)
-    return found, core.moments(*tilted, weights=weights), tilted
+    found, tested, tilted = fit_to_chances(chances, weights, level)
+    return found, tested, core.moments(*tilted, weights=weights), tilted
 
 
 _test_mixture = compiled(core.goodness_of_fit)

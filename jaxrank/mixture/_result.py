@@ -1,17 +1,25 @@
 """The result of a mixture fit."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxrank import _inputs
 from jaxrank._errors import listed
 from jaxrank._results import Estimate, HypothesisTest, Summary
+from jaxrank._runtime import compiled, eager
+from jaxrank.core.mixture._interval import inverted_interval
 from jaxrank.mixture._pictures import draw_samples
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+_MOST_DEVIATIONS, _HALVINGS = 8.0, 36  # beyond 8, a level rounds to 1
+
+_interval = compiled(inverted_interval)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -68,11 +76,37 @@ class MixtureFit(Estimate):
     first_covariance: np.ndarray
     second_covariance: np.ndarray
     variables: tuple[Any, ...] = ()
+    _tested: Any = None  # what the core's `inverted_interval` takes
 
     def __post_init__(self) -> None:
         super().__post_init__()
         for projection in self.projections:
             projection.flags.writeable = False
+
+    @eager("jr.core.mixture.fit")
+    def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
+        """The test that the rate is ``value``, which rejects just where the interval leaves it out.
+
+        At 0 or 1 it asks whether the mixed sample could come from one population alone.
+        """
+        value = _inputs.fraction(value, "value", closed=True)
+        if self._tested is None or np.isnan(self.estimate):
+            return super().test(value, alternative=alternative)
+
+        def rejects(deviate: float) -> bool:
+            low, high, _ = _interval(*self._tested, np.float64(math.erf(deviate / math.sqrt(2))))
+            return not min(low, self.estimate) <= value <= max(high, self.estimate)
+
+        # The fit's own level comes first, so that the two agree though rounding should not.
+        own, (rejected, accepted) = self._multiplier, (0.0, _MOST_DEVIATIONS)
+        rejected, accepted = (
+            (rejected, own * (1 - 1e-9)) if self.low <= value <= self.high else (own, accepted)
+        )
+        for _ in range(_HALVINGS):
+            middle = (rejected + accepted) / 2
+            rejected, accepted = (middle, accepted) if rejects(middle) else (rejected, middle)
+        error = abs(self.estimate - value) / ((rejected + accepted) / 2) or 1.0
+        return self._student_test(value, error, alternative, self.method)
 
     def to_frame(self) -> "pd.DataFrame":
         """The rate, both intervals and the p-value of the goodness of fit, as one row."""

@@ -1,10 +1,15 @@
 """Small array idioms that the core shares."""
 
+from typing import NoReturn, TypeVar
+
+import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from jaxrank.numerics.modes import is_brief
+
+Inputs = TypeVar("Inputs")
 
 # Unrolled loops run faster and compile slower.
 MOST_UNROLLED = 8
@@ -47,3 +52,14 @@ def against(vector: Array, batch: Array) -> Array:
 def root_or_zero(variance: Array) -> Array:
     """A square root whose derivative is finite at 0."""
     return jnp.where(variance <= 0, 0, jnp.sqrt(jnp.where(variance <= 0, 1, variance)))
+
+
+def without_derivative(name: str, inputs: Inputs) -> Inputs:
+    """The inputs as they are. Differentiating through them is an error, and not a silent zero."""
+
+    def refuse(*_: object) -> NoReturn:
+        raise NotImplementedError(f"{name} is a step function, and has no useful derivative")
+
+    sealed = jax.custom_jvp(lambda given: given)
+    sealed.defjvp(refuse)
+    return sealed(inputs)

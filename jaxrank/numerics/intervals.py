@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
-from jax import lax
-from jax.scipy.special import betainc, ndtri
+from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.numerics.beta import beta_cdf
 from jaxrank.numerics.roots import find_root
 
 
@@ -17,12 +18,11 @@ def normal_multiplier(level: ArrayLike, like: Array) -> Array:
 
 
 def student_multiplier(level: Float[Array, ""], freedom: Float[Array, "*batch"]) -> Array:
-    """The same under Student's law. It carries no derivative."""
-    level, freedom = lax.stop_gradient((level, freedom))
-    z = normal_multiplier(level, level)
+    """The same under Student's law."""
+    z, half = normal_multiplier(level, level), jnp.asarray(0.5, level.dtype)
     # The share t^2 / (freedom + t^2) has a beta law.
     share = find_root(
-        lambda share: betainc(0.5, freedom / 2, share) - level, 0, 1, z**2 / (freedom + z**2)
+        lambda share: beta_cdf(half, freedom / 2, share) - level, 0, 1, z**2 / (freedom + z**2)
     )
     return jnp.sqrt(freedom * share / (1 - share))
 
@@ -35,3 +35,12 @@ def wilson_bounds(share: Any, pull: Any) -> tuple[Any, Any]:
         return share**2 / (share + pull / 2 + (pull * share * (1 - share) + pull**2 / 4) ** 0.5)
 
     return lower(share), 1 - lower(1 - share)
+
+
+@jax.jit
+def score_bounds(centre: Array, size: Array, level: Array) -> tuple[Array, Array]:
+    """Wilson's interval with a continuity correction, for a share of ``size`` units."""
+    pull = normal_multiplier(level, centre) ** 2 / size
+    low, _ = wilson_bounds(jnp.maximum(centre - 0.5 / size, 0), pull)
+    _, high = wilson_bounds(jnp.minimum(centre + 0.5 / size, 1), pull)
+    return low, high

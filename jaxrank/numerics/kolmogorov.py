@@ -10,6 +10,7 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding
 
@@ -34,13 +35,26 @@ def limit_critical_value(miss: Float[Array, "..."]) -> Float[Array, "..."]:
     return find_root(lambda z: jnp.log(miss / limit_tail(z)), 0.1, 6.0, start)
 
 
+@jax.custom_jvp
 def tail(z: Float[Array, " points"], size: Float[Array, ""]) -> Float[Array, " points"]:
     """The chance that sqrt(n) D_n exceeds z. ``size`` is a whole number, and may be traced.
 
     Exact to 1e-8 up to n = 128. Beyond that, expansions in n are good to 1e-5 and improve with n.
     """
-    chance = lax.cond(size <= _MOST_EXACT, _exact_tail, _expanded_tail, z, size)
-    return jnp.clip(chance, 0, 1)
+    return _tail(z, size)
+
+
+@tail.defjvp
+@standard
+def _tail_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    """The slope comes first, since a loop as long as the size cannot be run in reverse."""
+    z, size = primals[0], lax.stop_gradient(primals[1])
+    chance, slope = jax.jvp(lambda z: _tail(z, size), (z,), (jnp.ones_like(z),))
+    return chance, jnp.where(jnp.isfinite(slope), slope, 0) * tangents[0]
+
+
+def _tail(z: Array, size: Array) -> Array:
+    return jnp.clip(lax.cond(size <= _MOST_EXACT, _exact_tail, _expanded_tail, z, size), 0, 1)
 
 
 def critical_value(miss: Float[Array, ""], size: Float[Array, ""]) -> Float[Array, ""]:
@@ -50,8 +64,8 @@ def critical_value(miss: Float[Array, ""], size: Float[Array, ""]) -> Float[Arra
 
 
 def half_width(level: ArrayLike, size: Float[Array, ""]) -> Float[Array, ""]:
-    """That of the band of a simple random sample, whose size is rounded down. No derivative."""
-    level, size = lax.stop_gradient((jnp.asarray(level, size.dtype), size))
+    """That of the band of a simple random sample, whose size is rounded down."""
+    level, size = jnp.asarray(level, size.dtype), lax.stop_gradient(size)
     size = jnp.maximum(jnp.floor(size * (1 + rounding(size.dtype))), 1)
     return critical_value(1 - level, size) / jnp.sqrt(size)
 

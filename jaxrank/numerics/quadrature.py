@@ -1,13 +1,21 @@
 """Integrals over part of (0, 1) of a function that may jump, or be unbounded at the ends."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
+from jaxrank.numerics.implicit import opened
+from jaxrank.numerics.modes import standard
+
 _PANELS = 512
+_SMALLEST_SCALE = 0.01  # of a parameter, for the step of its central difference
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
 
 
@@ -16,8 +24,44 @@ def antiderivative(
 ) -> Float[Array, " n"]:
     """The integral of an elementwise function from 0 to each upper limit, held fixed.
 
-    Gauss-Legendre panels are cut at the function's jumps, one of which is found in each 1/512.
+    Autodiff cannot see a jump move, so derivatives in what the function closes over are central
+    differences of the integral.
     """
+    upper = jnp.clip(lax.stop_gradient(upper), 0, 1)
+    given, closed_over = opened(function, upper[0])
+
+    def integral(constants: list[Any], upper: Array) -> Array:
+        return _integral(jnp.vectorize(partial(given, constants)), upper)
+
+    def slopes(constants: list[Any], place: int, upper: Array) -> Array:
+        own = jnp.asarray(constants[place])
+        steps = float(jnp.finfo(own.dtype).eps) ** 0.4 * jnp.maximum(jnp.abs(own), _SMALLEST_SCALE)
+
+        def slope(direction: Array) -> Array:
+            step = lax.stop_gradient(steps) * direction.reshape(own.shape)
+            ends = jax.vmap(
+                lambda x: with_rule([*constants[:place], x, *constants[place + 1 :]], upper)
+            )
+            less, more = ends(jnp.stack([own - step, own + step]))
+            return (more - less) / (2 * step.sum())
+
+        return lax.map(slope, jnp.eye(own.size, dtype=own.dtype))
+
+    with_rule = jax.custom_jvp(standard(integral))
+
+    @partial(with_rule.defjvp, symbolic_zeros=True)
+    @standard
+    def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+        found = with_rule(*primals)
+        moving = {i: t for i, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)}
+        parts = (jnp.ravel(t) @ slopes(primals[0], i, primals[1]) for i, t in moving.items())
+        return found, sum(parts, jnp.zeros_like(found)).astype(found.dtype)
+
+    return with_rule(closed_over, upper)
+
+
+def _integral(function: Callable[[Array], Array], upper: Array) -> Array:
+    """Gauss-Legendre panels, cut at the function's jumps, one of which is found in each 1/512."""
     precision = jnp.finfo(upper.dtype)
 
     def inside(u: Array) -> Array:
@@ -42,6 +86,5 @@ def antiderivative(
     _, jumps = lax.fori_loop(0, precision.nmant, steeper_half, (grid[:-1], grid[1:]))
     edges = jnp.stack([grid[:-1], jumps], axis=1).ravel()
     before = jnp.cumsum(jnp.append(0, integrate(edges[:-1], edges[1:])))
-    upper = jnp.clip(lax.stop_gradient(upper), 0, 1)
     panel = jnp.searchsorted(edges, upper, side="right") - 1
     return before[panel] + integrate(edges[panel], upper)

@@ -79,9 +79,16 @@ class ResponseFit(CurveFit, DistributionFit):
         curve = self._curve
         return step_values(curve.x, curve.monotone if monotone else curve.raw, x)
 
-    def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
+    def quantile(
+        self,
+        probability: ArrayLike,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Estimate:
         """`DistributionFit.quantile`, of the monotone estimate."""
-        found = super().quantile(probability, level=level)
+        found = super().quantile(probability, level=level, method=method, seed=seed)
         if not np.any(flat := found.std_error == 0):
             return found
         note = f"The {found.name} has no standard error, as the answers do not vary round it."

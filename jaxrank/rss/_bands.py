@@ -32,6 +32,8 @@ def wald_pointwise(ranked: RankedData, level: float, variance: str) -> Band:
     if ranked.variance_rule == "unranked":
         view = ranked.unranked
     notes = (warn(f"{bias} These intervals may miss F."),) if (bias := ranked.bias()) else ()
+    if ranked.variance_rule == "random ranks" and variance == "within":
+        variance = "random"
     spread = view.at_each_value(
         core.pointwise_variance, estimator=view.estimator, variance=variance
     )

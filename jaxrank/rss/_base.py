@@ -13,7 +13,7 @@ from jaxrank._engine.curve import Chances
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest
 from jaxrank.core._design import SIDES
-from jaxrank.core.rss._design import RankedDesign
+from jaxrank.core.rss._design import RankedDesign, allows_robust
 from jaxrank.rss import _bands, _describe, _hypotheses
 from jaxrank.rss._data import RankedData
 
@@ -33,6 +33,10 @@ class RankedBase(DistributionFit):
     @property
     def _wald_method(self) -> str:
         return self._ranked.variance_rule.replace("unranked", "within ranks")
+
+    @property
+    def _quantile_question(self) -> str:
+        return "_quantile"  # `_of_ranks` has chosen the design
 
     @property
     def _too_few(self) -> str:
@@ -65,6 +69,9 @@ class RankedBase(DistributionFit):
 
     def _unbiased_needs(self, degree: int) -> str:
         return f"at least {degree} units" + " on every rank" * (self._ranked.design == "rss")
+
+    def _doubts(self) -> tuple[str, ...]:
+        return self._checked_premises()
 
     def _premises(self) -> tuple[str, ...]:
         if not self._ranked.leans_on_ranking:
@@ -113,6 +120,20 @@ class RankedBase(DistributionFit):
             random = ranked.design == "jps"
             ranked = ranked.as_unranked() if random else ranked.for_any_ranking(f"The {purpose}")
         return self._by_unit(ranked)
+
+    @cached_property
+    def _unit_by_unit(self) -> Self:
+        tied = len(self._ranked.x) < self._ranked.strata.size
+        return self._by_unit(self._ranked) if tied else self._twin(self._seed)
+
+    def _of_ranks(self, method: Any, seed: Any) -> tuple[Self, Any]:
+        """For limits that rest on ranks alone: the fit, and the method that calibration means."""
+        seed = _inputs.seed(seed)
+        if method != "calibrated" and (method is not None or self._seed is None):
+            return self if self._seed is None else self._twin(None), method
+        ranked = self._ranked
+        robust = allows_robust(ranked.complete, ranked.design == "jps", ranked.strata.curves)
+        return self._twin(seed), "robust" if robust else None
 
     def _by_unit(self, ranked: RankedData) -> Self:
         return replace(self, _ranked=ranked.by_unit())

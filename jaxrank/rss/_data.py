@@ -66,6 +66,11 @@ class RankedData:
     def several_rankers(self) -> bool:
         return len(self.views) > 1
 
+    @property
+    def complete(self) -> bool:
+        """Whether all ranks are precise and used."""
+        return not self.strata.imprecise and all(view.strata.complete for view in self.views)
+
     @cached_property
     def curve(self) -> NDArray:
         if self.several_rankers:
@@ -87,7 +92,7 @@ class RankedData:
     def leans_on_ranking(self) -> bool:
         """Whether the estimate itself is consistent only if the ranking is perfect."""
         reweighted = self.estimator == "moment" and not self.strata.balanced
-        return self.design == "rss" and (reweighted or self.estimator == "npmle")
+        return self.estimator == "npmle" or (self.design == "rss" and reweighted)
 
     @property
     def unit(self) -> float:
@@ -102,7 +107,7 @@ class RankedData:
             ranks = np.stack([pad(view.stratum.astype(int)) for view in views])
             units = Units._make([pad(point), ranks, pad(np.ones(len(point)))])
         # The other rules count the ranks, and U-statistics count the units on each.
-        summed = self.variance_rule == "within ranks" and not self.unit_by_unit
+        summed = self.variance_rule in ("within ranks", "random ranks") and not self.unit_by_unit
         strata = views[0].strata.padded if summed else views[0].strata
         tables = zip(*(view.tables(len(strata.counts)) for view in views), strict=True)
         arrays: list[Any] = [pad(self.x / self.unit, fill=None), *map(np.stack, tables), units]
@@ -130,8 +135,7 @@ class RankedData:
 
     def for_any_ranking(self, purpose: str = "method='robust'") -> "RankedData":
         """The same data under a stratified estimator that is consistent whatever the ranking."""
-        complete = not self.strata.imprecise and all(view.strata.complete for view in self.views)
-        estimator = estimator_for_any_ranking(complete, self.design == "jps")
+        estimator = estimator_for_any_ranking(self.complete, self.design == "jps")
         if estimator == "naive":
             return self.as_unranked()
         if estimator:

@@ -168,6 +168,8 @@ def compare(
     *,
     functional: Callable | None = None,
     level: float = 0.95,
+    method: str | None = None,
+    seed: int = 0,
 ) -> Estimate:
     """`jaxrank.compare`: the first population's mean, or ``functional``, less the second's."""
-    return _engine.compare(first, second, functional, level=level)
+    return _engine.compare(first, second, functional, level=level, method=method, seed=seed)

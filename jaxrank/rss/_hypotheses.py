@@ -17,7 +17,7 @@ from jaxrank.rss._bounds import bounds_at
 from jaxrank.rss._data import RankedData
 
 _share_error = compiled(share_error, static=("robust",))
-_pointwise_variance = compiled(core.pointwise_variance)
+_pointwise_variance = compiled(core.pointwise_variance, static=("variance",))
 _tail_chances = compiled(core.p_values)
 
 
@@ -45,6 +45,7 @@ def proportion(
         method=method,
         name=f"proportion {'above' if above else 'at or below'} {x:g}",
         notes=(ROBUST if method == "robust" else PERFECT,),
+        _scale="share",
         _threshold=None if method == "robust" else x,
     )
     return complement(share) if above else share
@@ -54,7 +55,10 @@ def error_within_ranks(ranked: RankedData, x: float) -> float:
     """That of the moment estimate of F(x), from each stratum's own spread."""
     view = ranked.views[0]
     below = view.counts_below(int(np.searchsorted(ranked.x, x, side="right")))
-    return float(_pointwise_variance(below, view.strata.counts, curves=view.strata.curves)) ** 0.5
+    counts, rule = view.strata.counts, "random" if ranked.design == "jps" else "within"
+    return (
+        float(_pointwise_variance(below, counts, variance=rule, curves=view.strata.curves)) ** 0.5
+    )
 
 
 def tail_chances(ranked: RankedData, x: float, probability: float) -> tuple[float, float, float]:

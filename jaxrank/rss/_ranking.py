@@ -32,13 +32,13 @@ def perfect_ranking_test(view: RankerView, replicates: int, seed: int) -> Hypoth
         notes = (f"The test uses {_MOST_UNITS:,} of the units, chosen at random.",)  # type: ignore[assignment]
     if midranks[0] == midranks[-1] or not _places_vary(strata):
         raise InputError("The ranking cannot be tested unless both the ranks and the values vary.")
-    places = nominal_positions(strata.curves)
+    places, present = nominal_positions(strata.curves), np.ones(len(midranks))
 
     def simulated(draws: NDArray, stratum: NDArray) -> NDArray:
         # Sharing the observed midranks gives each replicate the sample's pattern of ties.
-        return concordance(places[stratum][np.argsort(draws)], midranks)
+        return concordance(places[stratum][np.argsort(draws)], midranks, present)
 
-    observed = float(concordance(places[stratum], midranks))
+    observed = float(concordance(places[stratum], midranks, present))
     as_low = simulate(strata, simulated, replicates, seed) <= observed + 1e-12
     p_value, error = simulated_p_value(as_low)
     return HypothesisTest(

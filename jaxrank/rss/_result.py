@@ -122,33 +122,48 @@ class RankedSetFit(RankedBase):
         return _bands.perfect_band(self._ranked, level, method, replicates, seed)
 
     @eager("jr.core.rss.functional")
-    def mean(self, *, level: float = 0.95, population_size: int | None = None) -> Estimate:
+    def mean(
+        self,
+        *,
+        level: float = 0.95,
+        population_size: int | None = None,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Estimate:
         """The mean. Give ``population_size`` if the sets were drawn without replacement.
 
         Where the design cannot support an interval, this warns and gives NaN for it.
         """
         if population_size is None:
-            return super().mean(level=level)
+            return super().mean(level=level, method=method, seed=seed)
         size = float(_inputs.whole(population_size, "population_size", self.n))
-        design, unit = self._scaled
-        found, applied = ask(design, "_finite_mean", size)
-        method = self._wald_method + ", finite population" * bool(applied)
-        mean = self._estimate(found, "mean", level, units=(unit,), method=method)
-        if applied or not mean.std_error > 0:
-            return mean
-        reason = "The finite-population correction exceeds the variance, so it is not applied."
-        return replace(mean, notes=(*mean.notes, warn(reason)))
+        fit = self._under(method, seed)
+        design, unit = fit._scaled
+        found, limited = ask(design, "_finite_mean", size)
+        reason = (
+            "The finite-population correction would take more of the variance than even perfect "
+            "ranking can explain, so only part of it is applied."
+        )
+        notes, label = (warn(reason),) if limited else (), f"{self._wald_method}, finite population"
+        return fit._estimate(found, "mean", level, units=(unit,), method=label, notes=notes)
 
     @eager("jr.core.rss.quantile_interval")
     def quantile(
-        self, probability: ArrayLike, *, level: float = 0.95, method: str | None = None
+        self,
+        probability: ArrayLike,
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
     ) -> Estimate:
         """One quantile or several, with the interval that inverts the pointwise bounds for F.
 
-        ``method`` is "exact" or "robust". An end that the sample cannot bound is infinite, with a
+        ``method`` is "exact", "robust", or "calibrated", which is robust where it can be. An end
+        that the sample cannot bound is infinite, with a
         warning. The standard error comes from a density estimate, and the interval does not use it.
         """
-        return self._inverted(probability, level, *self._for_quantiles(method))
+        fit, method = self._of_ranks(method, seed)
+        return fit._inverted(probability, level, *fit._for_quantiles(method))
 
     @eager("jr.core.tolerance_interval")
     def tolerance_interval(
@@ -164,7 +179,9 @@ class RankedSetFit(RankedBase):
         They are the outer limits, by the ``method`` of `quantile`, of the quantiles that enclose
         that share. ``side`` is "two-sided", "lower" or "upper". Too small a sample is refused.
         """
-        return self._tolerance(content, level, side, *self._for_quantiles(method))
+        fit, chosen = self._of_ranks(method, 0)
+        design, chosen, notes = fit._for_quantiles(chosen)
+        return fit._tolerance(content, level, side, design, method or chosen, notes)
 
     @eager("jr.core.proportion")
     def proportion(
@@ -176,14 +193,18 @@ class RankedSetFit(RankedBase):
         level: float = 0.95,
         method: str | None = None,
         side: str = "two-sided",
+        seed: int = 0,
     ) -> Estimate:
         """The share ``at_most`` (or ``x``) or ``above`` a value.
 
         With none, it is that of ones in 0/1 data. ``method`` and ``side`` are as in `pointwise`.
         """
         threshold = self._threshold(x, at_most, above)
-        level, method = _inputs.confidence_level(level), self._method(method, side=side)
-        return _hypotheses.proportion(self._ranked, *threshold, level, method, side)
+        (fit, method), level = self._of_ranks(method, seed), _inputs.confidence_level(level)
+        found = _hypotheses.proportion(
+            self._ranked, *threshold, level, self._method(method, side=side), side
+        )
+        return found if fit._seed is None else replace(found, method="calibrated")
 
     @eager("jr.core.rss.kolmogorov_distance")
     def test_distribution(

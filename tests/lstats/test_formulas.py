@@ -1,12 +1,13 @@
 """The fit against the paper's formulas, written out subject by subject."""
 
-from itertools import permutations
+import warnings
+from itertools import dropwhile, permutations, takewhile
 
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 from scipy.special import logit
 
 import jaxrank as jr
@@ -170,18 +171,18 @@ def test_optimal_weights(both):
     ("side", "method"),
     [("two-sided", "logit"), ("two-sided", "plain"), ("lower", "logit"), ("upper", "logit")],
 )
-def test_tolerance_interval_takes_the_largest_tail_that_qualifies(both, side, method):
+def test_tolerance_interval_stops_where_its_equation_first_fails(both, side, method):
     fit, paper = both
     for content in (0.75, 0.9):
-        grid = np.linspace(0, (1 - content) / (1 + (side == "two-sided")), 702)[-2:0:-1] - 1e-9
-        tail = next(
-            t
-            for t in grid
-            if paper.tolerance_statistic(t, content, side, method) <= stats.norm.ppf(0.05)
-        )
+        grid = np.linspace(0, (1 - content) / (1 + (side == "two-sided")), 702)[1:-1] - 1e-9
+
+        def holds(tail, content=content):
+            return paper.tolerance_statistic(tail, content, side, method) <= stats.norm.ppf(0.05)
+
+        *_, tail = takewhile(holds, dropwhile(lambda tail: not holds(tail), grid))
         found = fit.tolerance_interval(content, side=side, method=method)
         reported = max(found.low_probability, 1 - found.high_probability)
-        assert 0 <= reported - tail <= grid[0] - grid[1]
+        assert 0 <= reported - tail <= grid[1] - grid[0]
         assert found.low == (-np.inf if side == "upper" else paper.quantile(reported))
         assert found.high == (np.inf if side == "lower" else paper.quantile(1 - reported))
 
@@ -220,3 +221,34 @@ def test_trimmed_mean_against_scipy(study):
     # SciPy rounds 4.5 values down to 4; here the fifth from each end keeps half its weight.
     halfway = (32 * stats.trim_mean(values, 0.1) + 30 * stats.trim_mean(values, 0.125)) / 62
     assert_allclose(fit.trimmed_mean(4.5 / 40).estimate, halfway)
+
+
+def test_the_standard_error_is_continuous_in_a_users_weights():
+    rng = np.random.default_rng(0)
+    for counts in (np.tile([1, 2, 3, 4], 10), np.r_[np.tile([1, 2, 4], 4), 12, 30, 37]):
+        subjects = np.repeat(np.arange(len(counts)), counts)
+        values = rng.normal(size=len(counts))[subjects] + rng.normal(size=len(subjects))
+        noise, steps = rng.normal(size=len(subjects)), np.r_[0, 1e-4, np.linspace(0.01, 0.6, 60)]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", jr.InferenceWarning)
+            fits = [jr.lstats.fit(values, subjects, weights=np.exp(step * noise)) for step in steps]
+            errors = np.array([fit.mean().std_error for fit in fits])
+            pooled = jr.lstats.fit(values, subjects, weights="observation").mean().std_error
+        assert_allclose(errors[:2], pooled, rtol=1e-4)
+        assert np.abs(np.diff(np.log(errors))).max() < 0.02
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize("far", [3.5, 4, 5])
+def test_the_normal_fit_takes_the_highest_maximum(far):
+    values, subjects = np.r_[-far, far, np.tile([-1.0, 1], 12)], np.r_[0, 1, np.repeat([2, 3], 12)]
+
+    def deviance(mean, between, within):
+        covariance = between * (subjects[:, None] == subjects) + within * np.eye(26)
+        return -stats.multivariate_normal(np.full(26, mean), covariance).logpdf(values)
+
+    searches = (
+        optimize.minimize(lambda t: deviance(0, *np.exp(t)), [start, 0]) for start in (-8, 2)
+    )
+    fit = jr.core.lstats.normal_mle(jr.core.lstats.repeated(values, subjects))
+    assert deviance(*map(float, fit[:3])) <= min(search.fun for search in searches) + 1e-8

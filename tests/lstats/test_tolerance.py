@@ -56,8 +56,10 @@ def test_intervals_widen_with_the_level_and_reflect(study, method):
     found = [fit.tolerance_interval(0.8, level, method=method) for level in (0.5, 0.9, 0.99)]
     assert found[0].low > found[1].low > found[2].low
     assert found[0].high < found[1].high < found[2].high
-    reflected = mirror.tolerance_interval(0.8, 0.9, method=method)
-    assert (-reflected.high, -reflected.low) == pytest.approx((found[1].low, found[1].high))
+    # The paper's lower tail includes its limit and the upper does not, so its own do not reflect.
+    if method == "calibrated":
+        reflected = mirror.tolerance_interval(0.8, 0.9, method=method)
+        assert (-reflected.high, -reflected.low) == pytest.approx((found[1].low, found[1].high))
     assert found[1].to_frame().loc[0, "low_probability"] == found[1].low_probability < 0.1
 
 

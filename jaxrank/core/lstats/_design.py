@@ -12,8 +12,9 @@ from jaxrank.core._interval import Interval
 from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import weighted_points
+from jaxrank.core.lstats import _binomial
 from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
-from jaxrank.core.lstats._sample import SampleFields, covariance, subject_sums
+from jaxrank.core.lstats._sample import SampleFields, covariance, pooling_share, subject_sums
 from jaxrank.core.lstats._tolerance import tolerance_interval
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.modes import standard
@@ -29,8 +30,9 @@ class Sample(SampleFields, Design):  # type: ignore[misc]
         One entry for each row. The weights sum to 1, and are 0 for padding.
     counts : array
         Each subject's number of measurements.
-    pooled : bool
-        Whether weights depend on a subject's count alone, so that variances pool over subjects.
+    pooled : bool or float
+        Whether variances pool over subjects, as they may if weights depend on a subject's count
+        alone. A number between 0 and 1 blends that with sums within subjects.
     """
 
     __slots__ = ()
@@ -66,14 +68,22 @@ class Sample(SampleFields, Design):  # type: ignore[misc]
     def _quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
         return Interval(*quantile_interval(self, probability, level)[:4])
 
+    def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
+        return _binomial.cdf_interval(self, x, level)
+
+    def _calibrated_quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
+        return _binomial.quantile_interval(self, probability, level)
+
     def _tolerance_limits(
-        self, content: ArrayLike, level: ArrayLike, side: str
+        self, content: ArrayLike, level: ArrayLike, side: str, calibrated: bool = False
     ) -> tuple[Array, Array]:
-        return tolerance_interval(self, content, level, side)[:2]
+        return tolerance_interval(
+            self, content, level, side, "calibrated" if calibrated else "logit"
+        )[:2]
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
         # Covariates tell a subject's measurements apart, and pooling needs them exchangeable.
-        pooled = self.pooled & (covariates is None)
+        pooled = self.pooled if covariates is None else jnp.zeros_like(self.pooled)
         return Design._joint(self._replace(pooled=pooled), covariates)
 
     def _urns(self, estimator: str) -> Urns:
@@ -91,7 +101,7 @@ def repeated(
     subjects: Int[ArrayLike, " rows"],
     weights: str | Float[ArrayLike, " rows"] = "subject",
     subject_count: int | None = None,
-    pooled: ArrayLike | None = None,
+    pooled: ArrayLike | str | None = None,
 ) -> Sample:
     """Gather measurements by subject, with one of the weightings (2) or the caller's own.
 
@@ -104,8 +114,9 @@ def repeated(
     subject_count : int, optional
         A static bound above the subjects' numbers; by default the number of rows. A subject past
         the bound makes every result NaN.
-    pooled : bool, optional
-        See `Sample`. By default true for the named weights and false for an array.
+    pooled : bool or "auto", optional
+        See `Sample`. By default true for the named weights and false for an array. "auto" blends
+        as `jaxrank.lstats.fit` does, continuously in the weights.
     """
     named = isinstance(weights, str)
     if named and weights not in ("subject", "observation"):
@@ -118,8 +129,12 @@ def repeated(
     counts = jax.ops.segment_sum((given != 0).astype(values.dtype), subjects, bound)
     if named and weights == "subject":
         given = divide(given, counts[subjects])
-    pooled = jnp.asarray(named if pooled is None else pooled, bool)
-    return Sample(*weighted_points(values, given), subjects, counts, pooled)
+    if isinstance(pooled, str) and pooled != "auto":
+        raise ValueError(f"pooled must be True, False or 'auto', not {pooled!r}.")
+    sample = Sample(*weighted_points(values, given), subjects, counts, jnp.asarray(named))
+    if isinstance(pooled, str):
+        return sample._replace(pooled=pooling_share(sample))
+    return sample if pooled is None else sample._replace(pooled=jnp.asarray(pooled, bool))
 
 
 @standard

@@ -13,12 +13,13 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrank.core.lstats._sample import (
     SampleFields,
+    blend,
     direct_covariance,
     pooling_shares,
     subject_sums,
     weight_products,
 )
-from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -43,7 +44,7 @@ def _correlation(first: _Frequency, second: _Frequency, both: Array) -> Array:
 
     offsets = (first.replicated - first.every) * (second.replicated - second.every)
     joint = both - first.replicated * second.replicated + offsets
-    return jnp.clip(divide(joint, jnp.sqrt(variance(first) * variance(second))), -1, 1)
+    return jnp.clip(divide(joint, root_or_zero(variance(first) * variance(second))), -1, 1)
 
 
 def event_correlation(
@@ -121,8 +122,8 @@ def inverse_size(sample: SampleFields, x: Float[Array, "*shape"]) -> Float[Array
 
 
 def _choose(sample: SampleFields, pooled: Array, direct: Array) -> Array:
-    usable = ~sample.pooled & (direct > pooled * rounding(pooled.dtype) ** 0.5)
-    return jnp.where(sample.size > 1, jnp.where(usable, direct, pooled), jnp.nan)
+    direct = jnp.where(direct > pooled * rounding(pooled.dtype) ** 0.5, direct, pooled)
+    return jnp.where(sample.size > 1, blend(sample.pooled, pooled, direct), jnp.nan)
 
 
 def reorder(sample: SampleFields, order: Array) -> SampleFields:

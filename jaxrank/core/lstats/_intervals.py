@@ -16,7 +16,7 @@ from jaxrank.core.lstats._indicators import (
     running_inverse_size,
 )
 from jaxrank.core.lstats._sample import SampleFields
-from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
@@ -52,8 +52,21 @@ def quantile_interval(
         spread = jnp.sqrt(probability * (1 - probability) * inverse_size(sample, estimate))
         shares = wald(probability, spread, level)
         low, high = quantile(*points, jnp.clip(jnp.stack([shares.low, shares.high]), 0, 1))
+        low, high = _off_one_point(sample, low, high)
         std_error = spread / density(*points, estimate)
     return QuantileInterval(estimate, std_error, low, high, shares.low, shares.high)
+
+
+def _off_one_point(sample: SampleFields, low: Array, high: Array) -> tuple[Array, Array]:
+    """Limits that fall on one untied value move to its neighbours, as binomial ones would."""
+    values, present, at = sample.values, sample.weights != 0, low[..., None]
+    alone = (low == high) & ((present & (values == at)).sum(axis=-1) == 1)
+    before = jnp.where(present & (values < at), values, -jnp.inf).max(axis=-1)
+    after = jnp.where(present & (values > at), values, jnp.inf).min(axis=-1)
+    return (
+        jnp.where(alone & jnp.isfinite(before), before, low),
+        jnp.where(alone & jnp.isfinite(after), after, high),
+    )
 
 
 @standard
@@ -108,7 +121,7 @@ def _share_interval(
         raise ValueError(f"method must be one of {CDF_METHODS}, not {method!r}.")
     share = jnp.where(share >= 1 - rounding(share.dtype), 1, share)
     variance = share * (1 - share) * inverse
-    found = wald(share, jnp.sqrt(variance), level)
+    found = wald(share, root_or_zero(variance), level)
     if method == "wilson":
         inverse = jnp.where(
             variance == 0, pooled_inverse_size(sample, jnp.ones_like(share)), inverse

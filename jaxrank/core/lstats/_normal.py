@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
 from jax.scipy.special import ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
@@ -12,6 +15,8 @@ from jaxrank.core.lstats._sample import SampleFields, subject_sums
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
+
+_LOGITS = np.r_[-30, -20, -14, -10, np.arange(-7, 9.1, 0.5)]  # of the share within subjects
 
 
 class NormalFit(NamedTuple):
@@ -42,12 +47,23 @@ def normal_mle(sample: SampleFields) -> NormalFit:
         variance = (scatter / share + squares.sum()) / rows
         return mean, variance, (precision * squares).sum() / variance - precision.sum()
 
-    # Subjects may differ less than their errors alone would make them.
-    one = jnp.ones_like(rows)
-    _, total, score = profile(one)
-    interior = score > 0
-    start = jnp.minimum(scatter / (rows - sample.size) / total, 0.99)
-    root = find_root(lambda s: jnp.where(interior, profile(s)[2], s - 0.5), 0, 1, start)
+    def deviance(share: Array) -> Array:
+        of_means = jnp.where(counts > 0, jnp.log(share + counts * (1 - share)), 0).sum()
+        return rows * jnp.log(profile(share)[1]) + (rows - sample.size) * jnp.log(share) + of_means
+
+    # With unequal counts there can be several maxima, one of them where subjects do not differ.
+    grid = jnp.append(jax.nn.sigmoid(jnp.asarray(_LOGITS, rows.dtype)), 1)
+    scores, deviances = lax.stop_gradient(
+        lax.map(lambda s: (profile(s)[2], deviance(s)), grid, batch_size=8)
+    )
+    peaks = (jnp.append(-1, scores[:-1]) <= 0) & (scores > 0)
+    best = jnp.argmin(
+        jnp.where(peaks, jnp.minimum(deviances, jnp.roll(deviances, 1).at[0].set(jnp.inf)), jnp.inf)
+    )
+    low, high, one = jnp.append(0, grid)[best], grid[best], jnp.ones_like(rows)
+    middle, interior = (low + high) / 2, peaks.any()
+    root = find_root(lambda s: jnp.where(interior, profile(s)[2], s - middle), low, high, middle)
+    interior &= (scores[-1] > 0) | (deviance(root) < deviances[-1])
     share = jnp.where(scatter > 0, jnp.where(interior, root, one), jnp.nan)
     mean, variance, _ = profile(share)
     between, within = variance * (1 - share), variance * share

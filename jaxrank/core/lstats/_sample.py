@@ -7,10 +7,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int, Shaped
 
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.modes import standard
+
+_FAR_DEPARTURE = 0.25  # root mean square, of weights from the mean of those with their count
+_ROUNDING = 1e-18  # of its square
+_UNEVEN_COUNTS = 0.65, 0.75  # Kish's effective share of the subjects, by their counts
+_FEW_SUBJECTS = 50, 100  # and their effective number, by their weights
 
 
 class SampleFields(NamedTuple):
@@ -20,7 +25,7 @@ class SampleFields(NamedTuple):
     weights: Float[Array, " rows"]
     subjects: Int[Array, " rows"]
     counts: Float[Array, " subjects"]
-    pooled: Bool[Array, ""]
+    pooled: Shaped[Array, ""]
 
     @property
     @standard
@@ -58,6 +63,38 @@ def weight_products(sample: SampleFields) -> tuple[Float[Array, ""], Float[Array
     return own, jnp.maximum((subject_sums(sample, sample.weights) ** 2).sum() - own, 0)
 
 
+def pooling_share(sample: SampleFields) -> Float[Array, ""]:
+    """How far to pool variances under a user's weights, smoothly in those.
+
+    Pooling is right where weights depend on a subject's count alone, and fades as they depart from
+    that. It stays where a few large subjects rule, since sums within those are far too small.
+    """
+    weights, counts = sample.weights, sample.counts
+    own = counts[sample.subjects].astype(jnp.int32)
+    totals = jnp.stack([weights, (weights != 0).astype(weights.dtype)], axis=1)
+    total, rows = jax.ops.segment_sum(totals, own, len(weights) + 1)[own].T
+    departure = (totals[:, 1] * (divide(weights * rows, total, 1) - 1) ** 2).sum() / counts.sum()
+    evenness = counts.sum() ** 2 / (sample.size * (counts**2).sum())
+    subjects = 1 / (subject_sums(sample, weights) ** 2).sum()
+    few_rule = _fading(evenness, *_UNEVEN_COUNTS) * _fading(subjects, *_FEW_SUBJECTS)
+    # With equal counts the two rules agree at equal weights, so there is no gap to bridge.
+    alike = jnp.where(evenness < 1, _fading(departure, 0, _FAR_DEPARTURE**2), departure < _ROUNDING)
+    return 1 - (1 - alike.astype(weights.dtype)) * (1 - few_rule)
+
+
+def _fading(x: Array, start: float, end: float) -> Array:
+    """1 up to ``start`` and 0 from ``end``, with no kink."""
+    share = jnp.clip((x - start) / (end - start), 0, 1)
+    return 1 - share**2 * (3 - 2 * share)
+
+
+def blend(share: Array, pooled: Array, direct: Array) -> Array:
+    """The ``share`` is a sample's ``pooled``, a number or a truth value."""
+    if share.dtype == bool:
+        return jnp.where(share, pooled, direct)
+    return share * pooled + (1 - share) * direct
+
+
 def direct_covariance(
     sample: SampleFields, influence: Float[Array, "rows entries"]
 ) -> Float[Array, "entries entries"]:
@@ -81,6 +118,6 @@ def covariance(
     # Pairs of distinct measurements are all pairs, less each measurement with itself.
     alone = (own * shares.every - cross * shares.pair)[sample.subjects]
     pooled = (influence.T * alone) @ influence + cross * (totals.T * shares.pair) @ totals
-    usable = sample.pooled & (jnp.diagonal(pooled) >= 0).all()
-    found = jnp.where(usable, pooled, direct_covariance(sample, influence))
+    share = jnp.where((jnp.diagonal(pooled) >= 0).all(), sample.pooled, False)
+    found = blend(share, pooled, direct_covariance(sample, influence))
     return jnp.where(sample.size > 1, found, jnp.nan)

@@ -19,7 +19,7 @@ from jaxrank.core.lstats._indicators import (
     reorder,
     running_correlations,
 )
-from jaxrank.core.lstats._sample import SampleFields, weight_products
+from jaxrank.core.lstats._sample import SampleFields, blend, weight_products
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
@@ -28,7 +28,7 @@ from jaxrank.numerics.sorting import argsort, changes, runs
 METHODS = ("logit", "plain", "calibrated", "wilks")
 
 # A tail with fewer subjects than this says little about its own correlation.
-_SUBJECTS_IN_TAIL = 10
+SUBJECTS_IN_TAIL = 10
 
 
 class ToleranceLimits(NamedTuple):
@@ -72,7 +72,7 @@ def tolerance_interval(
     if side not in SIDES or method not in METHODS:
         raise ValueError(f"side is one of {SIDES} and method of {METHODS}: {side!r}, {method!r}.")
     content, level = (jnp.asarray(given, sample.values.dtype) for given in (content, level))
-    fixed, content, level = lax.stop_gradient((sample, content, level))
+    fixed = sample._replace(values=lax.stop_gradient(sample.values))
     sides = 2 if side == "two-sided" else 1
     size, inflation = (fixed.size, 1.0) if method == "wilks" else _tail_size(fixed, content, side)
     least = _wilks_size(content, level, sides)
@@ -80,7 +80,7 @@ def tolerance_interval(
     if method == "calibrated":
         tail = _calibrated_tail(fixed, size, content, level, sides)
     elif method == "wilks":
-        tail = (_wilks_rank(size, content, level, len(sample.values)) // sides) / (size + 1)
+        tail = (wilks_rank(size, content, level, len(sample.values)) // sides) / (size + 1)
     else:
         tail = _asymptotic_tail(fixed, content, level, side, method, inflation)
     if method == "logit":
@@ -106,7 +106,7 @@ def _tail_size(sample: SampleFields, content: Array, side: str) -> tuple[Array, 
     estimate it. The second result exceeds 1 where pooling understates the variance.
     """
     tail = (1 - content) / (2 if side == "two-sided" else 1)
-    tails = jnp.stack([tail, jnp.maximum(tail, jnp.minimum(_SUBJECTS_IN_TAIL / sample.size, 0.5))])
+    tails = jnp.stack([tail, jnp.maximum(tail, jnp.minimum(SUBJECTS_IN_TAIL / sample.size, 0.5))])
     signs = {"two-sided": (1, -1), "lower": (1,), "upper": (-1,)}[side]
     # For each side, the rows in its own tail and in the wider one.
     facing = [sign * sample.values for sign in signs]
@@ -114,7 +114,7 @@ def _tail_size(sample: SampleFields, content: Array, side: str) -> tuple[Array, 
     outside = events[:, 0].any(axis=0)
     found = lax.map(lambda e: event_correlation(sample, e, e), jnp.vstack([outside, events[:, 1]]))
     pooled = pooled_inverse_size(sample, jnp.maximum(jnp.maximum(found[0], found[1:].mean()), 0))
-    direct = jnp.where(sample.pooled, 0, direct_inverse_size(sample, outside))
+    direct = blend(sample.pooled, pooled, direct_inverse_size(sample, outside))
     inflation = jnp.maximum(direct / pooled, 1)
     return 1 / (pooled * inflation), inflation
 
@@ -132,7 +132,7 @@ def _wilks_size(content: Array, level: Array, sides: int) -> Array:
     return find_root(excess, 1, 4 * one_sided + 2, one_sided + 1)
 
 
-def _wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
+def wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
     """The m at which a Beta(size + 1 - m, m) content has this confidence (Wilks 1941).
 
     It is interpolated between whole numbers, at which the Beta law is a binomial sum.
@@ -154,7 +154,7 @@ def _calibrated_tail(
     """Where Wilks's limit, of fractional rank, would lie among ``size`` independent points."""
     # The effective size is itself an estimate: shrink it by (z / t)^2, to first order.
     discount = 1 + (ndtri(level) ** 2 + 1) / (2 * (sample.size - 1))
-    rank = _wilks_rank(size / discount, content, level, len(sample.values)) / sides
+    rank = wilks_rank(size / discount, content, level, len(sample.values)) / sides
     return jnp.maximum((rank - 0.5) * discount, 0.5) / size
 
 
@@ -194,9 +194,10 @@ def _pieces(sample: SampleFields, side: str) -> tuple[Array, Array, Array]:
 def _asymptotic_tail(
     sample: SampleFields, content: Array, level: Array, side: str, method: str, inflation: ArrayLike
 ) -> Array:
-    """The largest tail probability that satisfies (23), (24) or (25), or NaN.
+    """The tail probability at which (23), (24) or (25), having held, first fails; or NaN.
 
-    The estimated correlations jump at every observation, so each piece is examined on its own.
+    The estimated correlations jump at every observation, so each piece is examined on its own. The
+    equation may hold again later, but it is this crossing that gives the paper's Table 2.
     """
     sides = 2 if side == "two-sided" else 1
     own, cross = weight_products(sample)
@@ -221,7 +222,20 @@ def _asymptotic_tail(
     easiest = jnp.clip(best, starts, ends)
     whole = shortfall(correlation)(ends) <= 0
     met = (starts <= ends) & (whole | (shortfall(correlation)(easiest) <= 0))
-    last = jnp.where(met, jnp.arange(len(met)), 0).max()
+    places, real = jnp.arange(len(met)), starts <= ends
+    fails_at_start = real & (shortfall(correlation)(starts) > 0) & (places > jnp.argmax(met))
+    # It ends within a piece that holds only in part, or before one that opens on a failure.
+    end = jnp.minimum(
+        jnp.where(met & ~whole, places, len(met)).min(),
+        jnp.where(fails_at_start, places - 1, len(met)).min(),
+    )
+    last = jnp.where(met & (places <= end), places, 0).max()
     left, right = easiest[last], ends[last]
-    root = find_root(shortfall(correlation[last]), left, right, (left + right) / 2)
+    middle, within = lax.stop_gradient((left + right) / 2), met[last] & ~whole[last]
+    root = find_root(
+        lambda tail: jnp.where(within, shortfall(correlation[last])(tail), tail - middle),
+        left,
+        right,
+        middle,
+    )
     return jnp.where(met[last], jnp.where(whole[last], right, root), jnp.nan)

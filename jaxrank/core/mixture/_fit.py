@@ -1,6 +1,6 @@
 """A rate with its standard error and intervals, as one pytree."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -13,6 +13,8 @@ from jaxrank.core.mixture._moments import Moments, Triple, Weights, as_samples, 
 from jaxrank.core.mixture._rate import solve
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.modes import standard
+
+Tested = tuple[Moments, Fitting]
 
 
 class Fit(NamedTuple):
@@ -60,7 +62,18 @@ def fit(
     level: Float[ArrayLike, ""] = 0.95,
 ) -> Fit:
     """The estimate of `rate`, from the same arguments, with its standard error and intervals."""
-    samples, counts = as_samples(mixed, first, second, weights)
+    return tested_fit((mixed, first, second), weights, direction, matrix, level)[0]
+
+
+def tested_fit(
+    scores: tuple[Any, Any, Any],
+    weights: Weights,
+    direction: ArrayLike | None,
+    matrix: ArrayLike | None,
+    level: ArrayLike,
+) -> tuple[Fit, Tested]:
+    """`fit`, and the score that its interval tests."""
+    samples, counts = as_samples(*scores, weights)
     summary = moments(*samples, weights=counts)
     unclipped, along, root_count = solve(summary, direction, matrix)
     if direction is not None or len(along) == 1:
@@ -89,7 +102,7 @@ def fit_learned(
 
 def fit_to_chances(
     chances: Triple, weights: Weights, level: Float[ArrayLike, ""]
-) -> tuple[Fit, Triple]:
+) -> tuple[Fit, Tested, Triple]:
     """The fit from `learned_scores`, and the tilted scores on which its estimate rests."""
     scores = tilted_scores(chances, weights)
     summary = moments(*scores, weights=weights)
@@ -97,19 +110,19 @@ def fit_to_chances(
     tested = moments(*chances, weights=weights)
     # The blend is a second stage. Simulation, not theory, shows that the same allowance covers it.
     fitting = Fitting(LANDMARKS, 2)
-    return _complete(summary, solve(summary, jnp.ones(1), None), tested, fitting, level), scores
+    return *_complete(summary, solve(summary, jnp.ones(1), None), tested, fitting, level), scores
 
 
 def _complete(
     summary: Moments, solution: Triple, tested: Moments, fitting: Fitting, level: ArrayLike
-) -> Fit:
+) -> tuple[Fit, Tested]:
     unclipped, direction, root_count = solution
     sizes, difference, _, first, second = summary
     estimate, level = jnp.clip(unclipped, 0, 1), jnp.asarray(level, unclipped.dtype)
     std_error = jnp.sqrt(variance(estimate, sizes, difference, first, second, direction=direction))
     reach = normal_multiplier(level, std_error) * std_error
     low, high, separated = inverted_interval(tested, fitting, level)
-    return Fit(
+    found = Fit(
         estimate=estimate,
         unclipped=unclipped,
         std_error=std_error,
@@ -121,3 +134,4 @@ def _complete(
         root_count=root_count,
         separated=separated,
     )
+    return found, (tested, fitting)

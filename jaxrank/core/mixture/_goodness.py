@@ -4,7 +4,6 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import cho_factor, cho_solve
-from jax.scipy.special import betainc
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
@@ -17,6 +16,7 @@ from jaxrank.core.mixture._moments import (
     standardize,
 )
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.beta import beta_cdf
 from jaxrank.numerics.modes import standard
 
 _MOST_COMPONENTS = 32
@@ -105,5 +105,5 @@ def _hotelling(distance: Array, tested: Array, freedom: Array) -> tuple[Array, A
     untestable = (tested < 1) | (freedom - tested + 1 <= 0)
     spare = jnp.where(untestable, 1, freedom - tested + 1)
     distance, tested = jnp.where(untestable, 0, distance), jnp.maximum(tested, 1)
-    p_value = betainc(spare / 2, tested / 2, freedom / (freedom + distance))
+    p_value = beta_cdf(spare / 2, tested / 2, freedom / (freedom + distance))
     return distance * spare / (freedom * tested), p_value

@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics import kolmogorov
-from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import position
 
@@ -24,7 +24,10 @@ def half_width(
     is Theorem 4.2. A known distribution has infinite size. The first two are good to about 1e-5.
     """
     coefficients, sizes, miss = as_floats(coefficients, sizes, 1 - level)
-    scales = divide(jnp.abs(coefficients), jnp.sqrt(sizes))
+    known = jnp.isinf(sizes)
+    # Of two samples' coefficients, it is the negative one that can reach 0.
+    magnitudes = jnp.where(coefficients > 0, coefficients, -coefficients)
+    scales = jnp.where(known, 0, divide(magnitudes, root_or_zero(jnp.where(known, 1, sizes))))
     if method == "asymptotic":
         return jnp.sqrt((scales**2).sum()) * kolmogorov.limit_critical_value(miss)
     if method not in ("finite", "limit"):
@@ -36,9 +39,12 @@ def half_width(
         grids = jnp.broadcast_to(reach * steps, (len(sizes), len(steps)))
         tails = kolmogorov.limit_tail(grids)
     else:
-        sizes = jnp.where(scales > 0, sizes, 1)
-        grids = jnp.minimum(reach, jnp.sqrt(sizes))[:, None] * steps
-        tails = lax.map(lambda one: kolmogorov.tail(*one), (grids, sizes))
+        sizes = jnp.where(known | (sizes <= 0), 1, sizes)
+        whole = lax.stop_gradient(sizes)
+        grids = jnp.minimum(reach, jnp.sqrt(whole))[:, None] * steps
+        tails = lax.map(lambda one: kolmogorov.tail(*one), (grids, whole))
+        # The law is for whole sizes. Between them it moves as its leading term, -1 / (6 sqrt(n)).
+        grids += (whole**-0.5 - sizes**-0.5)[:, None] / 6
     return _upper_quantile_of_sum(scales[:, None] * grids, tails, miss)
 
 

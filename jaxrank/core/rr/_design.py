@@ -7,6 +7,7 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint, KnownPart
@@ -46,12 +47,25 @@ class Survey(Answers, Design):  # type: ignore[misc]
     @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """Sen's (1973) (3.24), and its degrees of freedom."""
-        return influence_covariance(influence, self), jnp.full(influence.shape[1], self._freedom)
+        return influence_covariance(jnp.asarray(influence), self), jnp.full(
+            influence.shape[1], self._freedom
+        )
 
     @property
     def _freedom(self) -> Array:
         shares = divide(self.coefficients**2, self.sizes) * self.size
         return jnp.maximum(divide(1, divide(shares**2, self.sizes - 1).sum()), 1)
+
+    @property
+    def _present(self) -> Array:
+        return self.shares != 0
+
+    def _units(self, influence: Array) -> Units:
+        sampled = self._present & jnp.isfinite(self.sizes)[self.sources]
+        weights = self.weights[:, None]
+        totals = weights * (influence - (self.membership @ influence)[self.sources])
+        keys = jnp.where(weights > 0, influence, -influence)
+        return Units(totals, sampled, self.sources, len(self.sizes), keys=keys)
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         return cdf_interval(self, x, level)
@@ -126,7 +140,11 @@ def pool(
     if len(signed) != len(parts):
         raise ValueError(f"the design has {len(signed)} questions but {len(parts)} source(s)")
     values, share = jnp.concatenate(parts), jnp.concatenate(shares)
-    present = (share > 0).reshape(-1, *[1] * (values.ndim - 1))
+    # A known value of no probability is no padding, since that may be about to change.
+    answers = sum(map(len, parts[: len(samples)]))
+    finite = jnp.isfinite(values).reshape(len(values), -1).all(axis=1)
+    present = (share > 0) | ((jnp.arange(len(values)) >= answers) & finite)
+    present = present.reshape(-1, *[1] * (values.ndim - 1))
     values = jnp.where(present, values, lax.stop_gradient(values[jnp.argmax(share > 0)]))
     sources = jnp.concatenate([jnp.full(len(part), i, jnp.int32) for i, part in enumerate(parts)])
     return Survey(values, sources, share, signed, counts)

@@ -21,6 +21,7 @@ from jaxrank.core.rss._pointwise import (
     wald_bounds,
 )
 from jaxrank.core.rss._samples import Tally, tally, weights
+from jaxrank.core.rss._simulated import kolmogorov_test, ranking_test, simulated_critical_value
 
 __all__ = [
     "Curves",
@@ -35,6 +36,7 @@ __all__ = [
     "functional",
     "judged_tails",
     "kolmogorov_distance",
+    "kolmogorov_test",
     "mean",
     "moment",
     "naive",
@@ -44,9 +46,11 @@ __all__ = [
     "quantile_interval",
     "quantile_positions",
     "ranked",
+    "ranking_test",
     "relative_precision",
     "robust_bounds",
     "robust_half_width",
+    "simulated_critical_value",
     "stratified",
     "tally",
     "unranked_size",

@@ -4,11 +4,12 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.scipy.special import ndtr, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rss._curves import Curves, Pair, curves_of, inside_unit_interval
+from jaxrank.core.rss._curves import Curves, Pair, curves_of, inside_unit_interval, just_inside
 from jaxrank.core.rss._estimators import check_estimator
 from jaxrank.numerics.arrays import against, as_floats, divide
 from jaxrank.numerics.modes import standard
@@ -38,7 +39,9 @@ def asymptotic_covariance(
     curves = curves_of(allocation, stages, curves)
     s, t = jnp.where(first < second, first, second), jnp.where(first < second, second, first)
     inner = (s > 0) & (t < 1)
-    s, t = jnp.where(inner, s, 0.5), jnp.where(inner, t, 0.5)
+    # At 0 and 1 the covariance is 0, and its slope is that just inside.
+    at_end = ~inner & (s >= 0) & (t <= 1)
+    s, t = (jnp.where(inner, p, jnp.where(at_end, just_inside(p), 0.5)) for p in (s, t))
     shares = against(allocation, s)
     lower, upper = curves.tails(s)[0], curves.tails(t)[1]
     if estimator == "naive":
@@ -52,7 +55,9 @@ def asymptotic_covariance(
     else:
         left, right = (_coefficients(p, shares, estimator, curves) for p in (s, t))
         covariance = (shares * (left * lower) * (right * upper)).sum(0)
-    return jnp.where(inner, covariance, jnp.where(jnp.isnan(first + second), jnp.nan, 0))
+    vanishing = jnp.where(at_end & jnp.isfinite(covariance), covariance, 0)
+    outer = jnp.where(jnp.isnan(first + second), jnp.nan, vanishing - lax.stop_gradient(vanishing))
+    return jnp.where(inner, covariance, outer)
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages"))
@@ -94,13 +99,19 @@ def relative_precision(
 
     No stages is a simple random sample. Abu-Dayyeh et al. (2002), (2.8) and (2.9).
     """
-    p = inside_unit_interval(*as_floats(probability))
+    (probability,) = as_floats(probability)
+    # At 0 and 1 the slope is taken further in, where the ratio's own rounding does not swamp it.
+    fixed, margin = lax.stop_gradient(probability), float(jnp.finfo(probability.dtype).eps) ** 0.5
+    p = jnp.stack(
+        [inside_unit_interval(fixed), fixed.clip(margin, 1 - margin) + (probability - fixed)]
+    )
 
     def variance(stages: int) -> Array:
         k = set_size if stages else 1
         return asymptotic_variance(p, jnp.full(k, 1 / k, p.dtype), "stratified", max(stages, 1))
 
-    return variance(reference_stages) / variance(stages)
+    value, nearby = variance(reference_stages) / variance(stages)
+    return value + (nearby - lax.stop_gradient(nearby))
 
 
 @partial(jax.jit, static_argnames=("set_size", "stages"))
@@ -119,7 +130,9 @@ def judged_tails(
     z = jnp.linspace(-_NORMAL_REACH, _NORMAL_REACH, _NORMAL_POINTS, dtype=probability.dtype)
     mass = jax.nn.softmax(-(z**2) / 2)
     y = ndtri(inside_unit_interval(probability))[..., None]
-    noise = jnp.sqrt(jnp.maximum(1 - correlation**2, jnp.finfo(z.dtype).tiny))
+    # At perfect ranking a trace of noise stays, or the slope in the correlation would be lost.
+    unexplained, least = 1 - correlation**2, float(jnp.finfo(z.dtype).eps) ** 0.9
+    noise = jnp.sqrt(unexplained + lax.stop_gradient(jnp.maximum(least - unexplained, 0)))
     # Integrate over whichever of noise and concomitant leaves the smoother integrand.
     good = correlation > noise
     by_noise = curves.tails(ndtr((y - noise * z) / jnp.where(good, correlation, 1)))

@@ -12,11 +12,12 @@ def nominal_positions(curves: Curves) -> np.ndarray:
     return places if curves.rank_probabilities is None else curves.rank_probabilities @ places  # type: ignore[return-value]
 
 
-def concordance(positions: AnyArray, midranks: AnyArray) -> AnyArray:
+def concordance(positions: AnyArray, midranks: AnyArray, present: AnyArray) -> AnyArray:
     """The correlation of units' nominal positions with their midranks, along the last axis.
 
-    Both are in order of value. Ranking errors lower it. NumPy in, NumPy out.
+    All are in order of value, and ``present`` is 0 for padding. Ranking errors lower it. NumPy in,
+    NumPy out.
     """
-    first = positions - positions.mean(axis=-1, keepdims=True)
-    second = midranks - midranks.mean()
-    return (first * second).sum(axis=-1) / ((first**2).sum(axis=-1) * (second**2).sum()) ** 0.5
+    shares = present / present.sum()
+    first, second = positions - (positions @ shares)[..., None], midranks - midranks @ shares
+    return first @ (shares * second) / ((first**2 @ shares) * (second**2 @ shares)) ** 0.5

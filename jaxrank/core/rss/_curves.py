@@ -94,6 +94,9 @@ class Curves:
         lower, upper = zip(*(pair(_Set(int(k), k)) for k in self.set_sizes), strict=True)
         return jnp.concatenate(lower), jnp.concatenate(upper)
 
+    def _largest_set(self) -> Any:
+        return max(self.set_sizes)
+
     def _are_ranks(self) -> Any:
         """Which strata are no padding."""
         return True
@@ -117,6 +120,9 @@ class PaddedCurves(Curves):
     def _each_set_size(self, pair: Callable[[_Set], Pair]) -> Pair:
         return pair(_Set(jnp.asarray(self.set_size), self.set_sizes[0]))
 
+    def _largest_set(self) -> Any:
+        return self.set_size
+
     def _are_ranks(self) -> Any:
         return jnp.arange(self.set_sizes[0]) < self.set_size
 
@@ -131,6 +137,12 @@ def inside_unit_interval(probability: Probability) -> Probability:
     limits = jnp.finfo(probability.dtype)
     least, most = limits.tiny**0.25, 1 - limits.epsneg
     return jnp.where(probability < least, least, jnp.where(probability > most, most, probability))
+
+
+def just_inside(probability: Probability) -> Probability:
+    """`inside_unit_interval`, but 0 and 1 pass on their derivative, which is then one-sided."""
+    inside, at_end = inside_unit_interval(probability), (probability == 0) | (probability == 1)
+    return inside + jnp.where(at_end, probability - lax.stop_gradient(probability), 0)
 
 
 def _with_slope(function: Callable[[Array], Pair], p: Array) -> tuple[Pair, Pair]:

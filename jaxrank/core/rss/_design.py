@@ -7,10 +7,12 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core import _weighted
+from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
@@ -20,8 +22,9 @@ from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._estimators import estimate, moment
 from jaxrank.core.rss._exact import exact_bounds, quantile_positions
 from jaxrank.core.rss._samples import Tally, by_ranker, tally
-from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.modes import standard
+from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, changes, position, runs
 
 _STATIC = {"static": True}
@@ -33,12 +36,19 @@ def variance_rule(estimator: str, random_ranks: bool, rankers: int) -> str:
         return "unranked"
     if rankers > 1:
         return "jackknife"
-    return "post-stratified" if random_ranks and estimator == "stratified" else "within ranks"
+    if random_ranks:
+        return "post-stratified" if estimator == "stratified" else "random ranks"
+    return "within ranks"
 
 
 def estimator_for_any_ranking(complete: bool, random_ranks: bool) -> str | None:
     """One that is consistent under any ranking. ``complete``: all ranks are precise and used."""
     return "stratified" if complete else "naive" if random_ranks else None
+
+
+def allows_robust(complete: Any, random_ranks: bool, curves: Curves) -> Any:
+    """Whether there is ranking to doubt, and an estimator that does without it."""
+    return (complete | random_ranks) & (curves._largest_set() > 1)
 
 
 @jax.tree_util.register_dataclass
@@ -78,10 +88,56 @@ class RankedDesign(Design):
             if rule == "post-stratified":
                 return _variances.post_stratified_variance(column, self.below[0], self.curves)
             if rule == "jackknife":
-                return _variances.jackknife_variance(column, tables, self.units)
+                return _variances.jackknife_variance(
+                    column, tables, self.units, self._fitted_curves
+                )
+            if rule == "random ranks":
+                return _variances.random_rank_variance(column, *(t[0] for t in tables), self.curves)
             return _variances.within_rank_variance(column, *(t[0] for t in tables), self.curves)
 
         return _variances.covariance_by(variance, influence)
+
+    def _units(self, influence: Array) -> Units:
+        """Units are drawn within their ranks, lone ones together, and several rankers' as one.
+
+        What random counts add to the variance scales them all.
+        """
+        if variance_rule(self.estimator, self.random_ranks, len(self.below)) == "unranked":
+            return self._unranked()._units(influence)
+        rows, counts = jnp.diff(self.below, axis=1, prepend=0), self.below[0, -1]
+        strata, present = rows.argmax(axis=2).astype(jnp.int32), rows[0].sum(axis=1) > 0
+
+        def totals(column: Array) -> Array:
+            effects = jax.vmap(partial(_variances.unit_effects, column, self.curves))
+            return present * effects(self.slopes, self.below, self.heights, strata).mean(axis=0)
+
+        found = lax.map(totals, influence.T).T
+        if len(self.below) > 1:
+            own, peers = jnp.zeros_like(strata[0]), self.size[None]
+        else:
+            own = jnp.where(counts[strata[0]] == 1, len(counts), strata[0])
+            peers = jnp.append(counts, (counts == 1).sum())
+        if self.random_ranks:
+            within = divide(peers, peers - 1, 1)[own] @ found**2
+            found *= root_or_zero(divide(jnp.diagonal(self.covariance(influence)[0]), within))
+        return Units(found, present, own, len(peers))
+
+    def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
+        return self._robustly(lambda design: design._cdf(x, level))
+
+    def _calibrated_quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
+        return self._robustly(lambda design: design._quantile(probability, level))
+
+    def _robustly(self, ask: Callable[["RankedDesign"], Interval]) -> Interval:
+        """By the robust method where `allows_robust`, and else as it is."""
+        robust = allows_robust(self._complete, self.random_ranks, self.curves)
+        both = ask(self._replace(robust=True)), ask(self)
+        return jax.tree.map(lambda *each: jnp.where(robust, *each), *both)
+
+    @property
+    def _fitted_curves(self) -> Curves | None:
+        """The curves, if the estimate holds each stratum to its own."""
+        return self.curves if self.estimator in ("moment", "npmle") else None
 
     @property
     def _freedom(self) -> Array:
@@ -157,15 +213,22 @@ class RankedDesign(Design):
         return urns._replace(sources=strata, sizes=self.below[0, -1])
 
     def _finite_mean(self, population_size: ArrayLike) -> tuple[Linearization, Array]:
-        """The mean without replacement, and whether the correction left any variance to apply it.
+        """The mean without replacement, and whether the correction had to be limited.
 
         The population's own mean varies by sigma^2 / N about that of F, and that part is no error.
+        Where that takes over half the variance, noise in the estimate of sigma^2 could take it all,
+        so the ranking is not credited with more than it can gain (Takahasi and Wakimoto 1968).
         """
         found = self._mean()
+        variance, sampled = found.covariance[0, 0], self.size / population_size
         spread = _weighted.variance(found.influence[:, 0], self.points()[1])
-        corrected = found.covariance - (spread + found.covariance) / population_size
-        applied = corrected[0, 0] > 0
-        return found._replace(covariance=jnp.where(applied, corrected, found.covariance)), applied
+        kept = 1 - divide(spread + variance, variance) / population_size
+        set_size, stages = self.curves._largest_set(), self.curves.stages
+        gain = ((set_size + 1) / 2) ** stages
+        least = jnp.maximum(1 - gain * sampled, (1 - sampled) * (1 - gain / set_size**stages))
+        least = jnp.minimum(least, 0.5).astype(variance.dtype)
+        limited = kept < least - rounding(variance.dtype)
+        return found._replace(unit=found.unit * root_or_zero(jnp.maximum(kept, least))), limited
 
     def _under_any_ranking(self, ask: Callable[["RankedDesign"], Any]) -> Any:
         """The answer under `estimator_for_any_ranking`, and NaN where there is none."""

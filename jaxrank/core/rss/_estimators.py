@@ -51,7 +51,8 @@ def moment(
             return whole + sum_rows(signed * small)
         return _rescaled_sum((whole[None], jnp.zeros_like(p)[None]), (signed, small))
 
-    return _root_or_end(excess, total, size)
+    root = _root_or_end(excess, total, size)
+    return _leaving_the_ends(False, root, total[None], (size - total)[None], counts, curves)
 
 
 @partial(jax.jit, static_argnames="stages")
@@ -68,7 +69,7 @@ def npmle(
     curves = curves_of(counts, stages, curves)
     below = jnp.moveaxis(below, -1, 0)
     weights, total = against(counts, below[0]), sum_rows(below)
-    below = jnp.where(_inner(total, counts.sum()), below, weights / 2)
+    given, below = below, jnp.where(_inner(total, counts.sum()), below, weights / 2)
 
     def descent(p: Array) -> Array:
         # Minus p (1 - p) times the score, which is nearly linear in p.
@@ -78,7 +79,8 @@ def npmle(
         lower, upper = curves._log_hazards(p)
         return _rescaled_sum((weights - below, upper), (-below, lower))
 
-    return _root_or_end(descent, total, counts.sum())
+    root = _root_or_end(descent, total, counts.sum())
+    return _leaving_the_ends(True, root, given, weights - given, counts, curves)
 
 
 @jax.jit
@@ -151,6 +153,27 @@ def _root_or_end(residual: Residual, total: Array, size: Array) -> Array:
     slack = 1000 * eps * size
     possible = (total >= -slack) & (total <= size + slack) & (size > 0)
     return jnp.where(inner, root, jnp.where(possible, (total > 0).astype(total.dtype), jnp.nan))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _leaving_the_ends(
+    by_hazard: bool, root: Array, below: Array, above: Array, counts: Array, curves: Curves
+) -> Array:
+    """The root, which at 0 and 1 has the slope with which it leaves them, where that is finite."""
+    return root
+
+
+@_leaving_the_ends.defjvp
+@standard
+def _leaving_the_ends_jvp(by_hazard: bool, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    root, _, _, counts, curves = primals
+    ends = inside_unit_interval(jnp.array([0, 1], root.dtype))
+    rates = counts @ curves.densities(ends)
+    slopes = jnp.where(rates > 1e3 * jnp.finfo(root.dtype).eps * counts.sum(), divide(1, rates), 0)
+    low, high = curves._hazards(ends) if by_hazard else (jnp.ones((1, 2), root.dtype),) * 2
+    rise = slopes[0] * sum_rows(against(low[:, 0], root) * tangents[1])
+    fall = slopes[1] * sum_rows(against(high[:, 1], root) * tangents[2])
+    return root, tangents[0] + jnp.where(root == 0, rise, 0) - jnp.where(root == 1, fall, 0)
 
 
 def _rescaled_sum(*terms: tuple[Array, Array]) -> Array:

@@ -9,7 +9,7 @@ from jax.scipy.special import logit, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxrank.core.rss._curves import Curves, curves_of
+from jaxrank.core.rss._curves import Curves, curves_of, just_inside
 from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import as_floats
 from jaxrank.numerics.modes import standard
@@ -29,9 +29,14 @@ def p_values(
     """Exact p-values against F(x) < ``probability`` and against F(x) > ``probability``."""
     total, probability, counts = as_floats(total, probability, counts)
     total, probability = jnp.broadcast_arrays(total, probability)
+    at_end = (probability == 0) | (probability == 1)
+    probability = jnp.where(at_end, just_inside(probability), probability)
     tails = curves_of(counts, stages, curves).tails(jnp.stack([probability, probability]))
     at_most, above = poisson_binomial.log_tails(jnp.stack([total, total - 1]), counts, *tails)
-    return jnp.exp(at_most[0]), jnp.exp(above[1])
+    found = jnp.exp(jnp.stack([at_most[0], above[1]]))
+    fixed = lax.stop_gradient(found)
+    less, greater = jnp.where(at_end, jnp.round(fixed) + (found - fixed), found)
+    return less, greater
 
 
 @partial(jax.jit, static_argnames="stages")

@@ -7,6 +7,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jaxrank.core import _comparison, _statistics, _weighted
+from jaxrank.core._calibration import interval
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
@@ -25,10 +26,16 @@ def functional(
     design: str = "rss",
     level: Float[ArrayLike, ""] = 0.95,
     curves: Curves | None = None,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """``statistic(values, weights)`` of the estimate of F, with its delta-method interval."""
     return _statistics.functional(
-        of_tally(sample, estimator, stages, design, curves), statistic, level=level
+        of_tally(sample, estimator, stages, design, curves),
+        statistic,
+        level=level,
+        method=method,
+        seed=seed,
     )
 
 
@@ -42,12 +49,14 @@ def mean(
     level: Float[ArrayLike, ""] = 0.95,
     population_size: Float[ArrayLike, ""] | None = None,
     curves: Curves | None = None,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The mean. Give ``population_size`` if the sets were drawn without replacement."""
     ranked = of_tally(sample, estimator, stages, design, curves)
     if population_size is None:
-        return _statistics.mean(ranked, level=level)
-    return ranked._finite_mean(population_size)[0].interval(level, student=True)
+        return _statistics.mean(ranked, level=level, method=method, seed=seed)
+    return interval(ranked, ranked._finite_mean(population_size)[0], level, method, seed)
 
 
 @standard
@@ -59,9 +68,13 @@ def variance(
     design: str = "rss",
     level: Float[ArrayLike, ""] = 0.95,
     curves: Curves | None = None,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The plug-in variance plus that of the mean, with an interval symmetric in its logarithm."""
-    return _statistics.variance(of_tally(sample, estimator, stages, design, curves), level=level)
+    return _statistics.variance(
+        of_tally(sample, estimator, stages, design, curves), level=level, method=method, seed=seed
+    )
 
 
 @standard
@@ -74,10 +87,12 @@ def compare(
     *,
     design: str = "rss",
     level: Float[ArrayLike, ""] = 0.95,
+    method: str | None = None,
+    seed: ArrayLike = 0,
 ) -> Interval:
     """The first sample's statistic less the second's, with Welch's interval."""
     one, other = (of_tally(sample, estimator, stages, design, None) for sample in (first, second))
-    return _comparison.compare(one, other, statistic, level=level)
+    return _comparison.compare(one, other, statistic, level=level, method=method, seed=seed)
 
 
 @partial(jax.jit, static_argnames=("estimator", "stages", "method", "design"))

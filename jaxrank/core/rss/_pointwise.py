@@ -13,7 +13,7 @@ from jaxrank.core.rss._estimators import estimate, stratified, stratum_shares
 from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.intervals import normal_multiplier, score_bounds
 from jaxrank.numerics.modes import standard
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
@@ -36,12 +36,19 @@ def pointwise_variance(
 
     "within" takes each stratum's own unbiased variance, which for equal counts is (2.6) of
     Abu-Dayyeh et al. (2002). "model" takes the one that its curve implies, as lone units always do.
+    "random" is not given the ranks: it is for the moment estimator and the NPMLE under JPS.
     """
     below, counts = as_floats(below, counts)
     curves = curves_of(counts, stages, curves)
-    implied = _implied_spread(estimate(below, counts, estimator, curves=curves), curves)
-    own = (counts > 1) & {"within": True, "model": False}[variance]
-    spread = jnp.where(own, _own_spread(below, counts), implied)
+    centre = estimate(below, counts, estimator, curves=curves)
+    if variance == "random":
+        share, curve = divide(below, counts), jnp.moveaxis(curves.tails(centre)[0], 0, -1)
+        spread = (share * (1 - share) + (share - curve) ** 2) * divide(
+            counts.sum(), counts.sum() - 1
+        )
+    else:
+        own = (counts > 1) & {"within": True, "model": False}[variance]
+        spread = jnp.where(own, _own_spread(below, counts), _implied_spread(centre, curves))
     return (sensitivities(below, counts, estimator, curves) ** 2 * counts * spread).sum(axis=-1)
 
 
@@ -92,15 +99,6 @@ def effective_size(
     variance = jnp.maximum((squares * seen).sum(axis=-1), (squares * implied).sum(axis=-1))
     heaviest = divide(stratum_shares(counts, curves), counts).max()
     return jnp.where((centre > 0) & (centre < 1), divide(binomial, variance), 1 / heaviest)
-
-
-@jax.jit
-def score_bounds(centre: Array, size: Array, level: Array) -> Bounds:
-    """Wilson's interval with a continuity correction, for a share of ``size`` units."""
-    pull = normal_multiplier(level, centre) ** 2 / size
-    low, _ = wilson_bounds(jnp.maximum(centre - 0.5 / size, 0), pull)
-    _, high = wilson_bounds(jnp.minimum(centre + 0.5 / size, 1), pull)
-    return low, high
 
 
 def rising_bounds(

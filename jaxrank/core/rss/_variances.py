@@ -58,6 +58,23 @@ def within_rank_variance(
 
 
 @jax.jit
+def random_rank_variance(
+    gradient: Column, slopes: Table, below: Table, curve: Column, curves: Curves
+) -> tuple[Scalar, Scalar]:
+    """The variance of an estimator that rests on the curves, when the ranks fell at random.
+
+    A stratum that strays from its curve, as under ranking error, makes its count matter too.
+    """
+    counts, influences = below[-1], _influences(gradient, slopes)
+    own, spread = _moments(influences, divide(below, counts))
+    implied, _ = _moments(influences, curves.tails(curve)[0].T)
+    size = counts.sum()
+    return counts @ (spread + (own - implied) ** 2) * divide(size, size - 1), jnp.maximum(
+        size - 1, 1
+    )
+
+
+@jax.jit
 def post_stratified_variance(
     gradient: Column, below: Table, curves: Curves
 ) -> tuple[Scalar, Scalar]:
@@ -77,14 +94,17 @@ def post_stratified_variance(
 
 @jax.jit
 def jackknife_variance(
-    gradient: Column, tables: tuple[Array, Array, Array], units: Units
+    gradient: Column, tables: tuple[Array, Array, Array], units: Units, curves: Curves | None
 ) -> tuple[Scalar, Scalar]:
     """The variance of a statistic of several rankers' mean curve, and its degrees of freedom.
 
-    ``tables`` stacks each ranker's slopes, counts below and curve.
+    ``tables`` stacks each ranker's slopes, counts below and curve. ``curves`` are given if the
+    estimate rests on them.
     """
     point, strata, present = units
-    effect = jax.vmap(partial(_deletion_effects, gradient, point))(*tables, strata).mean(axis=0)
+    effect = jax.vmap(partial(_deletion_effects, gradient, point, curves))(*tables, strata).mean(
+        axis=0
+    )
     size = present.sum()
     spread = (present * (effect - present @ effect / size) ** 2).sum()
     # The jackknife overstates this variance, so (n - 1) / n enters twice, as in R's InPlotSampling.
@@ -104,13 +124,38 @@ def covariance_by(
     return jnp.fill_diagonal(halves + halves.T, spreads, inplace=False), freedoms
 
 
+def unit_effects(
+    gradient: Column,
+    curves: Curves,
+    slopes: Table,
+    below: Table,
+    curve: Column,
+    stratum: Array,
+) -> Column:
+    """What each point's one unit adds, from its stratum's mean or, if it is alone, its curve's."""
+    counts, influences = below[-1], _influences(gradient, slopes)
+    law = jnp.where(counts == 1, curves.tails(curve)[0].T, divide(below, counts))
+    return influences[jnp.arange(len(stratum)), stratum] - _moments(influences, law)[0][stratum]
+
+
 def _deletion_effects(
-    gradient: Column, point: Array, slopes: Table, below: Table, curve: Column, stratum: Array
+    gradient: Column,
+    point: Array,
+    curves: Curves | None,
+    slopes: Table,
+    below: Table,
+    curve: Column,
+    stratum: Array,
 ) -> Float[Array, " units"]:
     """How far the statistic falls, to first order, if each unit is left out."""
     counts = below[-1]
     lone = counts == 1
     influences = _influences(gradient, slopes)
+    if curves is not None:
+        centre, _ = _moments(influences, curves.tails(curve)[0].T)
+        return (influences[point, stratum] - centre[stratum]) * divide(
+            counts.sum(), counts.sum() - 1
+        )
     # A lone unit takes its stratum with it, and the other strata fill the gap.
     centre, _ = _moments(influences, jnp.where(lone, curve[:, None], divide(below, counts)))
     peers = jnp.where(lone, (counts > 0).sum(), counts)
