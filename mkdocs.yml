@@ -10,6 +10,7 @@ nav:
   - randomized-response.md
   - mixture.md
   - statistics.md
+  - skewed-data.md
   - comparing.md
   - regression.md
   - influence.md

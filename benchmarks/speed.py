@@ -105,7 +105,8 @@ def main(words):
             if words and not any(word.lower() in workload.name.lower() for word in words):
                 continue
             row = in_a_process("--alone", workload, now)
-            row["release"] = in_a_process("--warm", workload, release)
+            if workload.released:
+                row["release"] = in_a_process("--warm", workload, release)
             cells = [format(row[k], form) if k in row else "" for k, (_, form) in COLUMNS.items()]
             print(f"| {workload.name} |", " | ".join(cells), "|", flush=True)
     if not words:

@@ -25,6 +25,7 @@ class Workload:
     baseline: Callable
     check: Callable
     numba: Callable | None = None
+    released: bool = True  # whether the last release can run it
 
 
 @functools.cache

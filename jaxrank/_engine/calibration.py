@@ -47,7 +47,7 @@ def rungs_of(found: Estimate) -> NDArray:
     """Its own, or for limits that need no bootstrap, those that a normal law would join to them."""
     if found._calibration is not None:
         return found._calibration.rungs
-    reaches = np.maximum([found.estimate - found.low, found.high - found.estimate], 0)
+    reaches = np.fmax([found.estimate - found.low, found.high - found.estimate], 0)
     rungs = np.multiply.outer(DEVIATES[1:] / critical_multiplier(found.level), reaches)
     return np.concatenate([np.zeros_like(rungs[:1]), rungs])
 

@@ -95,6 +95,7 @@ class Estimate(Result):
     notes: tuple[str, ...] = ()
     _of_quantiles: bool = False
     _scale: str = "linear"  # or "log" or "share": that on which the limits are Wald's or Wilson's
+    _side: str = "two-sided"
     _calibration: Calibration | None = None
     _threshold: float | None = None  # of a ranked share, whose standard error assumes the ranking
 
@@ -111,13 +112,14 @@ class Estimate(Result):
         from the limits, and a fit's ``test_quantile`` and ``test_cdf`` give it exactly.
         """
         value, error, method = _inputs.real(value, "value"), self.std_error, "wald"
-        if not np.ndim(self.estimate) and self.low < self.high and not self._is_wald:
+        if not np.ndim(self.estimate) and self.low <= self.high and not self._is_wald:
             error, method = self._error_at(value), self.method
         return self._student_test(value, error, alternative, method)
 
     @property
     def _multiplier(self) -> Any:
-        return critical_multiplier(self.level, self.degrees_of_freedom)
+        level = self.level if self._side == "two-sided" else abs(2 * self.level - 1)
+        return critical_multiplier(level, self.degrees_of_freedom)
 
     @property
     def _is_wald(self) -> bool:
@@ -129,6 +131,9 @@ class Estimate(Result):
     def _error_at(self, value: float) -> float:
         """The standard error at which Wald's test would put ``value`` where the limits do."""
         low, high = (self.low, self.high) if self._calibration is None else self._calibration.inner
+        unbounded = "lower" if value > self.estimate else "upper"
+        if self._side == unbounded or (low == high and not self.std_error > 0):
+            return self.std_error
         deviate = _deviate(value, self.estimate, low, high, self._scale) * self._multiplier
         with np.errstate(divide="ignore"):
             error = (
@@ -194,7 +199,7 @@ def _deviate(value: float, estimate: float, low: float, high: float, scale: str)
     if value == centre or math.isinf(limit):
         return 0.0
     if limit == centre:
-        return 1 + 2 * abs(value - centre) / (high - low) + _ROUNDING
+        return 1 + _ROUNDING + (2 * abs(value - centre) / (high - low) if high > low else 0)
     return (
         distance(value)
         / distance(limit)

@@ -79,5 +79,9 @@ def _shape(columns: Array, weights: Array) -> tuple[Array, Array]:
     columns = jnp.where(weights[:, None] != 0, columns, 0)
     centred = divide(columns, jnp.abs(columns).max(axis=0))
     centred -= weights @ centred
-    second, third, fourth = (weights @ centred**power for power in (2, 3, 4))
+    # Signed weights can leave almost no variance, so it is taken with their sizes too.
+    second = jnp.maximum(
+        weights @ centred**2, jnp.abs(weights) @ centred**2 / jnp.abs(weights).sum()
+    )
+    third, fourth = weights @ centred**3, weights @ centred**4
     return divide(third, second**1.5), divide(fourth, second**2) - 3

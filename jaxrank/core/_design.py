@@ -19,6 +19,7 @@ from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.sorting import sort_by
 
 SIDES = ("two-sided", "lower", "upper")
+_WILD = 1000  # times the largest covariate
 
 
 class Design:
@@ -76,11 +77,6 @@ class Design:
     def _small_sample_factor(self) -> ArrayLike:
         """What `covariance` must be multiplied by to be unbiased for a mean."""
         return 1
-
-    @property
-    def _present(self) -> Array:
-        """Which points are no padding."""
-        return self.points()[1] != 0
 
     def _unit_totals(self, rows: Array) -> Array:
         """Add up the rows of each independent unit."""
@@ -193,9 +189,10 @@ class Design:
         rows = jnp.asarray(covariates, weights.dtype)
         if len(rows) != len(values):
             raise ValueError(f"covariates has {len(rows)} rows, and the design {len(values)}")
-        # Padding may hold anything, so it gets a real row.
-        rows, real = rows.reshape(len(rows), -1), jnp.argmax(weights != 0)
-        return self, Joint(values, jnp.where(self._present[:, None], rows, rows[real]))
+        # Padding may hold anything, so what is wild gets a real row. Other zero weights may move.
+        rows, present = rows.reshape(len(rows), -1), weights[:, None] != 0
+        tame = jnp.abs(rows) <= _WILD * jnp.where(present, jnp.abs(rows), 0).max(axis=0)
+        return self, Joint(values, jnp.where(present | tame, rows, rows[jnp.argmax(weights != 0)]))
 
     def _independent_draws(self) -> "Design":
         """The design whose `_urns` give unbiased U-statistics."""

@@ -98,7 +98,7 @@ class RankedBase(DistributionFit):
         view = ranked.only_view("Exact quantile intervals")
         unranked = ranked.variance_rule == "unranked"  # exact limits need the ranks even then
         design = ranked.core_design((view,)) if unranked else self._scaled[0]
-        return design, method, (warn(bias),) if (bias := ranked.bias()) else ()
+        return design, method, (warn(bias),) if (bias := ranked.bias()) else self._doubts()
 
     def _for_covariates(self) -> tuple[Self, tuple[str, ...]]:
         ranked = self._ranked

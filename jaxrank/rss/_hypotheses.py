@@ -46,6 +46,7 @@ def proportion(
         name=f"proportion {'above' if above else 'at or below'} {x:g}",
         notes=(ROBUST if method == "robust" else PERFECT,),
         _scale="share",
+        _side=side,
         _threshold=None if method == "robust" else x,
     )
     return complement(share) if above else share

@@ -273,3 +273,17 @@ def test_a_method_or_seed_that_is_none_of_ours():
         fit.mean(method="calibrated", seed=-1)
     with pytest.raises(ValueError, match="method must be"):
         core.mean(DESIGNS["lstats"][1](SKEWED), method="bootstrap")
+
+
+@pytest.mark.filterwarnings("ignore::jaxrank.InferenceWarning")
+def test_a_constant_group_one_side_and_a_tie():
+    flat, varied = SIMPLE["lstats"](np.zeros(20)), SIMPLE["lstats"](SKEWED)
+    found, alone = jr.compare(varied, flat, **CALIBRATED), varied.mean(**CALIBRATED)
+    assert_allclose([found.low, found.high], [alone.low, alone.high])
+    ranked = DESIGNS["rss"][0](SKEWED)
+    for side, alternative, end in (("lower", "greater", "low"), ("upper", "less", "high")):
+        share = ranked.proportion(above=1, side=side)
+        test = share.test(getattr(share, end), alternative=alternative)
+        assert test.p_value == pytest.approx(0.05)
+    median = SIMPLE["lstats"](np.r_[np.zeros(24), 1:7]).quantile(0.5)
+    assert median.high == 0 and median.test(0.1).p_value < 0.05 < median.test(0).p_value

@@ -112,12 +112,14 @@ def covariance(
     Where the weights do not allow pooling, or pooling gives a negative variance, the influences
     are summed within each subject instead. With fewer than two subjects it is NaN.
     """
-    influence = jnp.where(sample.weights[:, None] != 0, influence, 0)
+    present = sample.weights[:, None] != 0
+    direct = direct_covariance(sample, jnp.where(present | jnp.isfinite(influence), influence, 0))
+    influence = jnp.where(present, influence, 0)
     shares, (own, cross) = pooling_shares(sample), weight_products(sample)
     totals = subject_sums(sample, influence)
     # Pairs of distinct measurements are all pairs, less each measurement with itself.
     alone = (own * shares.every - cross * shares.pair)[sample.subjects]
     pooled = (influence.T * alone) @ influence + cross * (totals.T * shares.pair) @ totals
     share = jnp.where((jnp.diagonal(pooled) >= 0).all(), sample.pooled, False)
-    found = blend(share, pooled, direct_covariance(sample, influence))
+    found = blend(share, pooled, direct)
     return jnp.where(sample.size > 1, found, jnp.nan)

@@ -56,12 +56,8 @@ class Survey(Answers, Design):  # type: ignore[misc]
         shares = divide(self.coefficients**2, self.sizes) * self.size
         return jnp.maximum(divide(1, divide(shares**2, self.sizes - 1).sum()), 1)
 
-    @property
-    def _present(self) -> Array:
-        return self.shares != 0
-
     def _units(self, influence: Array) -> Units:
-        sampled = self._present & jnp.isfinite(self.sizes)[self.sources]
+        sampled = (self.shares != 0) & jnp.isfinite(self.sizes)[self.sources]
         weights = self.weights[:, None]
         totals = weights * (influence - (self.membership @ influence)[self.sources])
         keys = jnp.where(weights > 0, influence, -influence)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
@@ -69,10 +68,7 @@ class Curves:
         if self.rank_probabilities is None:
             return logs
         mixing = jnp.asarray(self.rank_probabilities, probability.dtype)
-        lower, upper = (
-            lax.map(lambda row, tail=tail: logsumexp(tail, 0, against(row, probability)), mixing)  # type: ignore[misc]
-            for tail in logs
-        )
+        lower, upper = (lax.map(partial(_log_of_mixture, tail), mixing) for tail in logs)
         return lower, upper
 
     def _hazards(self, probability: Probability) -> Pair:
@@ -143,6 +139,14 @@ def just_inside(probability: Probability) -> Probability:
     """`inside_unit_interval`, but 0 and 1 pass on their derivative, which is then one-sided."""
     inside, at_end = inside_unit_interval(probability), (probability == 0) | (probability == 1)
     return inside + jnp.where(at_end, probability - lax.stop_gradient(probability), 0)
+
+
+def _log_of_mixture(logs: Array, shares: Array) -> Array:
+    """`logsumexp`, but with a derivative in a share of 0."""
+    shares = against(shares, logs[0])
+    largest = lax.stop_gradient(jnp.where(shares != 0, logs, -jnp.inf).max(axis=0))
+    cap = jnp.log(jnp.finfo(logs.dtype).max) / 4
+    return largest + jnp.log((shares * jnp.exp(jnp.minimum(logs - largest, cap))).sum(axis=0))
 
 
 def _with_slope(function: Callable[[Array], Pair], p: Array) -> tuple[Pair, Pair]:

@@ -102,11 +102,15 @@ def jackknife_variance(
     estimate rests on them.
     """
     point, strata, present = units
-    effect = jax.vmap(partial(_deletion_effects, gradient, point, curves))(*tables, strata).mean(
-        axis=0
-    )
     size = present.sum()
-    spread = (present * (effect - present @ effect / size) ** 2).sum()
+
+    def spread_of(curves: Curves | None) -> Scalar:
+        effects = jax.vmap(partial(_deletion_effects, gradient, point, curves))(*tables, strata)
+        effect = effects.mean(axis=0)
+        return (present * (effect - present @ effect / size) ** 2).sum()
+
+    # Within ranks it misses the random counts, and about the curves it is low in small samples.
+    spread = spread_of(None) if curves is None else jnp.maximum(spread_of(None), spread_of(curves))
     # The jackknife overstates this variance, so (n - 1) / n enters twice, as in R's InPlotSampling.
     return spread * ((size - 1) / size) ** 2, jnp.maximum(size - 1, 1)
 

@@ -290,6 +290,12 @@ def chances(design):
     return jnp.array([design, 0.23])
 
 
+def _with_a_first_weight(weight=1.0):
+    sample = lstats.repeated(X, SUBJECTS[::-1], first_weight(weight))
+    return core.mean(sample), core.regression(sample, Z), core.covariance(sample, Z, estimator="v")
+
+
+REPEATED.append(Case("regression", _with_a_first_weight, NO_WEIGHT, label="from no weight"))
 RESPONSE = [
     of_survey(
         "rr.mean rr.variance rr.Statistic.interval",
@@ -378,6 +384,12 @@ def counts(shift):
 ENDS = [(UP, {"p": 0.0}), (DOWN, {"p": 1.0})]
 ESTIMATORS = ("moment", "npmle", "stratified", "naive")
 RANKED = [
+    Case(
+        "rss.npmle",
+        lambda mixing=0.3: rss.npmle(BELOW, COUNTS, curves=curves(mixing)),
+        [(DOWN, {"mixing": 1.0})],
+        label="perfect ranking",
+    ),
     Case(
         "rss.Curves.tails rss.Curves.densities",
         lambda p=0.3, mixing=0.3: (
