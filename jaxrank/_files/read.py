@@ -33,36 +33,37 @@ def open_sheet(
 
     ``expected`` column names help to find the header, and ``named`` labels are known to be data.
     """
-    content = read_content(source)
-    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
-        rows, merges = workbook.workbook_rows(content, dialect, expected, notes)
-        start, delimiter = join_header(rows, merges, find_header(rows, dialect, expected)), None
-    elif dialect.sheet is not None:
-        raise InputError(f"{dialect.option('sheet')} is for xlsx workbooks, and this file is text.")
-    else:
-        text = content if isinstance(content, str) else decode(content, dialect, notes)
-        split, merges = split_rows(text, dialect, notes), []
-        rows, delimiter = split.rows, split.delimiter
-        start = find_header(rows, dialect, expected)
-        if has_row_names(split, start, dialect):
-            notes.append(
-                "The header is one cell short, so the first column was taken as row names."
-            )
-            rows[start].insert(0, "")
-    fill_merged(rows, merges, start, notes)
+    rows, start, delimiter = _rows_and_header(read_content(source), dialect, expected, notes)
     cells, skipped = cut_table(rows, start, dialect, notes, delimited=delimiter is not None)
     conditions = filter(None, map(CONDITION.fullmatch, dialect.where))
     named = [*named, *(label for parts in conditions for label in parts[3].split(","))]
     table, cells = cells, rows_of_data(cells, dialect, named, notes)
-    cells = (
-        filled_down(cells, [table.drop(cells.index), skipped], dialect, notes)
-        if dialect.fill_down
-        else cells
-    )
+    if dialect.fill_down:
+        cells = filled_down(cells, [table.drop(cells.index), skipped], dialect, notes)
     sheet = Sheet(cells, cells, dialect, delimiter, notes)
     for condition in dialect.where:
         sheet = sheet.where(condition)
     return sheet
+
+
+def _rows_and_header(
+    content: bytes | str, dialect: Dialect, expected: Sequence[str], notes: list[str]
+) -> tuple[list[list[Any]], int, str | None]:
+    """All rows, the position of the header among them, and the delimiter if there is one."""
+    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
+        rows, merges = workbook.workbook_rows(content, dialect, expected, notes)
+        start = join_header(rows, merges, find_header(rows, dialect, expected))
+        fill_merged(rows, merges, start, notes)
+        return rows, start, None
+    if dialect.sheet is not None:
+        raise InputError(f"{dialect.option('sheet')} is for xlsx workbooks, and this file is text.")
+    text = content if isinstance(content, str) else decode(content, dialect, notes)
+    split = split_rows(text, dialect, notes)
+    start = find_header(split.rows, dialect, expected)
+    if has_row_names(split, start, dialect):
+        notes.append("The header is one cell short, so the first column was taken as row names.")
+        split.rows[start].insert(0, "")
+    return split.rows, start, split.delimiter
 
 
 def read_table(

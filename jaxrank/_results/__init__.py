@@ -1,7 +1,6 @@
 """The frozen results that the eager modules return."""
 
 from jaxrank._results.band import Band, even_band, step_values
-from jaxrank._results.calibration import Calibration
 from jaxrank._results.coefficients import Coefficients
 from jaxrank._results.display import Result, Summary
 from jaxrank._results.estimate import (
@@ -14,6 +13,7 @@ from jaxrank._results.estimate import (
     simulation_note,
     wald_estimate,
 )
+from jaxrank._results.inversion import Calibration
 from jaxrank._results.tolerance import ToleranceInterval
 
 __all__ = [

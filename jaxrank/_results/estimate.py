@@ -1,6 +1,5 @@
 """A number with its uncertainty, and the test of a hypothesis."""
 
-import math
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
@@ -10,14 +9,13 @@ from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
-from jaxrank._results.calibration import Calibration
 from jaxrank._results.display import Result, Summary
+from jaxrank._results.inversion import Calibration, way_to_limit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 ALTERNATIVES = ("two-sided", "less", "greater")
-_ROUNDING = 1e-9  # keeps a limit itself on the side of the interval
 _COLUMNS = ("estimate", "std_error", "low", "high")
 
 
@@ -134,12 +132,10 @@ class Estimate(Result):
         unbounded = "lower" if value > self.estimate else "upper"
         if self._side == unbounded or (low == high and not self.std_error > 0):
             return self.std_error
-        deviate = _deviate(value, self.estimate, low, high, self._scale) * self._multiplier
-        with np.errstate(divide="ignore"):
-            error = (
-                np.float64(abs(value - self.estimate)) / deviate if value != self.estimate else 1.0
-            )
-        return max(float(error), np.finfo(float).tiny)
+        deviate = way_to_limit(value, self.estimate, low, high, self._scale) * self._multiplier
+        if value == self.estimate or not deviate:
+            return np.inf
+        return max(abs(value - self.estimate) / deviate, np.finfo(float).tiny)
 
     def _student_test(
         self, value: float, error: float, alternative: str, method: str
@@ -155,11 +151,8 @@ class Estimate(Result):
             statistic = float(np.float64(self.estimate - value) / error)
         if self._calibration is not None:
             tail = self._calibration.tail(value - self.estimate)
-            statistic = float(
-                np.sign(statistic)
-                * min(abs(statistic), -stdtrit(self.degrees_of_freedom, tail) if tail else np.inf)
-            )
-            method = self.method
+            most = -stdtrit(self.degrees_of_freedom, tail) if tail else np.inf
+            statistic, method = float(np.clip(statistic, -most, most)), self.method
         less, greater = stdtr(self.degrees_of_freedom, [statistic, -statistic])
         return HypothesisTest(
             statistic=statistic,
@@ -182,29 +175,6 @@ class Estimate(Result):
     def _summary(self) -> Summary:
         title = f"{self.name}, with {self.level * 100:g}% interval ({self.method})"
         return Summary(title[0].upper() + title[1:], _COLUMNS, self._table(), self.notes)
-
-
-def _deviate(value: float, estimate: float, low: float, high: float, scale: str) -> float:
-    """How far ``value`` lies from the estimate, as a multiple of the way to the limit."""
-    centre = min(max(estimate, low), high)
-    limit = low if value < centre else high
-
-    def distance(x: float) -> float:
-        if scale == "log":
-            return abs(math.log(x / centre)) if x > 0 else math.inf
-        if scale == "share" and 0 < limit < 1:
-            return abs(x - centre) / math.sqrt(x * (1 - x)) if 0 < x < 1 else math.inf
-        return abs(x - centre)
-
-    if value == centre or math.isinf(limit):
-        return 0.0
-    if limit == centre:
-        return 1 + _ROUNDING + (2 * abs(value - centre) / (high - low) if high > low else 0)
-    return (
-        distance(value)
-        / distance(limit)
-        * (1 - _ROUNDING if low <= value <= high else 1 + _ROUNDING)
-    )
 
 
 def quantile_name(probability: np.ndarray) -> str:

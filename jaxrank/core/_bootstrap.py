@@ -59,7 +59,7 @@ def reach_at(rungs: Any, deviate: Any) -> Any:
 
 
 def of_difference(first: Any, second: Any) -> Any:
-    """Each limit's two reaches add as standard errors do (Zou and Donner 2008). NumPy too."""
+    """Each limit's two reaches add as standard errors do. NumPy in, NumPy out."""
     return first.__array_namespace__().hypot(first, second[:, ::-1])
 
 

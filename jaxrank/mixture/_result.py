@@ -89,7 +89,7 @@ class MixtureFit(Estimate):
 
         At 0 or 1 it asks whether the mixed sample could come from one population alone.
         """
-        value = _inputs.fraction(value, "value", closed=True)
+        value = _inputs.real(value, "value")
         if self._tested is None or np.isnan(self.estimate):
             return super().test(value, alternative=alternative)
 

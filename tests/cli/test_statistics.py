@@ -111,3 +111,12 @@ def test_a_row_with_no_group_is_not_dropped_unasked(run):
     gap = FRAME.assign(arm=FRAME.arm.mask(ROWS == 4))
     assert "Row 6, column 'arm'" in run("lstats", "--by", "arm", frame=gap).refusal()
     assert "Omitted 1" in run("lstats", "--by", "arm", "--omit-missing", frame=gap).err
+
+
+@pytest.mark.parametrize("command", ["rss", "lstats", "rr"])
+def test_calibrated_intervals(run, command):
+    shown = run(command, "--method", "calibrated", "--seed", 3, "--by", "arm", "--json").json()
+    found = [shown["groups"]["9"]["mean"], shown["differences"]["mean"], shown["auc"]]
+    assert {each["method"] for each in found} == {"calibrated"}
+    usual = run(command, "--by", "arm", "--json").json()["differences"]["mean"]
+    assert found[1]["low"] <= usual["low"] < usual["high"] <= found[1]["high"]

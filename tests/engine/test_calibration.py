@@ -287,3 +287,11 @@ def test_a_constant_group_one_side_and_a_tie():
         assert test.p_value == pytest.approx(0.05)
     median = SIMPLE["lstats"](np.r_[np.zeros(24), 1:7]).quantile(0.5)
     assert median.high == 0 and median.test(0.1).p_value < 0.05 < median.test(0).p_value
+
+
+def test_an_estimate_that_leans_on_the_ranking_says_when_the_data_reject_it():
+    for design in ("rss", "jps"):
+        fit = jr.rss.fit(SKEWED, RANKS, set_size=3, estimator="npmle", design=design)
+        for question in (fit.trimmed_mean, lambda fit=fit: fit.quantile(0.5)):
+            with pytest.warns(jr.InferenceWarning, match="contradict.*stratified estimator"):
+                question()

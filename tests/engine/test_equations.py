@@ -84,6 +84,7 @@ def test_a_known_distribution_is_averaged_out_of_each_score():
     )
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict:jaxrank.InferenceWarning")
 def test_with_no_covariates_an_equation_is_a_functional(family):
     fit = FITS[family](Y[:-1])
     found = fit.solve(lambda t, y, _: [y - t[0], (y - t[0]) ** 2 - t[1]], [0, 0])
@@ -241,7 +242,7 @@ def test_a_missing_covariate_takes_its_row_with_it(simple):
         (pd.Series(X[:, 0], index=np.arange(N)[::-1]), "different orders"),
         ("age", "data="),
         (np.c_[X, SITES], "array of text"),
-        (pl.LazyFrame(X), "in memory"),
+        (iter(X), "in memory"),
     ],
 )
 def test_bad_covariates_are_refused(simple, covariates, cause):
@@ -269,6 +270,7 @@ def test_covariates_follow_their_rows_in_every_layout():
         assert_allclose(estimate(fit), expected)
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict:jaxrank.InferenceWarning")
 def test_unequal_ranked_counts_get_the_consistent_estimator_or_none():
     """Ranked by the covariate, whose mean the moment estimator's weights would get wrong."""
     rng, ranks = np.random.default_rng(1), np.repeat([1, 2, 3], [500, 500, 3000])

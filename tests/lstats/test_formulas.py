@@ -1,7 +1,7 @@
 """The fit against the paper's formulas, written out subject by subject."""
 
 import warnings
-from itertools import dropwhile, permutations, takewhile
+from itertools import dropwhile, permutations
 
 import jax.numpy as jnp
 import numpy as np
@@ -179,10 +179,11 @@ def test_tolerance_interval_stops_where_its_equation_first_fails(both, side, met
         def holds(tail, content=content):
             return paper.tolerance_statistic(tail, content, side, method) <= stats.norm.ppf(0.05)
 
-        *_, tail = takewhile(holds, dropwhile(lambda tail: not holds(tail), grid))
         found = fit.tolerance_interval(content, side=side, method=method)
         reported = max(found.low_probability, 1 - found.high_probability)
-        assert 0 <= reported - tail <= grid[1] - grid[0]
+        since_it_first_held = list(dropwhile(lambda tail: not holds(tail), grid[grid < reported]))
+        assert since_it_first_held and all(map(holds, since_it_first_held))
+        assert holds(reported - 1e-9) and not holds(reported + 1e-9)
         assert found.low == (-np.inf if side == "upper" else paper.quantile(reported))
         assert found.high == (np.inf if side == "lower" else paper.quantile(1 - reported))
 

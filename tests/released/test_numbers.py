@@ -10,9 +10,9 @@ from tests.released.calls import CALLS, outcome
 
 RELEASED = json.loads(Path(__file__).with_name("numbers.json").read_text("utf-8"))
 
-# Its variance under JPS ignored the random counts. So many leading numbers are estimates, and stay.
-_ESTIMATES = dict.fromkeys(["mean", "trimmed_mean", "variance", "finite population", "compare"], 1)
-_ESTIMATES |= {"quantile": 3, "functional": 2, "test_mean": 0}
+# Its variance under JPS ignored the random counts. So many leading numbers do not rest on it.
+_ESTIMATES = dict.fromkeys(["mean", "trimmed_mean", "finite population", "compare"], 1)
+_ESTIMATES |= {"quantile": 3, "functional": 2, "variance": 0, "test_mean": 0}
 CORRECTED = {
     f"jps {fit}: {asked}": count
     for fit in ("moment", "empty rank")

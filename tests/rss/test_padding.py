@@ -41,6 +41,7 @@ def test_padding_changes_no_result(monkeypatch):
     np.testing.assert_allclose(padded, results(), rtol=1e-11)
 
 
+@pytest.mark.filterwarnings("ignore:The data contradict:jaxrank.InferenceWarning")
 def test_set_sizes_and_counts_share_their_programs(compilations):
     analysis(fit(3, 31))
     with compilations() as seen:

@@ -53,7 +53,7 @@ def cdf_interval(sample: SampleFields, x: Array, level: ArrayLike) -> Interval:
 def _effective_size(sample: SampleFields, x: Array, share: Array, level: Array) -> Array:
     """The smaller of that at x and that in a tail wide enough to show its correlation.
 
-    It is an estimate, so it shrinks by Korn and Graubard's (1998) ratio of Student's quantiles.
+    It is an estimate, so it shrinks by the squared ratio of Student's t for rows and subjects.
     """
     own, subjects = (
         (part**2).sum() for part in (sample.weights, subject_sums(sample, sample.weights))

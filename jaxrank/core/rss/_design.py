@@ -217,7 +217,7 @@ class RankedDesign(Design):
 
         The population's own mean varies by sigma^2 / N about that of F, and that part is no error.
         Where that takes over half the variance, noise in the estimate of sigma^2 could take it all,
-        so the ranking is not credited with more than it can gain (Takahasi and Wakimoto 1968).
+        so the ranking is not credited with more than it gains on a uniform population, its best.
         """
         found = self._mean()
         variance, sampled = found.covariance[0, 0], self.size / population_size
