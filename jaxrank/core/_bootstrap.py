@@ -17,6 +17,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.hashing import random_below
+from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort
 
 REPLICATES = 1999
@@ -137,7 +138,19 @@ def _urn_of(totals: Array, keys: Array, units: Units) -> _Urn:
 
 
 def _all_resamples(urn: _Urn, seen: _Sums, seed: ArrayLike) -> Float[Array, "2 resamples"]:
-    """Their estimates and variances, a few units at a time, so that padding costs nothing."""
+    """Their estimates and variances. Weights that are all equal cancel, which halves the work."""
+    if urn.weights is None:
+        return _in_blocks(urn, seen, seed)
+    gaps = jnp.where(urn.strata < len(urn.sizes), urn.weights / urn.weights[0] - 1, 0)
+    return lax.cond(
+        jnp.abs(gaps).max() <= rounding(gaps.dtype),
+        lambda: _in_blocks(urn._replace(weights=None), _Sums(seen.t, seen.tt), seed),
+        lambda: _in_blocks(urn, seen, seed),
+    )
+
+
+def _in_blocks(urn: _Urn, seen: _Sums, seed: ArrayLike) -> Float[Array, "2 resamples"]:
+    """A few units at a time, so that padding costs nothing."""
     resamples, dtype = jnp.arange(REPLICATES, dtype=jnp.uint32), urn.totals.dtype
 
     def add_stratum(stratum: Array, found: Array) -> Array:
