@@ -76,13 +76,10 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     repeated = fit.sizes[fit.coefficients[: len(fit.sizes)] != 0].min() > 1
     questions = _statistics.questions(arguments, ["mean", "variance"] if repeated else ["mean"])
     statistics = {name: question(fit) for name, question in questions.items()}
+    asked = {"level": level, **_statistics.calibration(arguments)}
     if arguments.quantiles:
-        questions["quantiles"] = lambda fit: fit.quantile(
-            arguments.quantiles, level=level, method=arguments.method
-        )
-    quantiles = {
-        p: fit.quantile(p, level=level, method=arguments.method) for p in arguments.quantiles
-    }
+        questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, **asked)
+    quantiles = {p: fit.quantile(p, **asked) for p in arguments.quantiles}
     band = fit.band(level=level, method=arguments.band)
     samples = zip(fit.labels, fit.sizes, fit.probabilities, strict=True)
     report = Report(

@@ -159,8 +159,8 @@ class RankedSetFit(RankedBase):
         """One quantile or several, with the interval that inverts the pointwise bounds for F.
 
         ``method`` is "exact", "robust", or "calibrated", which is robust where it can be. An end
-        that the sample cannot bound is infinite, with a
-        warning. The standard error comes from a density estimate, and the interval does not use it.
+        that the sample cannot bound is infinite, with a warning. The standard error comes from a
+        density estimate, and the interval does not use it.
         """
         fit, method = self._of_ranks(method, seed)
         return fit._inverted(probability, level, *fit._for_quantiles(method))
