@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._inputs.arrays import floats
 from jaxrank._runtime import compiled, pad, padded_size
 from jaxrank.core import rr as core
 
@@ -20,7 +21,8 @@ _monotone = compiled(core.joint_cdf, thorough=True)
 
 def joint_cdf(survey: core.Survey, x: ArrayLike, monotone: bool) -> NDArray:
     """Sen's (4.21), or the raw (4.1), at points whose last axis runs over the columns."""
-    given, x = x, _inputs.points(x, among=None)
+    given = floats(x, "x")
+    x = _inputs.points(given, among=None)
     rows, columns = survey.values.shape
     if x.shape[-1:] != (columns,):
         raise InputError(
@@ -29,7 +31,7 @@ def joint_cdf(survey: core.Survey, x: ArrayLike, monotone: bool) -> NDArray:
         )
     points = np.column_stack(
         [
-            _inputs.points(given, among=np.unique(values))[..., column].ravel()
+            _inputs.points(given[..., column].ravel(), among=np.unique(values))
             for column, values in enumerate(survey.values.T)
         ]
     )
