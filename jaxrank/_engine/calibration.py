@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import warn
 from jaxrank._results import Calibration, Estimate, critical_multiplier
-from jaxrank._runtime import compiled, to_numpy
+from jaxrank._runtime import PLAIN_SUMS, compiled, to_numpy
 from jaxrank.core import _calibration
 from jaxrank.core._bootstrap import DEVIATES, reach_at
 from jaxrank.core._interval import Linearization
@@ -16,7 +16,7 @@ from jaxrank.core._interval import Linearization
 Found = TypeVar("Found", bound=Estimate)
 
 _bootstrap = compiled(_calibration.calibration, thorough=True)
-_falls_short = compiled(_calibration.falls_short)
+_falls_short = compiled(_calibration.falls_short, options=PLAIN_SUMS)
 
 
 def bootstrap(design: Any, found: Linearization, seed: int) -> tuple[NDArray, NDArray]:

@@ -25,6 +25,12 @@ QUICK = {
     ),
 }
 WIDE = {"xla_cpu_prefer_vector_width": 512}  # where a CPU has it, random draws take a quarter less
+ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}  # where our threads fill them
+# A sum becomes one loop with its terms, and stores none of them. A long one loses a few digits.
+PLAIN_SUMS = WIDE | {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+}
 
 _unknown_options: set[str] = set()
 _pausing = threading.Lock()

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -45,10 +45,10 @@ class Computation:
     def __hash__(self) -> int:
         return hash(self.identity)
 
-    def compile(self, *, thorough: bool = False) -> jax.stages.Compiled:
-        """The machine code. ``thorough`` is as in `compiled`."""
-        chosen = compiler.QUICK if self._small and not thorough else compiler.WIDE
-        key = self.identity, chosen is compiler.QUICK
+    def compile(self, options: Mapping[str, Any] | None = None) -> jax.stages.Compiled:
+        """The machine code, by default under the options that suit the inputs' size."""
+        chosen = options or (compiler.QUICK if self._small else compiler.WIDE)
+        key = self.identity, tuple(chosen.items())
         return cached(key, lambda: compiler.machine_code(self._lowered, chosen), self._size)
 
     def __call__(self, *inputs: Any) -> Any:

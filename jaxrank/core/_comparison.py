@@ -13,10 +13,11 @@ from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, Linearization, wald, welch
 from jaxrank.numerics.arrays import divide, root_or_zero
-from jaxrank.numerics.intervals import student_multiplier, wilson_bounds
+from jaxrank.numerics.intervals import wilson_bounds
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import first_reaching
 from jaxrank.numerics.sorting import changes, runs, sort_by
+from jaxrank.numerics.student import student_multiplier
 
 Scalar = Float[Array, ""]
 

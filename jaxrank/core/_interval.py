@@ -7,7 +7,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.arrays import divide, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier, student_multiplier
+from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.student import student_multiplier
 
 
 class Interval(NamedTuple):

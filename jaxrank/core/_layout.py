@@ -12,8 +12,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrank.numerics.arrays import divide
-from jaxrank.numerics.intervals import student_multiplier
 from jaxrank.numerics.sorting import earlier_in_group
+from jaxrank.numerics.student import student_multiplier
 
 # A design effect that rests on few events is drawn towards 1, as if by this many more.
 _BORROWED_EVENTS = 2

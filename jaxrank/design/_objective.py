@@ -1,5 +1,6 @@
 """A user's objective, checked and lowered in the two forms that the search runs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
 from jaxrank._runtime import (
+    PLAIN_SUMS,
     Computation,
     Generators,
     headline,
@@ -46,13 +48,17 @@ class Objective:
 
         return value(design, self.draws)
 
+    @property
+    def _options(self) -> Mapping[str, Any] | None:
+        return PLAIN_SUMS if self.draws else None
+
     def means(self, designs: NDArray) -> Array:
         """At each of `BATCH` designs. It does not wait for them."""
-        return self.of_batch.compile()(designs, *self.draws)[0]
+        return self.of_batch.compile(self._options)(designs, *self.draws)[0]
 
     def spread(self, design: NDArray) -> float:
         """The standard deviation of a simulation's replicates."""
-        _, spread = self.of_batch.compile()(np.tile(design, (BATCH, 1)), *self.draws)
+        _, spread = self.of_batch.compile(self._options)(np.tile(design, (BATCH, 1)), *self.draws)
         return float(np.asarray(spread))
 
     def slope(self, design: NDArray) -> NDArray:

@@ -156,12 +156,13 @@ def optimize(
         start = _inputs.aligned(start, "start", rows or range(size), "the entries are")
         free = np.vstack([domain.free(checked_start(start, domain)), free])
     free = free[:: max(1, len(free) // max(32, starts))] if draws else free
-    values = judge(points_of(domain, free))
+    tried = points_of(domain, free)
+    values = judge(tried)
     finite = values[np.isfinite(values)]
     if not len(finite) or np.isneginf(values).any():
         raise InputError("objective is not finite at the designs tried: check it, or the bounds.")
-    anywhere, firsts = domain.point(free[-1]), free[choose_starts(values, starts)]
-    noisy = simulation and noisy_slopes(simulation, searched.draws, points_of(domain, free))
+    anywhere, firsts = tried[-1], free[choose_starts(values, starts)]
+    noisy = simulation and noisy_slopes(simulation, searched.draws, tried)
     if noisy:
         best = descend_noisily(judge, noisy, searched.draws, domain, firsts)
     else:

@@ -91,5 +91,6 @@ def profiles(judge: Judge, domain: Simplex | Box, optimum: NDArray) -> NDArray:
         if isinstance(domain, Simplex):
             points = domain.floor + span * (1 - places[:, None]) * points / others.sum()
         points[:, entry] = low + span * places
-        sections.append(np.column_stack([places, judge(points)]))
-    return np.array(sections)
+        sections.append((places, points))
+    places, points = map(np.array, zip(*sections, strict=True))
+    return np.dstack([places, judge(points.reshape(-1, len(optimum))).reshape(places.shape)])

@@ -4,14 +4,15 @@ import math
 from typing import Any
 
 import jax
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxrank._runtime import all_steps
 
 
 def largest_row(computation: Any, rows: int) -> int:
-    """The most bytes that one of ``rows`` vectorised replicates takes up in any one array."""
-    largest = 1
-    for step in all_steps(computation.eqns):
+    """The most bytes that one of ``rows`` vectorised replicates takes up in any array in use."""
+    largest, (used, _) = 1, dce_jaxpr(computation.jaxpr, True)
+    for step in all_steps(used.eqns):
         for variable in step.outvars:
             shape = getattr(variable.aval, "shape", ())
             if rows in shape:

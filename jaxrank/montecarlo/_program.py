@@ -1,7 +1,7 @@
 """A trial compiled for a set of devices, and the stream of replicates that it gives."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Computation, Settings, cached, in_parallel
+from jaxrank._runtime import PLAIN_SUMS, WIDE, Computation, Settings, cached, in_parallel
 from jaxrank.montecarlo._footprint import largest_row, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
@@ -23,6 +23,7 @@ _AXIS = "replicates"
 _CPU_ARRAY_BYTES, _ACCELERATOR_ARRAY_BYTES = 2**18, 2**28
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 2**12, 2**18
 _MOST_ARRAY_BYTES = 2**34
+_SHORT_ROW_BYTES = 2**15  # a plain sum of so few terms loses nothing that matters
 # One call runs several chunks in turn, but returns soon enough to show progress and to save.
 _MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.1
 _CALLS_TO_SHARE = 16  # among threads
@@ -79,7 +80,7 @@ def _fitted_program(
 
     mesh = Mesh(np.array(devices), (_AXIS,))
     while True:
-        program = _compile(trial, mesh, chunk)
+        program = _compile(trial, mesh, chunk, PLAIN_SUMS if row <= _SHORT_ROW_BYTES else WIDE)
         needed = working_memory(program.call)
         if needed <= _SHARE_OF_MEMORY * memory or chunk_size or chunk == 1:
             break
@@ -112,11 +113,11 @@ def _each(trial: Trial) -> Callable[..., list[jax.Array]]:
     return each
 
 
-def _compile(trial: Trial, mesh: Mesh, chunk: int) -> Program:
+def _compile(trial: Trial, mesh: Mesh, chunk: int, options: Mapping[str, Any]) -> Program:
     most_rounds = int(np.clip(_CALL_BYTES // (chunk * trial.output_bytes), 1, _MOST_ROUNDS))
     lower = partial(_lower, mesh, chunk, most_rounds)
     computation, everywhere = lower(trial), NamedSharding(mesh, PartitionSpec())
-    call = computation.compile(thorough=True)
+    call = computation.compile(options)
     return Program(call, chunk * mesh.size, most_rounds, everywhere, computation, lower)
 
 
@@ -127,12 +128,13 @@ def _lower(mesh: Mesh, chunk: int, most_rounds: int, trial: Trial) -> Computatio
     def on_one_device(seed: Any, start: Any, rounds: Any, operands: Any) -> list[jax.Array]:
         place = lax.axis_index(_AXIS).astype(jnp.uint32) if mesh.size > 1 else 0
         first = start + place * chunk + jnp.arange(chunk, dtype=jnp.uint32)
+        numbers = first + width * jnp.arange(most_rounds, dtype=jnp.uint32)[:, None]
+        keys = jax.vmap(jax.vmap(partial(replicate_key, seed)))(numbers)
 
         def add_round(done: jax.Array, held: list[jax.Array]) -> list[jax.Array]:
-            keys = jax.vmap(replicate_key, (None, 0))(seed, first + done * np.uint32(width))
             return [
                 lax.dynamic_update_index_in_dim(*pair, done, 0)  # type: ignore[call-arg]
-                for pair in zip(held, _each(trial)(keys, operands), strict=True)
+                for pair in zip(held, _each(trial)(keys[done], operands), strict=True)
             ]
 
         empty = [jnp.zeros((most_rounds, chunk, *out.shape), out.dtype) for out in trial.outputs]

@@ -1,5 +1,7 @@
 """The point at which a running total of weights reaches a share of the whole."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -43,7 +45,7 @@ def _targets(shares: Array, total: Array) -> Array:
 def _search(values: Array, weights: Array, targets: Array) -> Array:
     """Bisect on the value. Each step is a vectorised sum: in all, a tenth of a sort on a CPU."""
     largest = jnp.finfo(values.dtype).max
-    last = jnp.where(weights != 0, values, -jnp.inf).max()
+    last = _extreme(jnp.max, jnp.where(weights != 0, values, -jnp.inf))
     values = jnp.where(weights != 0, values, jnp.inf)
 
     def reached(x: Array) -> Array:
@@ -61,13 +63,18 @@ def _search(values: Array, weights: Array, targets: Array) -> Array:
         # Halving the bits ends within 64 steps, however wild the outliers.
         middle = from_ordered_bits((ordered_bits(low) >> 1) + (ordered_bits(high) >> 1), low.dtype)
         above, high = narrow(low, high, jnp.clip(middle, low, high))
-        point = jnp.where(values > above[..., None], values, jnp.inf).min(axis=-1)
+        point = _extreme(jnp.min, jnp.where(values > above[..., None], values, jnp.inf))
         return jnp.where(found, low, point), high, found | reached(point) | ~(point < last)
 
-    first = jnp.full_like(targets, values.min())
+    first = jnp.full_like(targets, _extreme(jnp.min, values))
     # These steps leave about one chance in 30 of a second point in the bracket.
     steps = len(values).bit_length() + 5
     low, high = lax.fori_loop(0, steps, halve, (first, jnp.full_like(targets, last)))
     found = reached(first) | ~(first < last)
     state = jnp.where(found, first, low), high, found
     return jnp.minimum(lax.while_loop(lambda s: ~s[2].all(), try_next_point, state)[0], last)
+
+
+def _extreme(which: Callable[..., Array], values: Array) -> Array:
+    """Along the last axis, with NaN as the greatest. A CPU vectorises this for integers alone."""
+    return from_ordered_bits(which(ordered_bits(values), axis=-1), values.dtype)

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Settings, cached, compiled, map_blocks, pad, padded_size
+from jaxrank._runtime import ONE_CORE, Settings, cached, compiled, map_blocks, pad, padded_size
 from jaxrank.core import rss as core
-from jaxrank.core.rss._draws import inverse_table, uniform_scale
+from jaxrank.core.rss._draws import Table, inverse_table, uniform_scale
 from jaxrank.rss._strata import Strata, converged
 
 _DRAWS_IN_CHUNK = 2**17
@@ -17,7 +17,7 @@ _MOST_WORK = 4e10  # in draws: a few minutes
 _MOST_TABLES, _TABLE_BYTES = 8192, 2**15
 
 _npmle = compiled(core.npmle, thorough=True)
-_inverse_table, _uniform_scale = compiled(inverse_table), compiled(uniform_scale)
+_inverse_table, _uniform_scale = compiled(inverse_table), compiled(uniform_scale, options=ONE_CORE)
 
 
 def simulate(
@@ -84,6 +84,8 @@ def distances(strata: Strata, estimator: str, replicates: int, seed: int, side: 
         def distance(draws: NDArray, stratum: NDArray) -> NDArray:
             # Positive floats sort like their bits, and integers sort faster.
             ordered = np.sort(draws.view(np.int32)).view(np.float32)
+            # NumPy is slow to take the maximum of short rows that lie one after another.
+            ordered = np.asfortranarray(ordered) if len(ordered) > len(steps) else ordered
             return core.kolmogorov_distance(ordered, steps[:-1], steps[1:], side)
     else:
 
@@ -117,7 +119,7 @@ def _unit_masses(counts: jax.Array, curves: core.Curves) -> jax.Array:
     return core.stratified(jax.numpy.eye(len(counts)), counts, curves=curves)
 
 
-def _table(curves: core.Curves) -> jax.Array:
+def _table(curves: core.Curves) -> Table:
     if curves.rank_probabilities is not None:
         return _inverse_table(curves)
     size = _TABLE_BYTES * sum(curves.set_sizes)

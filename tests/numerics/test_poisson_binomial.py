@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from jaxrank.numerics.intervals import student_multiplier
 from jaxrank.numerics.poisson_binomial import at_least, log_tails
 from tests.rss.oracles import total_law
 
@@ -37,9 +36,3 @@ def test_at_least_is_scipys_poisson_binomial():
     assert_allclose(at_least(chances, 1 - chances), expected)
     logs = at_least(np.log(chances), np.log1p(-chances), logarithms=True)
     assert_allclose(np.exp(logs), expected)
-
-
-def test_student_multiplier_is_scipys():
-    freedom = np.array([1, 2.5, 14, 5000])
-    found = jax.jit(student_multiplier)(np.float64(0.99), freedom)
-    assert_allclose(found, stats.t.ppf(0.995, freedom), rtol=1e-9)

@@ -11,7 +11,8 @@ from jaxrank.core.lstats import _intervals
 from jaxrank.core.lstats._indicators import inverse_size, map_points
 from jaxrank.core.lstats._sample import SampleFields, subject_sums
 from jaxrank.core.lstats._tolerance import SUBJECTS_IN_TAIL, wilks_rank
-from jaxrank.numerics.intervals import score_bounds, student_multiplier
+from jaxrank.numerics.intervals import score_bounds
+from jaxrank.numerics.student import student_multiplier
 
 
 def quantile_interval(sample: SampleFields, probability: ArrayLike, level: ArrayLike) -> Interval:

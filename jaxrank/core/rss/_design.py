@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
@@ -14,7 +15,7 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core import _weighted
 from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
-from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._interval import Interval, Linearization, welch
 from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.core.rss import _pointwise, _variances
@@ -66,6 +67,8 @@ class RankedDesign(Design):
     random_ranks: bool = dataclasses.field(metadata=_STATIC)
     robust: bool = dataclasses.field(default=False, metadata=_STATIC)
     order: Int[Array, " points"] | None = None  # of the rows as they were given
+    # The values again, where the sample is known to be balanced, for a mean that sorts nothing.
+    by_rank: Float[Array, "strata cycles"] | None = None
 
     _student = True
 
@@ -121,6 +124,20 @@ class RankedDesign(Design):
             within = divide(peers, peers - 1, 1)[own] @ found**2
             found *= root_or_zero(divide(jnp.diagonal(self.covariance(influence)[0]), within))
         return Units(found, present, own, len(peers))
+
+    def _mean(self) -> Linearization:
+        """In a balanced sample it is the mean of the ranks' own means, which are independent."""
+        if self.by_rank is None:
+            return super()._mean()
+        (strata, cycles), origin = self.by_rank.shape, lax.stop_gradient(self.by_rank[0, 0])
+        largest = lax.stop_gradient(jnp.abs(self.by_rank - origin).max())
+        unit = jnp.where(largest > 0, largest, 1)
+        scaled = (self.by_rank - origin) / unit
+        errors = root_or_zero((scaled - scaled[:, :1]).var(axis=1, ddof=1) / cycles) / strata
+        error, freedom = welch(errors, jnp.full_like(errors, cycles - 1))
+        influence = (self.values[:, None] - origin) / unit - scaled.mean()
+        estimate = origin + unit * scaled.mean()
+        return Linearization(estimate, influence, unit[None], error[None, None] ** 2, freedom[None])
 
     def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
         return self._robustly(lambda design: design._cdf(x, level))
@@ -273,6 +290,7 @@ class RankedDesign(Design):
         return position(self.values, x, side="right")
 
     def _replace(self, **fields: Any) -> Self:
+        fields.setdefault("by_rank", None)  # it would be out of date
         return dataclasses.replace(self, **fields)
 
 
@@ -292,11 +310,24 @@ def ranked(
 
     The data are as in `tally`, and the options as in `jaxrank.rss.fit`. ``method`` is that of the
     intervals for quantiles and proportions: "exact", or "robust", as it always is with several
-    rankers. The band is the robust one.
+    rankers. The band is the robust one. A balanced sample's mean is quickest if ``ranks`` is a
+    NumPy array, since nothing is then sorted.
     """
     (values,) = as_floats(values)
     found = of_tally(tally(values, ranks, set_size), estimator, stages, design, curves, method)
-    return found._replace(order=argsort(values))
+    plain = design == "rss" and curves is None and estimator != "npmle"
+    by_rank = _balanced(values, ranks, set_size) if plain else None
+    return found._replace(order=argsort(values), by_rank=by_rank)
+
+
+def _balanced(values: Array, ranks: ArrayLike, set_size: int) -> Array | None:
+    """A row for each rank, if the ranks are NumPy's and all are used equally, and twice or more."""
+    cycles = len(values) // set_size
+    if not isinstance(ranks, np.ndarray) or cycles < 2:
+        return None
+    if not np.array_equal(np.sort(ranks), np.repeat(np.arange(1, set_size + 1), cycles)):
+        return None
+    return values[np.argsort(ranks, kind="stable")].reshape(set_size, cycles)
 
 
 def of_tally(
