@@ -16,6 +16,7 @@ from jaxrank._errors import InputError, warn
 from jaxrank._functional import linearize
 from jaxrank._results import Estimate, critical_multiplier, wald_estimate
 from jaxrank._runtime import compiled, pad, power_of_two_scale, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core._calibration import METHODS
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
@@ -106,7 +107,9 @@ class DesignFit(ComparableFit):
 
     def _require_covariates(self, purpose: str) -> _inputs.Covariates:
         if self._covariates is None:
-            raise InputError(f"A {purpose} needs a second variable: pass covariates= to the fit.")
+            raise InputError(
+                f"A {purpose} needs a second variable: pass {option('covariates')} to the fit."
+            )
         return self._covariates
 
     def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank._errors import warn
 from jaxrank._results import Calibration, Estimate, critical_multiplier
 from jaxrank._runtime import PLAIN_SUMS, compiled, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core import _calibration
 from jaxrank.core._bootstrap import DEVIATES, reach_at
 from jaxrank.core._interval import Linearization
@@ -59,6 +60,6 @@ def skewness_doubt(design: Any, found: Linearization, name: str) -> tuple[str, .
     return (
         warn(
             f"The data are skewed or heavy-tailed, so this interval for the {name} is likely to "
-            "cover less often than stated. method='calibrated' allows for that."
+            f"cover less often than stated. {option('method', 'calibrated')} allows for that."
         ),
     )

@@ -24,6 +24,7 @@ from jaxrank._results import (
     step_values,
 )
 from jaxrank._runtime import eager
+from jaxrank._spelling import argument, option
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss import kolmogorov_distance
 
@@ -233,8 +234,8 @@ class CurveInference(DesignFit):
         limits = np.array(found) * self._scaled[1]
         if np.isinf(limits).sum() > (side != "two-sided"):
             raise InputError(
-                f"{self._too_few} for a tolerance interval with content={content:.12g} and "
-                f"level={level:.12g}. Lower the content or the level."
+                f"{self._too_few} for a tolerance interval with {option('content', content)} and "
+                f"{option('level', level)}. Lower the content or the level."
             )
         if limits[0] == limits[1]:
             notes += (warn("Ties put both tolerance limits on one value."),)
@@ -287,7 +288,9 @@ def tolerance_options(
         )
     lower_share = _inputs.fraction(lower_share, "lower_share")
     if _inputs.choice(side, "side", SIDES) != "two-sided" and lower_share != 0.5:
-        raise InputError(f"lower_share is for two limits, and does not go with side={side!r}.")
+        raise InputError(
+            f"{argument('lower_share')} is for two limits, not for {option('side', side)}."
+        )
     return content, level, lower_share
 
 

@@ -12,6 +12,7 @@ from jaxrank._errors import InputError
 from jaxrank._functional import checked_kernel
 from jaxrank._results import Estimate
 from jaxrank._runtime import Generators, compiled, eager, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core._tuples import concordance, drawn_from, half_product
 
 _drawn_from = compiled(drawn_from, static=(1,))
@@ -152,7 +153,7 @@ class TupleStatistics(DesignFit):
         if np.isnan(urns.weights).any() or urns.sizes.min() < degree:
             raise InputError(
                 f"An unbiased {name} needs {self._unbiased_needs(degree)}. Use the V-statistic, "
-                "estimator='v', whose bias fades in large samples."
+                f"{option('estimator', 'v')}, whose bias fades in large samples."
             )
         return fit, design, urns
 

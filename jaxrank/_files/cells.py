@@ -12,6 +12,7 @@ from jaxrank._files import numbers
 from jaxrank._files.dialect import Dialect
 from jaxrank._files.names import plain_width, tidy
 from jaxrank._inputs.words import answers
+from jaxrank._spelling import on_command_line, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,12 +92,10 @@ def _mend(text: str, row: int, column: object, dialect: Dialect) -> str:
         mend = "Correct it, and write the number alone"
     else:
         mend = (
-            f"Correct it, or pass {dialect.option('missing', text[:60])} if it means no value, or "
-            f"{dialect.option('skip_rows', row)} if the row is not data"
+            f"Correct it, or pass {option('missing', text[:60])} if it means no value, or "
+            f"{option('skip_rows', row)} if the row is not data"
         )
-    return mend + (
-        "." if dialect.command_line else f". labels={column!r} keeps the column as text."
-    )
+    return mend + ("." if on_command_line() else f". labels={column!r} keeps the column as text.")
 
 
 def _decimal_mark(
@@ -126,8 +125,8 @@ def _decimal_mark(
             other = numbers.MARK_NAMES[numbers.OTHER_MARK[doubt]]
             refuse(
                 code,
-                f"is ambiguous. Pass {dialect.option('decimal', numbers.MARK_NAMES[doubt])} to "
-                f"read it as {text.replace(doubt, '.')}, or {dialect.option('decimal', other)} to "
+                f"is ambiguous. Pass {option('decimal', numbers.MARK_NAMES[doubt])} to "
+                f"read it as {text.replace(doubt, '.')}, or {option('decimal', other)} to "
                 f"read it as {text.replace(doubt, '')}.",
             )
     return mark or "."
@@ -160,7 +159,7 @@ def read_labels(cells: "pd.Series", dialect: Dialect) -> "pd.Series":
         warn(
             f"Column {cells.name!r} spells {len(merged)} label(s) in several ways, such as "
             f"{' and '.join(map(repr, merged[0]))}, which were read as one. Pass "
-            f"{dialect.option('exact_labels', True)} to keep them apart."
+            f"{option('exact_labels', True)} to keep them apart."
         )
     chosen = {key: max(counts, key=counts.__getitem__) for key, counts in spellings.items()}
     labels = np.array([chosen.get(key) for key in keys], object)

@@ -1,10 +1,10 @@
 """What the user has said about a file, and the limits on its size."""
 
-import shlex
 from dataclasses import dataclass
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._spelling import argument
 
 MOST_BYTES = 200_000_000  # of a file, and of a workbook once unpacked
 MOST_CELLS = 20_000_000
@@ -31,7 +31,6 @@ class Dialect:
     where: tuple[str, ...] = ()
     exact_labels: bool = False
     omit_missing: bool = False
-    command_line: bool = False
 
     def __post_init__(self) -> None:
         for name in ("decimal", "delimiter", "encoding", "sheet"):
@@ -40,33 +39,21 @@ class Dialect:
         for name in ("decimal", "delimiter"):
             object.__setattr__(self, name, _MARKS.get(getattr(self, name), getattr(self, name)))
         if self.decimal not in (None, ".", ","):
-            raise InputError(
-                f"{self.option('decimal')} must be point or comma, not {self.decimal!r}."
-            )
+            raise InputError(f"{argument('decimal')} must be point or comma, not {self.decimal!r}.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
             raise InputError(
-                f"{self.option('delimiter')} must be comma, semicolon, tab, space or one "
+                f"{argument('delimiter')} must be comma, semicolon, tab, space or one "
                 f"character, not {self.delimiter!r}."
             )
         if self.header_row is not None:
-            row = _inputs.whole(self.header_row, self.option("header_row"))
+            row = _inputs.whole(self.header_row, argument("header_row"))
             object.__setattr__(self, "header_row", row)
         for name in ("skip_rows", "keep_rows"):
-            rows = tuple(_inputs.whole(row, self.option(name)) for row in getattr(self, name))
+            rows = tuple(_inputs.whole(row, argument(name)) for row in getattr(self, name))
             object.__setattr__(self, name, rows)
         if self.row_names is not None:
             _inputs.flag(self.row_names, "row_names")
         _inputs.flag(self.exact_labels, "exact_labels")
-
-    def option(self, name: str, value: object = None) -> str:
-        """How this user would type an option, for a message."""
-        if self.command_line:
-            flag = f"--{name.replace('_', '-')}"
-            if value is False:
-                return f"--no-{flag[2:]}"
-            value = ",".join(map(str, value)) if isinstance(value, list) else value
-            return flag if value is None or value is True else f"{flag} {shlex.quote(str(value))}"
-        return name if value is None else f"{name}={value!r}"
 
 
 def check_size(rows: int, columns: int, cells: int = 0) -> None:

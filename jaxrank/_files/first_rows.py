@@ -10,6 +10,7 @@ from jaxrank._files.dialect import Dialect
 from jaxrank._files.names import find_name, tidy
 from jaxrank._files.summary_words import summary_kind
 from jaxrank._inputs.columns import MOSTLY_ONCE, written_once
+from jaxrank._spelling import argument, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,7 @@ def filled_down(
         if above[kept][0] < 0:
             raise InputError(
                 f"Row {cells.index[0]}, column {column.name!r} is empty, and has no entry above it "
-                f"for {dialect.option('fill_down')} to take."
+                f"for {argument('fill_down')} to take."
             )
         heads = column[~gaps].iloc[np.unique(above[kept])]
         for row, label in heads[~heads.index.isin(cells.index)].items():
@@ -46,7 +47,7 @@ def filled_down(
                 raise InputError(
                     f"Row {row} ({tidy(label)!r:.40}) does not seem to be data, but the row below "
                     f"has no {column.name!r}. Write that in, or pass "
-                    f"{dialect.option('keep_rows', row)} if it is data."
+                    f"{option('keep_rows', row)} if it is data."
                 )
         cells = cells.copy()
         cells.iloc[:, j] = column.to_numpy()[~gaps][above[kept]]
@@ -56,7 +57,7 @@ def filled_down(
 
 def may_fill_down(found: "pd.Series", cells: "pd.Series", dialect: Dialect) -> bool:
     """Whether a column's gaps may stand for the entry above. Where they plainly do, refuse."""
-    mend = f"Pass {dialect.option('fill_down', cells.name)} to give it to the rows below"
+    mend = f"Pass {option('fill_down', cells.name)} to give it to the rows below"
     if not dialect.exact_labels and found.dtype.kind == "O" and (ditto := found.isin(_DITTO)).any():
         raise InputError(f"Row {ditto.idxmax()}, column {cells.name!r} has a ditto. {mend}.")
     if not found.hasnans or "" in dialect.missing:

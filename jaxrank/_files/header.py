@@ -8,6 +8,7 @@ from jaxrank._errors import InputError
 from jaxrank._files.dialect import Dialect
 from jaxrank._files.names import name_key, tidy
 from jaxrank._files.numbers import looks_numeric
+from jaxrank._spelling import argument, option
 
 SEARCHED_ROWS = 200
 Rows = Sequence[Sequence[Any]]
@@ -29,7 +30,7 @@ def filled_cells(row: Sequence[Any]) -> list[Any]:
 def find_header(rows: Rows, dialect: Dialect, expected: Sequence[str]) -> int:
     if dialect.header_row is not None:
         if dialect.header_row > len(rows) or not filled_cells(rows[dialect.header_row - 1]):
-            raise InputError(f"{dialect.option('header_row')}: row {dialect.header_row} is empty.")
+            raise InputError(f"{argument('header_row')}: row {dialect.header_row} is empty.")
         return dialect.header_row - 1
     if (named := row_with_names(rows, expected)) is not None:
         return named
@@ -49,7 +50,7 @@ def find_header(rows: Rows, dialect: Dialect, expected: Sequence[str]) -> int:
     if all(map(looks_numeric, filled[position])):
         raise InputError(
             f"Row {position + 1} holds numbers, not column names. Add a row of names above it, "
-            f"or pass {dialect.option('header_row', position + 1)} if these are the names."
+            f"or pass {option('header_row', position + 1)} if these are the names."
         )
     return position
 

@@ -17,6 +17,7 @@ from jaxrank._files.source import decode, read_content
 from jaxrank._files.table import cut_table, rows_of_data
 from jaxrank._inputs.identifiers import MERGED_SPELLINGS
 from jaxrank._inputs.words import names_an_identifier
+from jaxrank._spelling import argument
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +57,7 @@ def _rows_and_header(
         fill_merged(rows, merges, start, notes)
         return rows, start, None
     if dialect.sheet is not None:
-        raise InputError(f"{dialect.option('sheet')} is for xlsx workbooks, and this file is text.")
+        raise InputError(f"{argument('sheet')} is for xlsx workbooks, and this file is text.")
     text = content if isinstance(content, str) else decode(content, dialect, notes)
     split = split_rows(text, dialect, notes)
     start = find_header(split.rows, dialect, expected)

@@ -9,6 +9,7 @@ from jaxrank._files.dialect import Dialect
 from jaxrank._files.header import filled_cells
 from jaxrank._files.numbers import looks_numeric
 from jaxrank._inputs.words import names_an_identifier
+from jaxrank._spelling import option
 
 _REMARKS = re.compile(r"(?:notes?|comments?|remarks?)", re.IGNORECASE)
 _SPLIT = re.compile(r"-?\d+,(?:\d+|\d{3}\.\d+)")
@@ -51,8 +52,8 @@ def _despite_empty_ends(header: list[str], body: list[list[str]], dialect: Diale
         return True
     doubt = (
         f"Each row starts with its number and has one cell more than the header. Pass "
-        f"{dialect.option('row_names', True)} if the numbers are row names, as R writes them, or "
-        f"{dialect.option('row_names', False)} if they are column {header[0]!r}."
+        f"{option('row_names', True)} if the numbers are row names, as R writes them, or "
+        f"{option('row_names', False)} if they are column {header[0]!r}."
     )
     if not names_an_identifier(header[0]):
         raise InputError(doubt)

@@ -16,6 +16,7 @@ from jaxrank._files.dialect import Dialect
 from jaxrank._files.names import find_name, listed_rows, suggest, tidy
 from jaxrank._files.numbers import number_text, parse, proven_marks
 from jaxrank._files.outline import lenient_numbers
+from jaxrank._spelling import argument, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +57,7 @@ class Sheet:
             for name, cells in self.cells.items()
             if name not in map(self.name, besides) and reading.holds_numbers(cells, self.dialect)
         }
-        taken, doubts = _inputs.measured_columns(numeric, self.dialect.option("variables"))
+        taken, doubts = _inputs.measured_columns(numeric, argument("variables"))
         if not doubts:
             self.notes.append(f"The variables taken are {listed(taken)}.")
         return taken
@@ -113,7 +114,7 @@ class Sheet:
             as_label = f" If {text!r} is a label, pass --exact-labels."
             mend = "Fill it in, or pass"
             if which >= len(measured) and may_fill[which - len(measured)]:
-                fill = self.dialect.option("fill_down", name)
+                fill = option("fill_down", name)
                 mend = f"If it is the one above, pass {fill}. If it is unknown, pass"
             raise InputError(
                 f"Row {row}, column {name!r}: the value is missing. {mend} "

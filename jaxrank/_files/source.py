@@ -9,6 +9,7 @@ from typing import Any
 from jaxrank._errors import InputError, warn
 from jaxrank._files import dialect as limits
 from jaxrank._files.dialect import Dialect
+from jaxrank._spelling import option
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -64,7 +65,7 @@ def decode(content: bytes, dialect: Dialect, notes: list[str]) -> str:
         if content.startswith(start):
             raise InputError(f"The file is {kind}: save it as plain CSV or xlsx.")
     encoding = dialect.encoding or _wide_encoding(content)
-    mend = f"If it has another encoding, name it, as in {dialect.option('encoding', 'cp1250')}."
+    mend = f"If it has another encoding, name it, as in {option('encoding', 'cp1250')}."
     try:
         try:
             text = content.decode(encoding or "utf-8")

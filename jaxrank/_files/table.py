@@ -14,6 +14,7 @@ from jaxrank._files.header import Rows, filled_cells
 from jaxrank._files.names import listed_rows, tidy
 from jaxrank._files.outline import Outline
 from jaxrank._files.summaries import Summaries
+from jaxrank._spelling import argument, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,15 +74,15 @@ def rows_of_data(
         rows = cells.index[doubtful].tolist()
         warn(
             f"Kept {listed_rows(rows)} as data, though like a summary of other rows. If that is "
-            f"wrong, pass {dialect.option('skip_rows', rows[:_MOST_NAMED])}."
+            f"wrong, pass {option('skip_rows', rows[:_MOST_NAMED])}."
         )
     if found.any() and not dialect.exact_labels:
         below = summaries.stragglers()
         if rows := cells.index[below[free[below]]].tolist():
             raise InputError(
                 f"Row {cells.index[found][-1]} looks like a summary of the table, but has "
-                f"{listed_rows(rows)} below it. Pass {dialect.option('keep_rows', rows)} for "
-                f"data, or {dialect.option('skip_rows', rows)} for more summaries."
+                f"{listed_rows(rows)} below it. Pass {option('keep_rows', rows)} for "
+                f"data, or {option('skip_rows', rows)} for more summaries."
             )
         warn(_left_out(outline, found, "a summary of other rows", dialect))
         aside |= found
@@ -94,16 +95,16 @@ def _left_out(outline: Outline, chosen: NDArray, what: str, dialect: Dialect) ->
     rows = outline.cells.index[chosen].tolist()
     leads = outline.cells.to_numpy()[chosen, outline.lead[chosen]]
     starts = listed(list(dict.fromkeys(tidy(cell)[:30] for cell in leads)), 4)
-    mend = dialect.option("keep_rows", rows[:_MOST_NAMED])
+    mend = option("keep_rows", rows[:_MOST_NAMED])
     return f"Left out {listed_rows(rows)} ({starts}) as {what}. If that is data, pass {mend}."
 
 
 def _positions(rows: Rows, start: int, dialect: Dialect) -> tuple[list[int], list[int]]:
     """Those of the filled rows below the header, and apart the ones that the user skips."""
     filled = [n for n in range(start + 1, len(rows)) if any(map(str.strip, map(str, rows[n])))]
-    for option in ("skip_rows", "keep_rows"):
-        if unknown := {number - 1 for number in getattr(dialect, option)}.difference(filled):
-            raise InputError(f"{dialect.option(option)}: row {min(unknown) + 1} holds no data.")
+    for name in ("skip_rows", "keep_rows"):
+        if unknown := {number - 1 for number in getattr(dialect, name)}.difference(filled):
+            raise InputError(f"{argument(name)}: row {min(unknown) + 1} holds no data.")
     skipped = {number - 1 for number in dialect.skip_rows}
     kept = [position for position in filled if position not in skipped]
     if not kept:
@@ -117,7 +118,7 @@ def _refuse_long_rows(body: Rows, numbers: list[int], width: int, dialect: Diale
             raise InputError(
                 f"Row {number + 1} has {len(row)} cells, but the header has {width}: "
                 f"{extra[0]!r:.40} is in no column. Quote any cell that holds the delimiter, such "
-                f"as a decimal comma, or set {dialect.option('delimiter')} or "
-                f"{dialect.option('header_row')}. If each row starts with a name of its own, as "
-                f"R's row names do, pass {dialect.option('row_names', True)}."
+                f"as a decimal comma, or set {argument('delimiter')} or "
+                f"{argument('header_row')}. If each row starts with a name of its own, as "
+                f"R's row names do, pass {option('row_names', True)}."
             )

@@ -14,6 +14,7 @@ from jaxrank._files.header import SEARCHED_ROWS, row_with_names
 from jaxrank._files.merges import Merge
 from jaxrank._files.names import find_name
 from jaxrank._files.source import check_bytes
+from jaxrank._spelling import option
 
 if TYPE_CHECKING:
     from jaxrank._files.markup import CheckedArchive, Part
@@ -91,7 +92,7 @@ def _choose_sheet(
         titles = [sheet.title for sheet in fitting or filled]
         raise InputError(
             f"The workbook has several sheets: {', '.join(map(repr, titles))}. Choose one, as in "
-            f"{dialect.option('sheet', titles[0])}."
+            f"{option('sheet', titles[0])}."
         )
     notes.append(f"Read sheet {fitting[0].title!r}, the only one with these columns.")
     return fitting[0]

@@ -11,6 +11,7 @@ from jaxrank._errors import InputError
 from jaxrank._inputs.alignment import same_index
 from jaxrank._inputs.arrays import floats, numbers
 from jaxrank._inputs.precision import tied_to, widened, widened_shares
+from jaxrank._spelling import argument
 
 
 def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
@@ -20,24 +21,25 @@ def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
         return value
     close = difflib.get_close_matches(str(value).lower(), allowed, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"{name} must be one of {', '.join(map(repr, allowed))}, not {value!r}.{hint}")
+    words = ", ".join(map(repr, allowed))
+    raise InputError(f"{argument(name)} must be one of {words}, not {value!r}.{hint}")
 
 
 def flag(value: Any, name: str) -> bool:
     """True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
+        raise InputError(f"{argument(name)} must be True or False, not {value!r}.")
     return bool(value)
 
 
 def real(value: Any, name: str, least: float = -np.inf, most: float = np.inf) -> float:
     """One finite number, from ``least`` to ``most``."""
-    array = numbers(value, name, None)
+    array = numbers(value, argument(name), None)
     if array.ndim or not np.isfinite(array) or isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be one finite number, not {value!r:.60}.")
+        raise InputError(f"{argument(name)} must be one finite number, not {value!r:.60}.")
     if not least <= array <= most:
         limit = f"at least {least:,.12g}" if array < least else f"at most {most:,.12g}"
-        raise InputError(f"{name} must be {limit}, not {float(array):,.12g}.")
+        raise InputError(f"{argument(name)} must be {limit}, not {float(array):,.12g}.")
     return float(array)
 
 
@@ -45,7 +47,7 @@ def whole(value: Any, name: str, least: float = 1, most: float = np.inf) -> int:
     """One whole number, from ``least`` to ``most``."""
     number = real(value, name, least, most)
     if not number.is_integer():
-        raise InputError(f"{name} must be a whole number, not {number!r}.")
+        raise InputError(f"{argument(name)} must be a whole number, not {number!r}.")
     return int(number)
 
 
@@ -56,13 +58,13 @@ def seed(value: Any) -> int:
 
 def fractions(values: Any, name: str, *, closed: bool = False) -> NDArray:
     """Numbers between 0 and 1, of any shape. The ends are allowed if ``closed``."""
-    array = numbers(values, name, None, widened_shares)
+    array = numbers(values, argument(name), None, widened_shares)
     inside = (array >= 0) & (array <= 1) if closed else (array > 0) & (array < 1)
     if not inside.all():
         bad = float(array[~inside][0])
         span = "from 0 to 1" if closed else "strictly between 0 and 1"
         hint = f" For {bad:g}%, pass {bad / 100:g}." if 1 < bad < 100 else ""
-        raise InputError(f"{name} must lie {span}, not {bad:g}.{hint}")
+        raise InputError(f"{argument(name)} must lie {span}, not {bad:g}.{hint}")
     return array
 
 
@@ -82,8 +84,8 @@ def trim(value: Any) -> float:
     share = fraction(value, "trim", closed=True)
     if share >= 0.5:
         raise InputError(
-            f"trim is the share cut from each end, so it must be below 0.5, not {share:g}. For the "
-            "median, use quantile(0.5)."
+            f"{argument('trim')} is the share cut from each end, so it must be below 0.5, not "
+            f"{share:g}. The median is the quantile at 0.5."
         )
     return share
 

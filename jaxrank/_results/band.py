@@ -90,7 +90,7 @@ class Band(Result):
     def _summary(self) -> Summary:
         title = self._title()
         if self.half_width is not None:
-            title += f", half-width {self.half_width:.6g}"
+            title += f", half-width {self.half_width:.3g}"
         if self.monte_carlo_error:
             title += f", Monte Carlo error {self.monte_carlo_error:.2g}"
         table = np.column_stack([getattr(self, name) for name in _COLUMNS])

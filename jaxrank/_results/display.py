@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxrank._errors import printable
+from jaxrank._results.digits import plain, supported, uncertainty
 
 _MOST_ROWS = 16
+_UNCERTAIN = ("estimate", "std_error", "low", "high")
 
 
 class Summary(NamedTuple):
@@ -25,7 +27,18 @@ class Summary(NamedTuple):
         rows, half = self.rows, _MOST_ROWS // 2
         if self.header and len(rows) > _MOST_ROWS:
             rows = [*rows[:half], ["..."] * len(self.header), *rows[-half:]]
-        return [[_format(cell) for cell in row] for row in rows]
+        return [[_format(cell) for cell in self._rounded(row)] for row in rows]
+
+    def _rounded(self, row: Sequence[Any]) -> Sequence[Any]:
+        """In a table of estimates, to the digits that each one's uncertainty supports."""
+        cells = dict(zip(self.header, row, strict=False))
+        if not isinstance(cells.get("estimate"), float):
+            return row
+        error = uncertainty(*(float(cells.get(name, np.nan)) for name in _UNCERTAIN[1:]))
+        return [
+            supported(float(cell), error) if name in _UNCERTAIN else cell
+            for name, cell in zip(self.header, row, strict=True)
+        ]
 
     def text(self) -> str:
         cells = [list(self.header)] * bool(self.header) + self._cells()
@@ -72,7 +85,14 @@ class Result:
     def _summary(self) -> Summary:
         raise NotImplementedError
 
+    def _outline(self) -> Summary:
+        """The summary, less whatever takes time. A debugger or a log asks for this."""
+        return self._summary()
+
     def __repr__(self) -> str:
+        return self._outline().text()
+
+    def __str__(self) -> str:
         return self._summary().text()
 
     def _repr_html_(self) -> str:
@@ -92,5 +112,5 @@ def _in_numpy(value: Any) -> Any:
 
 def _format(cell: object) -> str:
     if isinstance(cell, float | np.floating):
-        return "none" if np.isnan(cell) else f"{cell:.6g}"
+        return plain(float(cell))
     return printable(str(cell))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
+from jaxrank._results.digits import plain
 from jaxrank._results.display import Result, Summary
 from jaxrank._results.inversion import Calibration, way_to_limit
 
@@ -55,7 +56,8 @@ class HypothesisTest(Result):
         return pd.DataFrame([{"null": self.null, **self._fields()}])
 
     def _summary(self) -> Summary:
-        fields = self._fields()
+        shown = {"statistic": plain(self.statistic, 4), "p_value": plain(self.p_value, 3)}
+        fields = self._fields() | shown
         return Summary(f"Test that {self.null}", list(fields), [list(fields.values())], self.notes)
 
 

@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--within", type=float, metavar="X", help="give the share of pairs that are this close")
     add("--method", choices=("calibrated",), help="for intervals that hold on skewed differences")
     add("--seed", type=int, default=0, help="for that (default: 0)")
+    _options.rename(parser, {"replicates": "--replicate", "subjects": "--subject"})
     _options.add_file(parser)
     _options.add_results(parser, output="the pairs")
 

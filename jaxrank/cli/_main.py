@@ -16,6 +16,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from jaxrank._errors import InferenceWarning, InputError
+from jaxrank._spelling import Flag, as_flags
 from jaxrank._version import __version__
 from jaxrank.cli import _streams
 from jaxrank.cli._report import check_destinations, deliver
@@ -37,7 +38,17 @@ class _Parser(argparse.ArgumentParser):
         arguments, unknown = super().parse_known_args(args, namespace)
         if unknown:
             self.error(f"unrecognized arguments: {' '.join(unknown)}")
+        # The innermost command ends first. It may have set ``renamed``.
+        vars(arguments).setdefault("flags", self._flags() | getattr(arguments, "renamed", {}))
         return arguments, unknown
+
+    def _flags(self) -> dict[Any, Flag]:
+        """A flag stands for the library's keyword of the same name."""
+        return {
+            action.dest: Flag(action.option_strings[0], tuple(action.choices or ()))
+            for action in self._actions
+            if action.option_strings
+        }
 
     def error(self, message: str) -> NoReturn:
         flags = list(self._option_string_actions)
@@ -74,7 +85,6 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status: 0, or 2 for input that is refused."""
-    arguments = argparse.Namespace()
     try:
         # --help and --version print and exit, and argparse would ignore a failure to print.
         with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
@@ -82,9 +92,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if printed.getvalue():
             _streams.show(printed.getvalue())
         else:
-            _run(arguments)
+            with as_flags(arguments.flags):
+                _run(arguments)
     except InputError as error:
-        _streams.tell("error", _with_flags(str(error), arguments))
+        _streams.tell("error", str(error))
         return 2
     except MemoryError:
         _streams.tell("error", "there is not enough memory for this analysis.")
@@ -107,20 +118,8 @@ def _run(arguments: argparse.Namespace) -> None:
     for note in arguments.file_notes:
         _streams.tell("note", note)
     for reason in dict.fromkeys(str(warning.message) for warning in caught):
-        _streams.tell("warning", _with_flags(reason, arguments))
+        _streams.tell("warning", reason)
     _streams.show(f"{text}\n", as_data=getattr(arguments, "output", None) == "-")
-
-
-def _with_flags(message: str, arguments: argparse.Namespace) -> str:
-    """Spell the library's keywords, such as set_size, as the command's flags."""
-
-    def respell(found: re.Match[str]) -> str:
-        name, equals = found.groups()
-        if name not in arguments or not (equals or "_" in name):
-            return found[0]
-        return f"--{name.replace('_', '-')}{' ' if equals else ''}"
-
-    return re.sub(r"(?<![^\s(])([a-z_]+)(?:(=)(?=['\"\d])|(?= must ))", respell, message)
 
 
 def _examples(lines: str) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._inputs.words import answers
+from jaxrank._spelling import as_flags
 from jaxrank.cli import _options
 
 NAMES = (
@@ -49,7 +50,8 @@ def mechanism(text: str) -> Any:
             f"--mechanism {name} takes {', '.join(signature.parameters)}, and {rest!r} does not "
             f"fit that. Write it {HELP.partition('. The')[0].removeprefix('such ')}."
         ) from None
-    return make(*given.args, **given.kwargs)
+    with as_flags({}):  # these keywords are typed as they are in Python
+        return make(*given.args, **given.kwargs)
 
 
 def _positional(name: str, bare: list[str], samples: dict[str, float]) -> list[Any]:

@@ -1,9 +1,11 @@
 """The flags that commands share, and the file that they describe."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from jaxrank._files import Dialect, Sheet, open_sheet
+from jaxrank._spelling import Flag
 
 
 def add_file(parser: argparse.ArgumentParser) -> None:
@@ -86,6 +88,7 @@ def add_results(
 
 def add_quantiles(parser: argparse.ArgumentParser) -> None:
     """Add --quantiles, which is the median by default."""
+    rename(parser, {"probability": "--quantiles"})
     parser.add_argument(
         "--quantiles",
         type=number_list,
@@ -131,6 +134,11 @@ def open_file(arguments: argparse.Namespace, *expected: str, named: Sequence[str
         missing=tuple(arguments.missing),
         exact_labels=arguments.exact_labels,
         omit_missing=arguments.omit_missing,
-        command_line=True,
     )
     return open_sheet(arguments.file, dialect, expected, arguments.file_notes, named)
+
+
+def rename(parser: argparse.ArgumentParser, flags: Mapping[Any, str]) -> None:
+    """Tell messages of flags that are not named as the library's keywords are."""
+    renamed = {keyword: Flag(flag) for keyword, flag in flags.items()}
+    parser.set_defaults(renamed=(parser.get_default("renamed") or {}) | renamed)

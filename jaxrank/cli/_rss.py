@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--estimator", choices=("moment", "npmle", "stratified", "naive"), default="moment")
     add("--robust", action="store_true", help="intervals that do not assume perfect ranking")
+    _options.rename(parser, {("method", "robust"): "--robust"})
     _options.add_quantiles(parser)
     _statistics.add_arguments(parser, "mean")
     _options.add_file(parser)

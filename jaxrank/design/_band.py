@@ -13,6 +13,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._results import Result, Summary
 from jaxrank._runtime import eager
+from jaxrank._spelling import argument
 from jaxrank.design import _pictures as pictures
 from jaxrank.design._targets import checked_ranking
 
@@ -103,7 +104,9 @@ def rss_band_size(
     set_size, stages, _ = checked_ranking(set_size, stages, 1)
     wanted, level = _inputs.fraction(half_width, "half_width"), _inputs.confidence_level(level)
     if wanted < _NARROWEST:
-        raise InputError(f"half_width must be at least {_NARROWEST:g}, not {wanted:g}.")
+        raise InputError(
+            f"{argument('half_width')} must be at least {_NARROWEST:g}, not {wanted:g}."
+        )
 
     @functools.cache
     def ranked(cycles: int) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._results import critical_multiplier
+from jaxrank._spelling import argument, option
 
 MOST_UNITS = 1e9
 _EXTREME = 1e100  # squares and ratios of such numbers stay finite
@@ -26,7 +27,9 @@ def positive(value: Any, name: str) -> float:
     """One number above zero."""
     number = _inputs.real(value, name, most=_EXTREME)
     if number < 1 / _EXTREME:
-        raise InputError(f"{name} must be positive (at least {1 / _EXTREME:g}), not {number:g}.")
+        raise InputError(
+            f"{argument(name)} must be positive (at least {1 / _EXTREME:g}), not {number:g}."
+        )
     return number
 
 
@@ -46,7 +49,7 @@ def several(
         values = _inputs.in_class_order(values, name)
     array = _inputs.numbers(values, name, (0, 1))
     if array.size not in (1, length):
-        raise InputError(f"{name} must hold {length} numbers, not {array.size}.")
+        raise InputError(f"{argument(name)} must hold {length} numbers, not {array.size}.")
     return np.array([check(value, name) for value in np.broadcast_to(array, length)])
 
 
@@ -96,8 +99,8 @@ class Goal:
         if not budget / cheapest <= MOST_UNITS:
             name = "budget" if self.budget else "half_width"
             raise InputError(
-                f"{name}={getattr(self, name):g} comes to more than {MOST_UNITS:,.0f} units, which "
-                "is the limit. Check that it is in the units of the other arguments."
+                f"{option(name, getattr(self, name))} comes to more than {MOST_UNITS:,.0f} units, "
+                "which is the limit. Check that it is in the units of the other arguments."
             )
         return budget
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Result, Summary
+from jaxrank._results.digits import supported
 from jaxrank._runtime import eager
 from jaxrank.design import _pictures as pictures
 from jaxrank.design._allocate import unconverged
@@ -79,7 +80,7 @@ class Optimum(Result):
         return pictures.profiles(ax, self._profiles)
 
     def _summary(self) -> Summary:
-        title = f"Least value {self.value:.6g}"
+        title = f"Least value {supported(self.value, self.monte_carlo_error or 0)}"
         if self.monte_carlo_error is not None:
             title += f", Monte Carlo error {self.monte_carlo_error:.2g}"
         if self.gain_over_balanced is not None:

@@ -13,6 +13,7 @@ from jaxrank import _inputs, rr
 from jaxrank._errors import InputError
 from jaxrank._results import Result, Summary, critical_multiplier, drawing
 from jaxrank._runtime import compiled, eager
+from jaxrank._spelling import argument
 from jaxrank.core.rr._mechanism import variance_at
 from jaxrank.design._goal import MOST_UNITS, positive
 from jaxrank.rr._mechanism import checked_mechanism
@@ -35,7 +36,6 @@ _ARGUMENTS: dict[str, Callable[[float, float], dict[str, float]]] = {
     "triangular": lambda a, b: {"probability": a},
     "mangat": lambda a, b: {"probability": 1 - a},
 }
-_NO_LIMIT = "Give a privacy limit, epsilon or worst_posterior, or a mechanism that is fixed."
 _SYMMETRIC, _ONE_SIDED = ("warner", "crosswise"), ("triangular", "mangat")
 
 
@@ -147,7 +147,9 @@ def rr_sample_size(
     level, effect = _inputs.confidence_level(level), positive(design_effect, "design_effect")
     nuisance = _inputs.fraction(nuisance, "nuisance", closed=True)
     if sum(goal is not None for goal in (half_width, power, size)) != 1:
-        raise InputError("Give one of half_width, power and size.")
+        raise InputError(
+            "Give one of {}, {} and {}.".format(*map(argument, ("half_width", "power", "size")))
+        )
     chosen, arguments = _within_limits(mechanism, prevalence, epsilon, worst_posterior)
     shares, samples = chosen._shares(prevalence), len(chosen._device.chances)
 
@@ -252,7 +254,7 @@ def _k_ary(shares: NDArray, epsilon: float, posterior: float) -> tuple[rr.Mechan
         most = shares.max() if len(shares) > 2 else shares[1]
         epsilon = min(epsilon, -math.log(_least_ratio(most, posterior)))
     if np.isinf(epsilon):
-        raise InputError(_NO_LIMIT)
+        raise _no_limit()
     arguments: dict[str, Any] = {"categories": len(shares), "epsilon": epsilon}
     return rr.k_ary(**arguments), arguments
 
@@ -261,8 +263,8 @@ def _least_ratio(prevalence: float, posterior: float) -> float:
     """That of an answer's chances without the trait and with it, at this posterior."""
     if not 0 < prevalence < posterior:
         raise InputError(
-            f"worst_posterior must exceed the prevalence, {prevalence:g}, and that must exceed 0: "
-            "any answer that tells something can raise it."
+            f"{argument('worst_posterior')} must exceed the prevalence, {prevalence:g}, and that "
+            "must exceed 0: any answer that tells something can raise it."
         )
     return prevalence / (1 - prevalence) * (1 / posterior - 1)
 
@@ -275,11 +277,11 @@ def _best_chances(
     Any other mechanism within them is this one with noise added, so none is more precise.
     """
     if np.isinf(epsilon) and posterior == 1:
-        raise InputError(_NO_LIMIT)
+        raise _no_limit()
     if family in _ONE_SIDED and np.isfinite(epsilon):
         raise InputError(
             f"In the {family} design a 'no' rules the trait out, so its epsilon is infinite. "
-            "Limit worst_posterior instead."
+            f"Limit {argument('worst_posterior')} instead."
         )
     # The least ratio of each answer's chances, on the side that the answer speaks against.
     of_no = math.exp(-epsilon)
@@ -288,3 +290,10 @@ def _best_chances(
     of_no = of_yes if family in _SYMMETRIC else of_no
     held = (1 - of_no) / (1 - of_yes * of_no)
     return of_yes * held, held
+
+
+def _no_limit() -> InputError:
+    return InputError(
+        f"Give a privacy limit, {argument('epsilon')} or {argument('worst_posterior')}, or a "
+        "mechanism that is fixed."
+    )

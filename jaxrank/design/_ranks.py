@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._runtime import compiled, eager
+from jaxrank._spelling import option
 from jaxrank.core import planning
 from jaxrank.core.rss._estimators import ESTIMATORS
 from jaxrank.design._allocate import allocate
@@ -102,7 +103,7 @@ def rss_allocation(
     if correlation < 1 and by_curves:
         raise InputError(
             f"With correlation={correlation:g}, unequal counts bias the {estimator} estimator. "
-            "Plan for estimator='stratified', or for a balanced design."
+            f"Plan for {option('estimator', 'stratified')}, or for a balanced design."
         )
 
     work = set_size * len(aim.grid)
@@ -156,6 +157,6 @@ def _fragility(allocation: NDArray, bias: float, minimum_share: float) -> tuple[
         warn(
             f"The optimum uses only {used} of the {size} ranks, so it is fragile under ranking "
             f"error: {effect}. To keep the stratified estimator and robust intervals available, "
-            f"pass a minimum share, such as minimum_share={0.5 / size:.2g}."
+            f"pass a minimum share, such as {option('minimum_share', round(0.5 / size, 4))}."
         ),
     )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._runtime import eager
+from jaxrank._spelling import argument, option
 from jaxrank.core.planning import ResponseVariance
 from jaxrank.design._allocate import allocate, unconverged
 from jaxrank.design._descent import evaluate, minimize_variance
@@ -131,7 +132,10 @@ def rr_allocation(
     if fields["converged"] and not converged:
         fields |= {"converged": False, "notes": unconverged(False)}
     if pilot is not None and asked.samples > len(pilot.sizes):
-        notes += ("The pilot's last question was known. Pass known= to plan without its sample.",)
+        notes += (
+            f"The pilot's last question was known. Pass {option('known')} to plan without its "
+            "sample.",
+        )
     fields["notes"] += notes
     return ResponsePlan(
         target="the sensitive question's mean", names=names, probabilities=chances, **fields
@@ -164,7 +168,8 @@ def _best_design(
     least = _inputs.fraction(least, "least_probability", closed=True)
     if limit - least < 1e-6:
         raise InputError(
-            f"privacy_limit must exceed the least probability, {least:g}, not be {limit:g}."
+            f"{argument('privacy_limit')} must exceed the least probability, {least:g}, not be "
+            f"{limit:g}."
         )
     own, count = asked.sensitive, len(asked.means)
     pairs = {

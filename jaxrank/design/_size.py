@@ -11,6 +11,7 @@ import numpy as np
 from jaxrank import _inputs
 from jaxrank._errors import InferenceWarning, InputError, warn
 from jaxrank._results import Estimate, Result, Summary
+from jaxrank._results.digits import supported
 from jaxrank._runtime import eager
 from jaxrank.montecarlo import run
 from jaxrank.montecarlo._methods import verdicts
@@ -68,7 +69,8 @@ class SimulatedSize(Result):
 
     def _summary(self) -> Summary:
         header = ("size", self.measure, "its Monte Carlo error")
-        row = [self.size, self.reached.estimate, self.reached.std_error]
+        error = self.reached.std_error
+        row = [self.size, supported(self.reached.estimate, error), supported(error, error)]
         return Summary(f"Sample size for {self.measure} {self.target:g}", header, [row], self.notes)
 
 

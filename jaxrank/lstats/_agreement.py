@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._runtime import eager
+from jaxrank._spelling import argument, option
 from jaxrank.lstats import _readings, _scales
 from jaxrank.lstats._agreement_fit import Agreement
 from jaxrank.lstats._data import Measurements
@@ -74,7 +75,10 @@ def agreement(
         if values is not None and (data is not None or _inputs.column_names(table) is None):
             raise InputError("methods is missing: give each reading its method's label.")
         if replicates is not None:
-            raise InputError("replicates is for long data. In wide data, pass paired=True.")
+            raise InputError(
+                f"{argument('replicates')} is for long data. In wide data, pass "
+                f"{option('paired', True)}."
+            )
         readings = _readings.wide(
             wanted, subjects, paired, data if values is None else table, nan_policy
         )

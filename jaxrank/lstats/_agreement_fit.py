@@ -20,6 +20,7 @@ from jaxrank._results import (
 )
 from jaxrank._results.transformed import transformed_back
 from jaxrank._runtime import compiled, eager, pad, power_of_two_scale, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core._interval import Linearization
 from jaxrank.core.lstats import _agreement as core
 from jaxrank.lstats._data import Measurements
@@ -214,7 +215,7 @@ class Agreement(Result):
         statistic = _inputs.choice(statistic, "statistic", _COMPARED)
         if not isinstance(other, Agreement) or other.scale != self.scale:
             raise InputError(
-                f"other must come from jr.lstats.agreement, with scale={self.scale!r}."
+                f"other must come from jr.lstats.agreement, with {option('scale', self.scale)}."
             )
         labels = [*self.differences.labels.tolist(), *other.differences.labels.tolist()]
         places, distinct = _inputs.labels(labels, "subjects")

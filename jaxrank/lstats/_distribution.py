@@ -12,6 +12,7 @@ from jaxrank._engine import DistributionFit
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Band, Estimate, Summary, step_values
 from jaxrank._runtime import eager
+from jaxrank._spelling import option
 from jaxrank.core import lstats as core
 from jaxrank.core.lstats._intervals import CDF_METHODS
 from jaxrank.lstats import _kernels
@@ -71,7 +72,8 @@ class Distribution(DistributionFit):
         notes = self._doubts()
         if method == "wald":
             notes += (
-                "Wald intervals have no width outside the data; method='wilson' covers there.",
+                f"Wald intervals have no width outside the data; {option('method', 'wilson')} "
+                "covers there.",
             )
         return Band(
             x=x,
@@ -164,7 +166,10 @@ class Distribution(DistributionFit):
         return self._sample._replace(weights=weights, pooled=np.True_)  # type: ignore[arg-type]
 
     def _unbiased_needs(self, degree: int) -> str:
-        return f"at least {degree} subjects, which weigh the same, as under weights='subject'"
+        return (
+            f"at least {degree} subjects, which weigh the same, as under "
+            f"{option('weights', 'subject')}"
+        )
 
     def _limit_passes(self, points: int, name: str) -> None:
         most = _MOST_COMPARISONS // len(self._sample.values)

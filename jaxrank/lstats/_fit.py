@@ -10,6 +10,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, ToleranceInterval, quantile_name
 from jaxrank._runtime import eager
+from jaxrank._spelling import option
 from jaxrank.lstats import _kernels
 from jaxrank.lstats._distribution import Distribution
 from jaxrank.lstats._normal import NormalModel, normal_model
@@ -70,7 +71,7 @@ class RepeatedFit(Distribution):
         if self.weighting == "user":
             raise InputError(
                 "optimal=True would replace your weights, and so describe another population. It "
-                "is for weights='subject' or 'observation'."
+                f"is for {option('weights', 'subject')} or 'observation'."
             )
         pilots = _kernels.at_points(
             lambda p: _kernels.quantile_interval(self._sample, p, level), probability

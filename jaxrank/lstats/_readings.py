@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
+from jaxrank._spelling import option
 
 _MOST_PAIRS = 2 * 10**7
 
@@ -71,7 +72,10 @@ def _places(names: list[Any], wanted: tuple) -> list[int]:
             raise InputError(f"{role} is {name!r:.40}, but the methods are {listed(ordered)}.")
     rest = [name for name in ordered if name not in wanted]
     if any(name is None for name in wanted) and len(names) != 2:
-        raise InputError(f"The methods are {listed(ordered)}: choose two, as first= and second=.")
+        raise InputError(
+            f"The methods are {listed(ordered)}: choose two, as {option('first')} and "
+            f"{option('second')}."
+        )
     places = [names.index(rest.pop(0) if name is None else name) for name in wanted]
     if places[0] == places[1]:
         raise InputError(f"first and second are both {wanted[0]!r}: name two different methods.")
@@ -81,8 +85,8 @@ def _places(names: list[Any], wanted: tuple) -> list[int]:
 def wide(wanted: tuple, subjects: Any, paired: bool, data: Any, policy: str) -> Readings:
     if any(source is None for source in wanted):
         raise InputError(
-            "Give long data as values, subjects and methods, or wide data as first= and second=, "
-            "each a method's column or columns."
+            f"Give long data as values, subjects and methods, or wide data as {option('first')} "
+            f"and {option('second')}, each a method's column or columns."
         )
     given = dict(zip(("first", "second"), wanted, strict=True))
     for role, source in given.items():

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
+from jaxrank._spelling import option
 
 SCALES = ("difference", "ratio", "percent")
 _DIGITS = 13
@@ -12,8 +13,8 @@ _DIGITS = 13
 def check_readings(values: NDArray, scale: str) -> None:
     if scale != "difference" and values.min() <= 0:
         raise InputError(
-            f"scale={scale!r} needs positive readings, but one is {values.min():g}. "
-            "Use differences."
+            f"{option('scale', scale)} needs positive readings, but one is {values.min():g}. Use "
+            "differences."
         )
     if not 1e-100 < np.abs(values).max() < 1e100 and values.any():
         raise InputError("The readings' squares would leave float64: express them in other units.")

@@ -8,6 +8,7 @@ from jaxrank import _inputs
 from jaxrank._engine.curve import tolerance_options
 from jaxrank._errors import InputError, warn
 from jaxrank._results import ToleranceInterval
+from jaxrank._spelling import option
 from jaxrank.core.lstats._tolerance import METHODS
 from jaxrank.lstats import _kernels
 from jaxrank.lstats._distribution import Distribution
@@ -28,8 +29,8 @@ def tolerance_interval(
     independent = fit.n_subjects == fit.n_measurements and bool(fit._sample.pooled == 1)
     if method == "wilks" and not independent:
         raise InputError(
-            "method='wilks' needs one measurement a subject, with equal weights. Use 'calibrated', "
-            "which extends it to repeated measurements."
+            f"{option('method', 'wilks')} needs one measurement a subject, with equal weights. "
+            "Use 'calibrated', which extends it to repeated measurements."
         )
     method = "wilks" if independent else method
     found = _kernels.tolerance_interval(
@@ -39,7 +40,7 @@ def tolerance_interval(
     if np.isnan(below):
         raise InputError(
             f"{fit.n_subjects} subjects are too few for a tolerance interval with "
-            f"content={content:.12g} and level={level:.12g}. "
+            f"{option('content', content)} and {option('level', level)}. "
             f"{'At least' if independent else 'About'} {needed:,.0f} subjects would do; or lower "
             "the content or the level."
         )
@@ -48,8 +49,8 @@ def tolerance_interval(
         notes += (
             warn(
                 f"With fewer than {_FEWEST_FOR_THE_PAPER} subjects, the {method} tolerance "
-                "interval is likely to cover less often than stated. method='calibrated' allows "
-                "for that."
+                "interval is likely to cover less often than stated. "
+                f"{option('method', 'calibrated')} allows for that."
             ),
         )
     # Would the subjects still do if each were worth only one measurement?

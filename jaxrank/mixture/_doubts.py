@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import warn
+from jaxrank._spelling import option
 from jaxrank.core.mixture import Fit
 
 _UNITS_PER_SCORE = 5
@@ -18,7 +19,8 @@ def too_many_scores(count: int, reference_sizes: tuple[int, ...]) -> tuple[str, 
         warn(
             f"{count} scores are too many variables for a reference sample of "
             f"{min(reference_sizes)}: the estimate loses accuracy and its standard error is too "
-            f"small. Use scores='learned', or have {_UNITS_PER_SCORE} units for each score."
+            f"small. Use {option('scores', 'learned')}, or have {_UNITS_PER_SCORE} units for each "
+            "score."
         ),
     )
 
@@ -27,7 +29,11 @@ def doubts(found: Fit, p_value: float, learned: bool) -> tuple[str, ...]:
     """Warn of whatever in a fit needs the user's attention."""
     reasons = []
     if not found.separated:
-        advice = "" if learned else " If they differ in spread or shape, try scores='learned'."
+        advice = (
+            ""
+            if learned
+            else f" If they differ in spread or shape, try {option('scores', 'learned')}."
+        )
         reasons.append(
             "The two populations cannot be told apart from these reference samples, so the "
             f"interval is all of [0, 1] and the estimate says little.{advice}"

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
+from jaxrank._spelling import option
 from jaxrank.core.mixture._learned import LANDMARKS
 
 _MOST_SCORES = 1000
@@ -23,7 +24,8 @@ def choose_estimator(scores: Any, direction: Any, matrix: Any) -> str:
     }
     if sum(asked.values()) > 1:
         raise InputError(
-            "direction=, matrix= and scores='learned' each choose the estimate: give one at most."
+            f"{option('direction')}, matrix= and {option('scores', 'learned')} each choose the "
+            "estimate: give one at most."
         )
     return next((name for name, wanted in asked.items() if wanted), "optimised")
 

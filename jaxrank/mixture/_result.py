@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Estimate, HypothesisTest, Summary
+from jaxrank._results.digits import supported, uncertainty
 from jaxrank._runtime import compiled, eager
 from jaxrank.core.mixture._interval import inverted_interval, misclassification
 from jaxrank.mixture._classification import Classification
@@ -142,12 +144,13 @@ class MixtureFit(Estimate):
     def _summary(self) -> Summary:
         level = f"{self.level * 100:g}%"
         sizes = ", ".join(f"{n} {label}" for n, label in zip(self.sizes, self.labels, strict=True))
+        shown = partial(supported, error=uncertainty(self.std_error, self.low, self.high))
         rows = [
-            ("estimate", self.estimate),
-            *[("unclipped", self.unclipped)] * (self.unclipped < 0 or self.unclipped > 1),
-            ("std_error", self.std_error),
-            (f"{level} interval", f"{self.low:.6g} to {self.high:.6g} ({self.method})"),
-            (f"{level} Wald interval", f"{self.wald_low:.6g} to {self.wald_high:.6g}"),
+            ("estimate", shown(self.estimate)),
+            *[("unclipped", shown(self.unclipped))] * (self.unclipped < 0 or self.unclipped > 1),
+            ("std_error", shown(self.std_error)),
+            (f"{level} interval", f"{shown(self.low)} to {shown(self.high)} ({self.method})"),
+            (f"{level} Wald interval", f"{shown(self.wald_low)} to {shown(self.wald_high)}"),
             ("goodness of fit", f"p = {self.goodness_of_fit.p_value:.3g}"),
             ("units", sizes),
             *[("variables", listed(self.variables))]

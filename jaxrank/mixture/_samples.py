@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
+from jaxrank._spelling import option
 from jaxrank.mixture._categories import Columns, Levels, read_variable, with_indicators
 
 ROLES = ("mixed", "first", "second")
@@ -41,12 +42,12 @@ class _Read(NamedTuple):
             for name, cells, own in zip(self.variables, pooled, self.levels, strict=True)
             if own is None
         }
-        taken, notes = _inputs.measured_columns(numeric, "variables=")
+        taken, notes = _inputs.measured_columns(numeric, option("variables"))
         kept = [j for j, name in enumerate(self.variables) if name in taken or name not in numeric]
         if not kept:
             raise InputError(
                 f"{listed(self.variables)} only number the rows. Name the measurements with "
-                "variables=."
+                f"{option('variables')}."
             )
         chosen = [[part[j] for j in kept] for part in (self.variables, self.levels)]
         return _Read([matrix[:, kept] for matrix in self.matrices], *chosen), notes
@@ -185,7 +186,9 @@ def _from_tables(
         if names
     }
     if variables is not None and len(named) < len(tables):
-        raise InputError("variables= picks columns by name: pass data frames, or group=.")
+        raise InputError(
+            f"{option('variables')} picks columns by name: pass data frames, or {option('group')}."
+        )
     leader = next(iter(named), None)
     columns = named[leader] if variables is None and leader else variables
     if by_name and variables is None and leader:
@@ -193,7 +196,7 @@ def _from_tables(
             if odd := [n for n in (*names, *named[leader]) if (n in names) != (n in named[leader])]:
                 raise InputError(
                     f"Only one of {leader} and {role} has the column(s) {listed(odd)}. Give them "
-                    "the same columns, or choose some with variables=."
+                    f"the same columns, or choose some with {option('variables')}."
                 )
             if names != columns and len(named) < len(tables):
                 raise InputError(
@@ -231,15 +234,15 @@ def _from_groups(
     try:
         read = _joined([_columns(data, "data", columns)], columns)
     except InputError as error:
-        raise InputError(f"{error} Choose the measurements with variables=.") from None
+        raise InputError(f"{error} Choose the measurements with {option('variables')}.") from None
     _inputs.same_length(group=groups, **{f"column {name!r}": data[name] for name in columns})
     _, notes = _inputs.complete_rows(nan_policy, ["group"], group=_inputs.label_codes(codes))
     known, labels = distinct.tolist(), list(wanted.values())
     for role, label in wanted.items():
         if np.ndim(label) or label not in known:
             raise InputError(
-                f"With group=, {role} must be a label in column {group!r}, not {label!r:.60}. "
-                f"It has {listed(known)}."
+                f"With {option('group')}, {role} must be a label in column {group!r}, not "
+                f"{label!r:.60}. It has {listed(known)}."
             )
     if len(set(labels)) < len(labels):
         count = "three" if len(labels) == 3 else len(labels)
@@ -256,4 +259,9 @@ def _text_taken(read: _Read) -> tuple[str, ...]:
     text = [name for name, own in zip(read.variables, read.levels, strict=True) if own is not None]
     if not text:
         return ()
-    return (warn(f"The text in {listed(text)} was taken as categories: choose with variables=."),)
+    return (
+        warn(
+            f"The text in {listed(text)} was taken as categories: choose with "
+            f"{option('variables')}."
+        ),
+    )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale
+from jaxrank._spelling import option
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
 from jaxrank.mixture._samples import Samples
 
@@ -84,7 +85,9 @@ def _functions(entry: Any) -> list[Any]:
         return [function for part in entry for function in _functions(part)]
     words = [word.strip() for word in entry.split("+")] if isinstance(entry, str) else [entry]
     if isinstance(entry, str) and "learned" in words:
-        raise InputError("scores='learned' uses all the variables together: give it on its own.")
+        raise InputError(
+            f"{option('scores', 'learned')} uses all the variables together: give it on its own."
+        )
     for word in words:
         _inputs.choice(word, "scores", [*SCORE_FUNCTIONS, "raw", "learned"])
     return words

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._runtime import compiled, eager, pad, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core.mixture import _several as core
 from jaxrank.core.mixture._goodness import goodness_of_several
 from jaxrank.mixture._doubts import doubts_of_shares, too_many_scores
@@ -179,7 +180,8 @@ class _Study:
         if useful < count - 1:
             raise InputError(
                 f"{useful} score(s) cannot separate {count} populations, which takes {count - 1}. "
-                "Use scores='learned', or several for each variable, as in 'wilcoxon+mood'."
+                f"Use {option('scores', 'learned')}, or several for each variable, as in "
+                "'wilcoxon+mood'."
             )
         self.notes += too_many_scores(useful, sizes[1:])
         places, self.parameters = to_numpy(_discriminants(pool.split(scored), pool.weights))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, Result, Summary, critical_multiplier
+from jaxrank._results.digits import supported
 from jaxrank.montecarlo import _performance, _summaries
 from jaxrank.montecarlo._collectors import Kept, Streamed, failed
 from jaxrank.montecarlo._methods import chosen_method, ends, methods_of, verdicts, within
@@ -305,9 +306,11 @@ class Study(Result):
         rows: list[tuple] = []
         for name in self.outputs:
             moments, _ = self._records.moments([name])
-            spread, _ = _summaries.standard_deviation(moments)
+            mean, error = _summaries.mean(moments)
+            pairs = (mean, error), (error, error), _summaries.standard_deviation(moments)
+            shown = (map(supported, values.tolist(), errors.tolist()) for values, errors in pairs)
             missing = self.replicates - moments.used.astype(int)
-            columns = self._records.labels(name), *_summaries.mean(moments), spread, missing
+            columns = self._records.labels(name), *shown, missing
             rows.extend(zip(*columns, strict=True))
         run = "" if self.seed is None else f", seed {self.seed}, {self.dtype}"
         return Summary(

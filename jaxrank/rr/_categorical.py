@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._runtime import eager, pad
+from jaxrank._spelling import option
 from jaxrank.core.rr._categorical import Responses
 from jaxrank.rr import _respondents
 from jaxrank.rr._categorical_fit import CategoricalFit
@@ -146,11 +147,13 @@ def _samples(
         if labelled:
             raise InputError(
                 "sample is for a mechanism with two samples, and this has one. For groups that "
-                "were drawn apart, pass strata=."
+                f"were drawn apart, pass {option('strata')}."
             )
         return rows.samples, [0]
     if not labelled:
-        raise InputError(f"{mechanism.name} has two samples: pass each row's label as sample=.")
+        raise InputError(
+            f"{mechanism.name} has two samples: pass each row's label as {option('sample')}."
+        )
     distinct, sizes = rows.sample_labels.tolist(), np.bincount(rows.samples)
     present = sorted((distinct[code] for code in np.flatnonzero(sizes)), key=_inputs.label_order)
     if len(present) != 2 or sizes[sizes > 0].min() < 2:

@@ -12,6 +12,7 @@ from jaxrank._engine.surveyed import few_clusters, refuse_complex
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest, Summary, wald_estimate
 from jaxrank._runtime import compiled, eager, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core._calibration import METHODS
 from jaxrank.core.rr import _categorical as core
 from jaxrank.rr._logistic import LogisticRegression, fit_regression
@@ -75,7 +76,9 @@ class CategoricalFit(ComparableFit):
         method = _inputs.choice(method, "method", ("wilson", "exact"))
         found, covariance, variance = to_numpy(_prevalences(self._responses, estimator, level))
         if np.isnan(found.estimate).any():
-            raise InputError("The likelihood's maximum was not found. Use estimator='unbiased'.")
+            raise InputError(
+                f"The likelihood's maximum was not found. Use {option('estimator', 'unbiased')}."
+            )
         categories = range(len(self.mechanism.categories))
         tests: list[Any] = [
             ScoreTest(variance._make(p[..., k] for p in variance)) for k in categories
@@ -156,7 +159,9 @@ class CategoricalFit(ComparableFit):
         """
         _inputs.choice(family, "family", ("logistic",))
         if self._covariates is None:
-            raise InputError("A regression needs a second variable: pass covariates= to the fit.")
+            raise InputError(
+                f"A regression needs a second variable: pass {option('covariates')} to the fit."
+            )
         if len(self.mechanism.categories) > 2:
             raise InputError(
                 "A logistic regression needs a trait that is held or not, but the mechanism has "
@@ -230,7 +235,7 @@ class CategoricalFit(ComparableFit):
         worst = linear[1] if len(linear) == 2 else linear[np.abs(linear - 0.5).argmax()]
         doubt = (
             f"An unbiased prevalence, {worst:.4g}, is outside [0, 1], as sampling noise can make "
-            "it. Its own interval stays within, and so does estimator='mle'."
+            f"it. Its own interval stays within, and so does {option('estimator', 'mle')}."
         )
         return (*notes, warn(doubt))
 

@@ -10,6 +10,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Band, even_band
 from jaxrank._runtime import compiled, pad, padded_size
+from jaxrank._spelling import option
 from jaxrank.core import rr as core
 from jaxrank.core._design import SIDES
 from jaxrank.core._weighted import monotone
@@ -89,7 +90,10 @@ class Curve(NamedTuple):
         elif method == "asymptotic":
             width = float(self.distance_law(side).ppf(level))
         else:
-            raise InputError(f"side={side!r} needs method='asymptotic': the others are two-sided.")
+            raise InputError(
+                f"{option('side', side)} needs {option('method', 'asymptotic')}: the others are "
+                "two-sided."
+            )
         notes = []
         if width >= 1:
             notes.append(f"A half-width of {width:.3g} rules out no distribution.")

@@ -18,6 +18,7 @@ from jaxrank._errors import InputError, warn
 from jaxrank._functional import checked_kernel
 from jaxrank._results import Band, Estimate, step_values
 from jaxrank._runtime import Generators, eager, pad, padded_size
+from jaxrank._spelling import option
 from jaxrank.core._tuples import concordance
 from jaxrank.core.rr import Survey
 from jaxrank.core.rr._mixed import carrying, weighing
@@ -255,7 +256,8 @@ class ResponseFit(CurveFit, DistributionFit):
         width = self._samples[0][0].size
         if width == 1 and self._covariates is None:
             raise InputError(
-                f"The {name} needs vector answers, each sample as (n, 2), or covariates=."
+                f"The {name} needs vector answers, each sample as (n, 2), or "
+                f"{option('covariates')}."
             )
         bare = columns is None and width == 2
         chosen = two_of(columns, width + (0 if bare else len(self.covariate_names)))

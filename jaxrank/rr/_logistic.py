@@ -14,6 +14,7 @@ from jaxrank._engine.surveyed import refuse_complex
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Coefficients, Estimate, HypothesisTest, wald_estimate
 from jaxrank._runtime import compiled, eager, padded_size, to_numpy
+from jaxrank._spelling import option
 from jaxrank.core.rr._categorical import Responses
 from jaxrank.core.rr._logistic import fit_logistic, mean_log_odds
 from jaxrank.rr._curve import SMALLEST_PADDED
@@ -135,7 +136,7 @@ class LogisticRegression(Coefficients):
 
     def _likelihood_ratio(self, tested: NDArray) -> float:
         if self._responses.layout is not None:
-            refuse_complex("A likelihood-ratio test", "Use method='wald'.")
+            refuse_complex("A likelihood-ratio test", f"Use {option('method', 'wald')}.")
         # A smaller model that has no maximum still has a height that its search comes up to.
         columns = _columns(self._covariates.matrix)
         smaller = _fit(self._responses, columns, ~tested, False).log_likelihood
@@ -156,7 +157,7 @@ def fit_regression(
         usual if method is None else method, "method", ("information", "sandwich")
     )
     if method == "information" and layout is not None:
-        refuse_complex("method='information'", "Use the default, 'sandwich'.")
+        refuse_complex(option("method", "information"), "Use the default, 'sandwich'.")
     matrix, names = covariates.matrix, ("intercept", *covariates.names)
     if len(matrix) <= (count := len(names)):
         raise InputError(f"{len(matrix)} answers are too few for {count} coefficients.")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._spelling import option
 from jaxrank.rr._mechanism import MOST_ANSWERS, Mechanism, informative, mechanism
 from jaxrank.rr._pairing import Chances
 
@@ -67,7 +68,9 @@ def unrelated(probability: Any, share: float | None = None) -> Mechanism:
             f"whose share of 'yes' is {share:.4g}."
         )
         return _yes_or_no(name, (1 - p) * share, p + (1 - p) * share, said)
-    samples, pair = _pair(probability, "share=, the unrelated question's share of 'yes', or ")
+    samples, pair = _pair(
+        probability, f"{option('share')}, the unrelated question's share of 'yes', or "
+    )
     said = "1 is 'yes', to the sensitive question with chance {:.4g} or {:.4g}, by sample."
     yes, slopes = np.outer(pair, [0, 1]), np.outer(1 - pair, [1, 1])
     unknown = "the unrelated question's share of 'yes'"

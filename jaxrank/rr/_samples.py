@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._runtime import eager
+from jaxrank._spelling import option
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
 from jaxrank.rr._pairing import Chances
@@ -164,8 +165,8 @@ def _labelled(samples: Any, count: int, chances: Chances) -> Mapping[Any, Any]:
         samples = [samples]
     elif not is_list or any(map(_is_number, samples)):
         raise InputError(
-            "samples must be a list with one array of answers for each sample, such as "
-            "[first, second]. For answers in one column, pass each row's label as sample=."
+            "samples must be a list with one array of answers for each sample, such as [first, "
+            f"second]. For answers in one column, pass each row's label as {option('sample')}."
         )
     names = [each if isinstance(each, str) else getattr(each, "name", None) for each in samples]
     names = [name if isinstance(name, str | int) else None for name in names]

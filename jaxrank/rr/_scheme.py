@@ -11,6 +11,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Summary
 from jaxrank._runtime import compiled
+from jaxrank._spelling import option
 from jaxrank.core import rr as core
 
 _MOST_QUESTIONS = 32
@@ -82,10 +83,10 @@ def checked_probabilities(probabilities: Any, has_known: bool) -> NDArray:
         )
     if samples + has_known != questions:
         raise InputError(
-            f"probabilities describes {samples} sample(s) and {questions} questions"
-            f"{', the last of them known' * has_known}. There must be one sample for each unknown "
-            "question: give known= the last question's distribution if, and only if, there is one "
-            "sample fewer than questions."
+            f"probabilities describes {samples} sample(s) and {questions} "
+            f"questions{', the last of them known' * has_known}. There must be one sample for "
+            f"each unknown question: give {option('known')} the last question's distribution if, "
+            "and only if, there is one sample fewer than questions."
         )
     if np.linalg.svd(matrix[:, :samples], compute_uv=False)[-1] < _SINGULAR:
         raise InputError(_why_singular(matrix))
@@ -124,7 +125,7 @@ def checked_scheme(
     question = _inputs.whole(question, "question", 0, questions - 1)
     if question == samples:
         raise InputError(
-            f"question={question} is the known question: there is nothing to estimate."
+            f"{option('question', question)} is the known question: there is nothing to estimate."
         )
     solved, inflation = map(np.asarray, solve(probabilities, sizes.astype(float), question))
     coefficients = np.where(np.abs(solved) > 1e-14 * np.abs(solved).max(), solved, 0)

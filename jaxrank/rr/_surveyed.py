@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from jaxrank._engine.surveyed import Surveyed, few_clusters, refuse_complex
 from jaxrank._inputs.sampling import Sampling
 from jaxrank._results import Estimate, Summary
+from jaxrank._spelling import option
 from jaxrank.core.rr._complex import ComplexSurvey
 from jaxrank.rr._fit import ResponseFit
 
@@ -47,7 +48,9 @@ class SurveyedResponses(Surveyed, ResponseFit):  # type: ignore[misc]
         estimator: str,
     ) -> Estimate:
         if estimator == "u":
-            refuse_complex(f"An unbiased {name}", "Use the V-statistic, estimator='v'.")
+            refuse_complex(
+                f"An unbiased {name}", f"Use the V-statistic, {option('estimator', 'v')}."
+            )
         return super()._of_two_answers(kernel, name, columns, level, estimator)
 
     def _doubts(self) -> tuple[str, ...]:

@@ -12,6 +12,7 @@ from jaxrank._engine import DistributionFit
 from jaxrank._engine.curve import Chances
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest
+from jaxrank._spelling import option
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._design import RankedDesign, allows_robust
 from jaxrank.rss import _bands, _describe, _hypotheses
@@ -109,8 +110,8 @@ class RankedBase(DistributionFit):
             return self._by_unit(chosen), ()
         note = (
             f"With unequal counts, the {ranked.estimator} estimator is not consistent for "
-            f"covariates under every ranking. The {chosen.estimator} estimator is, and was "
-            f"used: fit with estimator={chosen.estimator!r} to choose it yourself."
+            f"covariates under every ranking. The {chosen.estimator} estimator is, and was used: "
+            f"fit with {option('estimator', chosen.estimator)} to choose it yourself."
         )
         return self._by_unit(chosen), (warn(note) if ranked.design == "rss" else note,)
 
@@ -143,5 +144,8 @@ class RankedBase(DistributionFit):
             method = "robust" if self._ranked.several_rankers else "exact"
         _inputs.choice(method, "method", ("exact", *others, "robust"))
         if _inputs.choice(side, "side", SIDES) != "two-sided" and method != "exact":
-            raise InputError(f"side={side!r} needs method='exact': {method} ones are two-sided.")
+            raise InputError(
+                f"{option('side', side)} needs {option('method', 'exact')}: {method} ones are "
+                "two-sided."
+            )
         return method

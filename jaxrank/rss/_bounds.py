@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._runtime import compiled, eager, map_blocks, pad
+from jaxrank._spelling import option
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._exact import one_sided_bound
 from jaxrank.rss._strata import Strata, converged, strata_of
@@ -80,7 +81,8 @@ def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDA
     if len(totals) * len(strata.counts) > _MOST_CELLS:
         raise InputError(
             f"{len(totals):,} exact bounds on {len(strata.counts):,} strata are past the limit of "
-            f"{_MOST_CELLS:,} for their product. Use method='wald', or fit.proportion at a point."
+            f"{_MOST_CELLS:,} for their product. Use {option('method', 'wald')}, or "
+            "fit.proportion at a point."
         )
     # Padded ranks cost as much as real ones, so fewer padded totals make up for them.
     strata, small = strata.padded, strata.padded is not strata

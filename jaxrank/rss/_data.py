@@ -11,6 +11,7 @@ from jaxrank._engine.base import safe_unit
 from jaxrank._errors import InputError
 from jaxrank._inputs import Covariates
 from jaxrank._runtime import pad
+from jaxrank._spelling import option
 from jaxrank.core.rss import Curves
 from jaxrank.core.rss._design import RankedDesign, estimator_for_any_ranking, variance_rule
 from jaxrank.core.rss._variances import Units
@@ -117,7 +118,7 @@ class RankedData:
         if self.several_rankers:
             raise InputError(
                 f"{what} need one ranker, but ranks has {len(self.views)} columns. Fit one "
-                "column, or use method='robust' where it is offered."
+                f"column, or use {option('method', 'robust')} where it is offered."
             )
         return self.views[0]
 
@@ -133,7 +134,7 @@ class RankedData:
     def as_unranked(self) -> "RankedData":
         return replace(self, views=(self.unranked,), estimator="naive")
 
-    def for_any_ranking(self, purpose: str = "method='robust'") -> "RankedData":
+    def for_any_ranking(self, purpose: str = "") -> "RankedData":
         """The same data under a stratified estimator that is consistent whatever the ranking."""
         estimator = estimator_for_any_ranking(self.complete, self.design == "jps")
         if estimator == "naive":
@@ -147,8 +148,9 @@ class RankedData:
             else f"no unit has rank {self.strata.empty_ranks()}"
         )
         raise InputError(
-            f"{purpose} needs an estimator that is consistent under any ranking, and there "
-            f"is none when {cause}. If the ranks fell at random, pass design='jps'."
+            f"{purpose or option('method', 'robust')} needs an estimator that is consistent under "
+            f"any ranking, and there is none when {cause}. If the ranks fell at random, pass "
+            f"{option('design', 'jps')}."
         )
 
     def bias(self) -> str:

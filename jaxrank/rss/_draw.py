@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._spelling import option
 from jaxrank.rss._strata import MOST_UNITS, check_set_size, check_stages, strata_of
 
 if TYPE_CHECKING:
@@ -138,14 +139,18 @@ def _planned_ranks(design: str, k: int, cycles: Any, counts: Any, size: Any) -> 
     if counts is not None:
         wanted = strata_of(counts, 1).counts.astype(int)
         if design != "rss" or len(wanted) != k:
-            raise InputError(f"counts needs design='rss' and one entry for each of the {k} ranks.")
+            raise InputError(
+                f"counts needs {option('design', 'rss')} and one entry for each of the {k} ranks."
+            )
         ranks = np.repeat(np.arange(1, k + 1), wanted)
         return ranks[np.concatenate([np.arange(count) for count in wanted]).argsort(kind="stable")]
     if size is None:
         size = k * _inputs.whole(cycles, "cycles", 1, MOST_UNITS // k)
     size = _inputs.whole(size, "size", 1, MOST_UNITS)
     if size % k and design != "jps":
-        raise InputError(f"size={size} is not a whole number of cycles of {k}: give counts.")
+        raise InputError(
+            f"{option('size', size)} is not a whole number of cycles of {k}: give counts."
+        )
     cycle = {
         "median": [(k + 1) // 2, k // 2 + 1],
         "extreme": [1, k] * (k // 2) + [(k + 1) // 2] * (k % 2),
@@ -161,5 +166,7 @@ def _unit_names(frame: "pd.DataFrame", unit: str | None) -> NDArray:
     if names.has_duplicates or names.hasnans:
         where = "The frame's index" if unit is None else f"Column {unit!r}"
         fault = "a missing entry" if names.hasnans else f"{names[names.duplicated()][0]!r} twice"
-        raise InputError(f"{where} must name each unit once, but has {fault}. See unit=.")
+        raise InputError(
+            f"{where} must name each unit once, but has {fault}. See {option('unit')}."
+        )
     return names.to_numpy()

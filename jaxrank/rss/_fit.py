@@ -10,6 +10,7 @@ from jaxrank import _engine, _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate
 from jaxrank._runtime import eager
+from jaxrank._spelling import option
 from jaxrank.rss._data import RankedData
 from jaxrank.rss._result import RankedSetFit
 from jaxrank.rss._rows import read_rows
@@ -74,8 +75,8 @@ def fit(
     _inputs.choice(design, "design", ("rss", "jps"))
     if rank_probabilities is not None and estimator != "moment":
         raise InputError(
-            f"rank_probabilities allow estimator='moment' only, not {estimator!r}: they form no "
-            "strata to average, and their likelihood can have several maxima."
+            f"rank_probabilities allow {option('estimator', 'moment')} only, not {estimator!r}: "
+            "they form no strata to average, and their likelihood can have several maxima."
         )
     given = dict(
         values=values, ranks=ranks, set_size=set_size, rank_probabilities=rank_probabilities
@@ -95,7 +96,8 @@ def fit(
             notes += (
                 warn(
                     "Several rankers need units chosen at random or in a balanced design, and no "
-                    "column of ranks is balanced. If they were random, pass design='jps'."
+                    "column of ranks is balanced. If they were random, pass "
+                    f"{option('design', 'jps')}."
                 ),
             )
         ranked = replace(ranked, design="jps")

@@ -12,6 +12,7 @@ from jaxrank._engine.statistics import symmetric_about
 from jaxrank._errors import InputError
 from jaxrank._results import ALTERNATIVES, Estimate, HypothesisTest, normal_tails, p_value_for
 from jaxrank._runtime import compiled, pad
+from jaxrank._spelling import option
 from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import share_error
 from jaxrank.rss import _kolmogorov
@@ -101,7 +102,8 @@ def perfect_signed_rank(
     plain = len(curves.set_sizes) == curves.stages == 1 and curves.rank_probabilities is None
     if not (plain and np.ptp(strata.counts) == 0):
         raise InputError(
-            "method='perfect' needs one set size, one stage and equal counts. Use the default."
+            f"{option('method', 'perfect')} needs one set size, one stage and equal counts. Use "
+            "the default."
         )
     signs = np.diff(ranked.curve, prepend=0) @ np.sign(ranked.x - value)
     centred = size**2 * excess / 2 + size * signs / 4

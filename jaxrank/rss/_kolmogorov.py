@@ -11,6 +11,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._results import simulation_note
 from jaxrank._runtime import eager
+from jaxrank._spelling import option
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._bands import DistanceLaw
 from jaxrank.numerics.secant import secant_root
@@ -119,12 +120,12 @@ def choose_recipe(
     if method == "exact" and not possible:
         raise InputError(
             f"The {estimator} estimator has no exact critical value with these counts: use "
-            "method='simulate', or the moment estimator."
+            f"{option('method', 'simulate')}, or the moment estimator."
         )
     if method == "exact" and work > _MOST_WORK:
         raise InputError(
             "The exact critical value costs about the product of the counts, which is too much "
-            "here: use method='simulate'."
+            f"here: use {option('method', 'simulate')}."
         )
     exact = method == "exact" or (method == "auto" and work <= _QUICK_WORK)
     return Recipe(strata, estimator, 0 if exact else replicates, seed, side)
@@ -134,8 +135,8 @@ def half_width(recipe: Recipe, level: float) -> CriticalValue:
     if not recipe.replicates:
         if 1 - level < _LEAST_MISS:
             raise InputError(
-                f"level={level!r} is nearer to 1 than the exact recursion can tell. Keep it below "
-                f"1 - {_LEAST_MISS:g}."
+                f"{option('level', level)} is nearer to 1 than the exact recursion can tell. Keep "
+                f"it below 1 - {_LEAST_MISS:g}."
             )
         law = _exact_law(recipe)
         with np.errstate(divide="ignore", under="ignore"):

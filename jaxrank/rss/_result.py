@@ -278,6 +278,9 @@ class RankedSetFit(RankedBase):
     def _summary(self) -> Summary:
         return _describe.summary(self._ranked, self._ranking_check, self.notes)
 
+    def _outline(self) -> Summary:
+        return _describe.summary(self._ranked, None, self.notes)
+
     def _draw(self, ax: "Axes | None", band: Band, pointwise: Band) -> "Axes":
         ax = drawing.axes(ax)
         band._shade(ax, alpha=0.15)
