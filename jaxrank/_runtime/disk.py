@@ -31,8 +31,9 @@ def kept(
     name: str | None, build: Callable[[], jax.stages.Compiled], inputs: list[Any]
 ) -> jax.stages.Compiled:
     """The program of this name, built and stored if it is missing or spoilt."""
-    folder = name and jax.process_count() == 1 and not source_changed() and private_folder()
-    if not folder:
+    can_be_kept = name is not None and jax.process_count() == 1 and not source_changed()
+    folder = private_folder() if can_be_kept else None
+    if folder is None:
         return build()
     device = default_device()
     effort = sorted(item for item in jax.config.values.items() if "optimization" in item[0])

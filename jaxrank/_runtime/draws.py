@@ -37,7 +37,8 @@ class Generators:
         names = {name for code in codes for name in code.co_names}
         self._watched: list[Any] = [each for each in reached if isinstance(each, _GENERATORS)]
         # Another thread may move the global ones, so they count only if the code may use them.
-        self._watched += [np.random, random] * bool(names & {"random", *_SEEDERS})
+        if names & {"random", *_SEEDERS}:
+            self._watched += [np.random, random]
         self._before = self._states()
         self.may_be_seeded = bool(names & _SEEDERS)
 

@@ -16,7 +16,7 @@ from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import wilson_bounds
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import first_reaching
-from jaxrank.numerics.sorting import changes, runs, sort_by
+from jaxrank.numerics.sorting import changes, last_tied, sort_by
 from jaxrank.numerics.student import student_multiplier
 
 Scalar = Float[Array, ""]
@@ -153,21 +153,21 @@ def compare_distributions(
     """
     (x, x_weights), (y, y_weights) = first.points(), second.points()
     values, gaps = sort_by(jnp.concatenate([x, y]), jnp.concatenate([x_weights, -y_weights]))
-    breaks = changes(values)
-    ends = runs(breaks)[1] - 1
+    ends = last_tied(values)
     distance = jnp.abs(jnp.cumsum(gaps)[ends]).max()
 
     mass = jnp.cumsum(jnp.abs(gaps)) / jnp.abs(gaps).sum()
     rows = ends[first_reaching(mass, jnp.arange(1, cells + 1, dtype=mass.dtype) / cells)]
-    parts = [_cdf_covariance(design, values[rows]) for design in (first, second)]
-    covariance = parts[0][0] + parts[1][0]
-    spreads = jnp.sqrt(jnp.stack([jnp.trace(matrix) for matrix, _ in parts]))
-    freedom = welch(spreads, jnp.stack([freedom for _, freedom in parts]))[1]
+    one, other = (_cdf_covariance(design, values[rows]) for design in (first, second))
+    covariance, spreads = one + other, jnp.sqrt(jnp.stack([jnp.trace(one), jnp.trace(other)]))
+    freedom = welch(spreads, jnp.stack([first._freedom, second._freedom]))[1]
 
+    # The variance of the path's step across each class.
     steps = jnp.diff(jnp.diff(covariance, axis=0, prepend=0), axis=1, prepend=0).diagonal()
     # A heavy tie at a class's end is a jump, and no part of the path within it.
     steps *= jnp.minimum(divide(1 / cells, jnp.diff(mass[rows], prepend=0)), 1)
-    distinct = jnp.diff(jnp.append(0, jnp.cumsum(breaks))[rows], prepend=-1).astype(mass.dtype)
+    distinct_below = jnp.append(0, jnp.cumsum(changes(values)))
+    distinct = jnp.diff(distinct_below[rows], prepend=-1).astype(mass.dtype)
     overshoot = _OVERSHOOT * root_or_zero(steps) * (1 - jnp.maximum(distinct, 1) ** -0.5)
 
     path_key, scale_key = jax.random.split(key)
@@ -187,9 +187,9 @@ def _student_scales(key: PRNGKeyArray, freedom: Scalar, count: int) -> Float[Arr
     return jnp.maximum(roots, 0) ** -1.5
 
 
-def _cdf_covariance(design: Design, x: Float[Array, " cells"]) -> tuple[Array, Array]:
+def _cdf_covariance(design: Design, x: Float[Array, " cells"]) -> Float[Array, "cells cells"]:
     values, weights = design.points()
     below = (values[:, None] <= x).astype(weights.dtype)
     found = design._from_influence(x, below - weights @ below)
     matrix = found.covariance * found.unit * found.unit[:, None]
-    return matrix * design._small_sample_factor, design._freedom
+    return matrix * design._small_sample_factor

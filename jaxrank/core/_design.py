@@ -16,6 +16,7 @@ from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.numerics import kolmogorov
+from jaxrank.numerics.arrays import finite_padding
 from jaxrank.numerics.sorting import sort_by
 
 SIDES = ("two-sided", "lower", "upper")
@@ -119,9 +120,7 @@ class Design:
     def _from_components(self, components: Array, urns: Urns, degree: int) -> Linearization:
         """A U- or V-statistic. It is NaN if a source has fewer units than the degree."""
         carried = urns.weights != 0
-        # A weight of zero may be about to move, so only what is not finite is left out.
-        kept = carried.reshape(-1, *[1] * (components.ndim - 1)) | jnp.isfinite(components)
-        components = jnp.where(kept, components, 0)
+        components = finite_padding(components, carried.reshape(-1, *[1] * (components.ndim - 1)))
         estimate = jnp.tensordot(urns.weights, components, 1)
         found = self._from_influence(estimate, degree * (components - estimate))
         estimable = jnp.all((urns.sizes[urns.sources] >= degree) | ~carried)
@@ -178,9 +177,8 @@ class Design:
     ) -> tuple[Array, Array]:
         """The outer confidence limits of the quantiles that enclose the content."""
         shares, level = enclosing_quantiles(content, level, side, lower_share)
-        found = (self._calibrated_quantile if calibrated else self._quantile)(
-            jnp.array(shares), level
-        )
+        quantile = self._calibrated_quantile if calibrated else self._quantile
+        found = quantile(jnp.array(shares), level)
         low, high = found.low[0], found.high[1]
         return jnp.where(side == "upper", -jnp.inf, low), jnp.where(side == "lower", jnp.inf, high)
 

@@ -15,7 +15,7 @@ from jaxrank.core._calibration import interval, is_calibrated
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
-from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.arrays import divide, finite_padding, root_or_zero
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.newton import Root, System, solve_system
 
@@ -116,8 +116,7 @@ def _linearized_root(
     start = lax.stop_gradient(jnp.asarray(start, weights.dtype))
 
     def terms(theta: Array) -> Array:
-        found = unit_terms(theta.reshape(start.shape), joint)
-        return jnp.where((weights[:, None] != 0) | jnp.isfinite(found), found, 0)
+        return finite_padding(unit_terms(theta.reshape(start.shape), joint), weights[:, None] != 0)
 
     system = System(lambda theta: weights @ terms(theta), terms, weights)
     root = solve_system(system, start.ravel())

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.arrays import as_floats, finite_padding
 from jaxrank.numerics.modes import standard
 
 Functional = Callable[[Array, Array], Any]
@@ -66,8 +66,7 @@ def value_and_influence(
         return value, value
 
     gradient, value = jax.jacrev(statistic, has_aux=True)(weights)
-    counted = jnp.where((weights != 0) | jnp.isfinite(gradient), gradient, 0)
-    centre = (weights * counted).sum(axis=-1, keepdims=True)
+    centre = (weights * finite_padding(gradient, weights != 0)).sum(axis=-1, keepdims=True)
     return value, jnp.moveaxis(gradient - centre, -1, 0)
 
 

@@ -10,9 +10,11 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core._urns import Kernel, Urns, correction
+from jaxrank.core._urns import Kernel, Urns, correction, on_all_tuples
+from jaxrank.numerics.arrays import finite_padding
 
 _TILE_BITS = 15
+_SKIPPED, _PLAIN, _GENERAL = range(3)  # the ways to sum a tile
 
 
 class Tables(NamedTuple):
@@ -26,11 +28,10 @@ def tables_of(kernel: Kernel, degree: int, symmetric: bool, dtype: jnp.dtype) ->
     if degree == 2 and not symmetric:
         # Both orders in one pass halve the sums, which cost more than most kernels.
         kernel = _both_orders(kernel, dtype)
-    crossed = aligned = kernel
-    for place in reversed(range(degree)):
-        crossed = jax.vmap(crossed, [0 if other == place else None for other in range(degree)])
+    aligned = kernel
+    for _ in range(degree):
         aligned = jax.vmap(aligned)
-    return Tables(crossed, aligned)
+    return Tables(on_all_tuples(kernel, degree), aligned)
 
 
 def all_components(kernel: Kernel, urns: Urns, degree: int, symmetric: bool) -> Array:
@@ -83,17 +84,16 @@ def tile_components(
         ratio = correction(_axes(units[sides]), _axes(sources[sides]), urns.sizes)
         counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
         terms = _masked_table(tables.aligned, _axes(values[sides]), counted).astype(weights.dtype)
-        # A weight of zero may be about to move, so its terms stay where they are finite.
-        terms = jnp.where(counted | jnp.isfinite(terms), terms, 0)
-        return _margins(ratio * terms, weights[sides])
+        return _margins(ratio * finite_padding(terms, counted), weights[sides])
 
     def add_tile(position: Array, components: Array) -> Array:
         sides = jnp.stack([position // tiles**place % tiles for place in range(degree)])
         equal_before = jnp.tril(sides[:, None] == sides).sum(axis=1)
-        branch = jnp.where(jnp.all(uniform[sides] & (equal_before == 1)), 1, 2)
+        branch = jnp.where(jnp.all(uniform[sides] & (equal_before == 1)), _PLAIN, _GENERAL)
         orders = jnp.ones((), weights.dtype)
         if symmetric:
-            branch = jnp.where(jnp.all(sides[:-1] >= sides[1:]), branch, 0)
+            # One order of the sides stands for all their distinct orders.
+            branch = jnp.where(jnp.all(sides[:-1] >= sides[1:]), branch, _SKIPPED)
             orders = float(math.factorial(degree)) / equal_before.astype(weights.dtype).prod()
         margins = lax.switch(branch, [skipped, plain, general], sides) * orders / degree
         for place in range(degree):

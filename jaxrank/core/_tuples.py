@@ -28,7 +28,9 @@ def u_statistic(
 
     It is NaN where the design has no unbiased estimate.
     """
-    return _complete(*drawn_from(design, estimator), kernel, degree, symmetric, level, method, seed)
+    design, urns = drawn_from(design, estimator)
+    found = over_all_tuples(design, urns, kernel, degree, symmetric)
+    return interval(design, found, level, method, seed)
 
 
 @standard
@@ -42,9 +44,9 @@ def covariance(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The covariance of the values with a covariate, as a `u_statistic`."""
-    return _complete(
-        *drawn_from(design, estimator, covariate), half_product, 2, True, level, method, seed
-    )
+    design, urns = drawn_from(design, estimator, covariate)
+    found = over_all_tuples(design, urns, half_product, degree=2, symmetric=True)
+    return interval(design, found, level, method, seed)
 
 
 @standard
@@ -58,9 +60,9 @@ def kendall_tau(
     seed: ArrayLike = 0,
 ) -> Interval:
     """Kendall's tau-a of the values with a covariate, as a `u_statistic`."""
-    return _complete(
-        *drawn_from(design, estimator, covariate), concordance, 2, True, level, method, seed
-    )
+    design, urns = drawn_from(design, estimator, covariate)
+    found = over_all_tuples(design, urns, concordance, degree=2, symmetric=True)
+    return interval(design, found, level, method, seed)
 
 
 def half_product(one: Array, other: Array) -> Array:
@@ -90,17 +92,3 @@ def over_all_tuples(
     design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool
 ) -> Linearization:
     return design._from_components(all_components(kernel, urns, degree, symmetric), urns, degree)
-
-
-def _complete(
-    design: Design,
-    urns: Urns,
-    kernel: Kernel,
-    degree: int,
-    symmetric: bool,
-    level: ArrayLike,
-    method: str | None,
-    seed: ArrayLike,
-) -> Interval:
-    found = over_all_tuples(design, urns, kernel, degree, symmetric)
-    return interval(design, found, level, method, seed)

@@ -9,6 +9,7 @@ spread under the design estimates (3.24). Without the correction the sum is (3.1
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
@@ -26,6 +27,13 @@ class Urns(NamedTuple):
     sizes: Float[Array, " sources"]  # infinite where a draw uses nothing up, as in a V-statistic
     sampled: Bool[Array, " rows"]  # false for the points of a known distribution
     units: Int[Array, " rows"] | None = None  # where several rows belong to one
+
+
+def on_all_tuples(kernel: Kernel, degree: int) -> Kernel:
+    """From some values for each argument to a table, with an axis for each."""
+    for place in reversed(range(degree)):
+        kernel = jax.vmap(kernel, [0 if other == place else None for other in range(degree)])
+    return kernel
 
 
 def correction(

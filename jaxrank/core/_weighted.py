@@ -15,16 +15,16 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._influence import declared_size, may_be_signed
-from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.arrays import as_floats, divide, finite_padding
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort, changes, runs, sort_by, unless
+from jaxrank.numerics.sorting import argsort, last_tied, sort_by, unless
 
 Points = Float[ArrayLike, " n"]
 
 # Up to this many points of a curve, comparing with every value is quicker than sorting.
-_MOST_COMPARED = 32
+MOST_COMPARED = 32
 _GAUSS_POINTS = 0.5 - 12**-0.5, 0.5 + 12**-0.5
 _NORMAL_RANGE_PER_DEVIATION = 1.69
 
@@ -32,7 +32,7 @@ _NORMAL_RANGE_PER_DEVIATION = 1.69
 def weighted_points(values: Points, weights: Points) -> tuple[Array, Array]:
     """Float arrays whose weights sum to 1, and whose padding is finite."""
     values, weights = as_floats(values, weights)
-    return jnp.where((weights != 0) | jnp.isfinite(values), values, 0), weights / weights.sum()
+    return finite_padding(values, weights != 0), weights / weights.sum()
 
 
 def origin(values: Float[Array, "n ..."], weights: Float[Array, " n"]) -> Array:
@@ -58,7 +58,7 @@ def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float
     """The share of the weight at or below each x: equation (1)."""
     values, weights = weighted_points(values, weights)
     x = jnp.asarray(x)
-    if x.size <= _MOST_COMPARED:
+    if x.size <= MOST_COMPARED:
         share = jnp.where(values <= x[..., None], weights, 0).sum(axis=-1)
     else:
         ordered, masses = sort_by(values, weights)
@@ -86,7 +86,7 @@ def _monotone_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 def monotone_weights(values: Float[Array, " n"], weights: Float[Array, " n"]) -> Array:
     """The jumps of the `monotone` distribution function of signed weights that sum to 1."""
     order = argsort(values)
-    curve = jnp.cumsum(weights[order])[runs(changes(values[order]))[1] - 1]
+    curve = jnp.cumsum(weights[order])[last_tied(values[order])]
     jumps = jnp.diff(monotone(curve), prepend=0)
     return jnp.zeros_like(weights).at[order].set(jumps, unique_indices=True)
 
@@ -244,9 +244,8 @@ def l_statistic(
     # What is left to integrate is nothing, but has the derivatives: two Gauss points give four.
     # They lie just right of a jump, so that kinks resolve as in `trimmed_mean`.
     moved, start = (levels - fixed).at[-1].set(0), jnp.clip(fixed * (1 + gap), gap, 1 - gap)
-    slopes = generator(start + jnp.asarray(_GAUSS_POINTS, start.dtype)[:, None] * moved).mean(
-        axis=0
-    )
+    nodes = start + jnp.asarray(_GAUSS_POINTS, start.dtype)[:, None] * moved
+    slopes = generator(nodes).mean(axis=0)
     integrals = antiderivative(generator, fixed) + moved * slopes
     return total + (jnp.diff(integrals) * values).sum()
 

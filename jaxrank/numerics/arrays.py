@@ -4,6 +4,7 @@ from typing import NoReturn, TypeVar
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
@@ -26,6 +27,19 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
     """A quotient that is ``otherwise``, with finite derivatives, where the denominator is 0."""
     defined = jnp.asarray(denominator) != 0
     return jnp.where(defined, numerator / jnp.where(defined, denominator, 1), otherwise)
+
+
+def finite_padding(values: Array, present: Array) -> Array:
+    """0 for padding that is not finite. The rest stays, as a zero weight may be about to move."""
+    return jnp.where(present | jnp.isfinite(values), values, 0)
+
+
+def rescaled_sum(factors: Array, logarithms: Array) -> tuple[Array, Array]:
+    """sum(factors * exp(logarithms)) over the rows, as a log scale and the sum in that scale."""
+    largest = lax.stop_gradient(jnp.where(factors != 0, logarithms, -jnp.inf).max(axis=0))
+    # A term whose factor is 0 may be far larger, and its derivative must stay finite.
+    cap = jnp.log(jnp.finfo(logarithms.dtype).max) / 4
+    return largest, (factors * jnp.exp(jnp.minimum(logarithms - largest, cap))).sum(axis=0)
 
 
 def sum_rows(rows: Array) -> Array:

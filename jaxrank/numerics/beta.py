@@ -21,13 +21,11 @@ def _beta_cdf_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     step, moved = float(jnp.finfo(found.dtype).eps) ** 0.25, jnp.zeros_like(found)
     less, more = 1 - step, 1 + step
     if not isinstance(tangents[0], SymbolicZero):
-        moved += (
-            (beta_cdf(a * more, b, x) - beta_cdf(a * less, b, x)) / (2 * step * a) * tangents[0]
-        )
+        rise = beta_cdf(a * more, b, x) - beta_cdf(a * less, b, x)
+        moved += rise / (2 * step * a) * tangents[0]
     if not isinstance(tangents[1], SymbolicZero):
-        moved += (
-            (beta_cdf(a, b * more, x) - beta_cdf(a, b * less, x)) / (2 * step * b) * tangents[1]
-        )
+        rise = beta_cdf(a, b * more, x) - beta_cdf(a, b * less, x)
+        moved += rise / (2 * step * b) * tangents[1]
     if not isinstance(tangents[2], SymbolicZero):
         log_density = (a - 1) * jnp.log(x) + (b - 1) * jnp.log1p(-x)
         moved += jnp.exp(log_density - gammaln(a) - gammaln(b) + gammaln(a + b)) * tangents[2]

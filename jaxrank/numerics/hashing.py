@@ -16,7 +16,7 @@ def random_below(
         jnp.asarray(x).astype(jnp.uint32) for x in (seed, row, column, bound)
     )
     of_row, of_column = _mixed(_mixed(seed) + row), _mixed(_mixed(~seed) + column)
-    return _high_word(_mixed(of_row ^ of_column), bound).astype(jnp.int32)
+    return high_word(_mixed(of_row ^ of_column), bound).astype(jnp.int32)
 
 
 def _mixed(word: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
@@ -27,7 +27,7 @@ def _mixed(word: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
     return word ^ (word >> 16)
 
 
-def _high_word(left: UInt32[Array, "..."], right: UInt32[Array, "..."]) -> UInt32[Array, "..."]:
+def high_word(left: UInt32[Array, "..."], right: Array | int) -> UInt32[Array, "..."]:
     """Of the 64-bit product, without needing JAX's 64-bit types."""
     a, b, c, d = left >> 16, left & 0xFFFF, right >> 16, right & 0xFFFF
     middle = a * d + ((b * d) >> 16)

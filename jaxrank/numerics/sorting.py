@@ -45,6 +45,11 @@ def runs(breaks: Bool[Array, " n-1"]) -> tuple[Int[Array, " n"], Int[Array, " n"
     return starts, lax.cummin(ends, reverse=True)
 
 
+def last_tied(ordered: Real[Array, " n"]) -> Int[Array, " n"]:
+    """For each row, the last one that has the same value."""
+    return runs(changes(ordered))[1] - 1
+
+
 def unless(
     done: Bool[Array, ""], answer: Array, work: Callable[..., Array], *inputs: Array
 ) -> Array:
@@ -78,22 +83,20 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         exact = keys.dtype.itemsize < 8
         return order if exact else unless(in_order(keys[order]), order, by_pairs)
 
+    def by_counting() -> Array:
+        # Each value's place is the number that come before it, and a batch counts in vectors.
+        smaller, tied = keys < keys[:, None], keys == keys[:, None]
+        places = (smaller | (tied & (positions < positions[:, None]))).sum(axis=1, dtype=jnp.int32)
+        order = jnp.zeros_like(positions)
+        return order.at[places].set(positions, unique_indices=True, mode="promise_in_bounds")
+
     def by_platform() -> Array:
         return lax.platform_dependent(cpu=by_packed_keys, default=by_pairs)
 
     if is_brief():
         return by_pairs()
     if len(keys) <= _MOST_COUNTED:
-        # Each value's place is the number that come before it, and a batch counts in vectors.
-        earlier = (keys < keys[:, None]) | (keys == keys[:, None]) & (
-            positions < positions[:, None]
-        )
-        places = earlier.sum(axis=1, dtype=jnp.int32)
-        return (
-            jnp.zeros_like(positions)
-            .at[places]
-            .set(positions, unique_indices=True, mode="promise_in_bounds")
-        )
+        return by_counting()
     has_int64 = jax.dtypes.canonicalize_dtype(jnp.int64) == jnp.int64
     return unless(in_order(keys), positions, by_platform if has_int64 else by_pairs)
 

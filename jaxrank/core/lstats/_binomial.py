@@ -22,12 +22,11 @@ def quantile_interval(sample: SampleFields, probability: ArrayLike, level: Array
     probability = lax.stop_gradient(jnp.asarray(probability, level.dtype))
     size = _effective_size(fixed, lax.stop_gradient(found.estimate), probability, level)
 
+    def binomial_rank(size: Array, share: Array) -> Array:
+        return wilks_rank(size, 1 - share, (1 + level) / 2, len(sample.values))
+
     def lower_limit(sign: int, share: Array) -> Array:
-        rank = jnp.floor(
-            map_points(
-                lambda n, p: wilks_rank(n, 1 - p, (1 + level) / 2, len(sample.values)), size, share
-            )
-        )
+        rank = jnp.floor(map_points(binomial_rank, size, share))
         # The observation that lies nearest to where that rank would among so many independent ones.
         own = (fixed.weights**2).sum()
         place = jnp.maximum(rank, 1) * (1 + own) / (size + 1) - own / 2
@@ -42,10 +41,8 @@ def quantile_interval(sample: SampleFields, probability: ArrayLike, level: Array
 
 def cdf_interval(sample: SampleFields, x: Array, level: ArrayLike) -> Interval:
     """Wilson's interval with a continuity correction."""
-    found, level = (
-        _intervals.cdf_interval(sample, x, level),
-        jnp.asarray(level, sample.values.dtype),
-    )
+    found = _intervals.cdf_interval(sample, x, level)
+    level = jnp.asarray(level, sample.values.dtype)
     size = _effective_size(sample, x, found.estimate, level)
     low, high = score_bounds(found.estimate.clip(0, 1), size, level)
     return found._replace(low=jnp.minimum(low, found.low), high=jnp.maximum(high, found.high))

@@ -20,7 +20,7 @@ from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
-from jaxrank.numerics.sorting import argsort, changes, runs
+from jaxrank.numerics.sorting import argsort, last_tied
 
 CDF_METHODS = ("wilson", "wald")
 
@@ -110,7 +110,7 @@ def band_size(sample: SampleFields, subjects: Array) -> Float[Array, ""]:
 def _along_the_curve(sample: SampleFields) -> tuple[SampleFields, Array, Array]:
     """The sample in order, and F and its `inverse_size` at each value."""
     sample = reorder(sample, argsort(sample.values))
-    last = runs(changes(sample.values))[1] - 1
+    last = last_tied(sample.values)
     return sample, jnp.cumsum(sample.weights)[last], running_inverse_size(sample)[last]
 
 

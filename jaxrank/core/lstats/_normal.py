@@ -57,9 +57,9 @@ def normal_mle(sample: SampleFields) -> NormalFit:
         lax.map(lambda s: (profile(s)[2], deviance(s)), grid, batch_size=8)
     )
     peaks = (jnp.append(-1, scores[:-1]) <= 0) & (scores > 0)
-    best = jnp.argmin(
-        jnp.where(peaks, jnp.minimum(deviances, jnp.roll(deviances, 1).at[0].set(jnp.inf)), jnp.inf)
-    )
+    # Each point of the grid closes a cell, which is judged by the better of its two ends.
+    at_left_end = jnp.roll(deviances, 1).at[0].set(jnp.inf)
+    best = jnp.argmin(jnp.where(peaks, jnp.minimum(deviances, at_left_end), jnp.inf))
     low, high, one = jnp.append(0, grid)[best], grid[best], jnp.ones_like(rows)
     middle, interior = (low + high) / 2, peaks.any()
     root = find_root(lambda s: jnp.where(interior, profile(s)[2], s - middle), low, high, middle)

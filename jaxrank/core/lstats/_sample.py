@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Shaped
 
-from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.arrays import divide, finite_padding
 from jaxrank.numerics.modes import standard
 
 _FAR_DEPARTURE = 0.25  # root mean square, of weights from the mean of those with their count
@@ -113,7 +113,7 @@ def covariance(
     are summed within each subject instead. With fewer than two subjects it is NaN.
     """
     present = sample.weights[:, None] != 0
-    direct = direct_covariance(sample, jnp.where(present | jnp.isfinite(influence), influence, 0))
+    direct = direct_covariance(sample, finite_padding(influence, present))
     influence = jnp.where(present, influence, 0)
     shares, (own, cross) = pooling_shares(sample), weight_products(sample)
     totals = subject_sums(sample, influence)

@@ -89,10 +89,8 @@ def tolerance_interval(
     if method == "calibrated":
         tails = _calibrated_tails(fixed, size, content, level, sides, tilts)
     elif method == "wilks":
-        ranks = _shared(
-            jnp.floor(wilks_rank(size, content, level, len(sample.values))), sides, tilts
-        )
-        tails = jnp.floor(ranks * (1 + rounding(size.dtype))) / (size + 1)
+        rank = jnp.floor(wilks_rank(size, content, level, len(sample.values)))
+        tails = jnp.floor(_shared(rank, sides, tilts) * (1 + rounding(size.dtype))) / (size + 1)
     else:
         tails = tilts * _asymptotic_tail(fixed, content, level, side, method, inflation, tilts)
     if method == "logit":
@@ -119,9 +117,10 @@ def _tail_size(
     The correlation is the larger of that in the tails themselves, and that in tails wide enough to
     estimate it. The second result exceeds 1 where pooling understates the variance.
     """
-    own = tilts * (1 - content) / (2 if side == "two-sided" else 1)
-    tails = jnp.stack([own, jnp.maximum(own, jnp.minimum(SUBJECTS_IN_TAIL / sample.size, 0.5))], 1)
     signs = {"two-sided": (1, -1), "lower": (1,), "upper": (-1,)}[side]
+    own = tilts * (1 - content) / len(signs)
+    wider = jnp.maximum(own, jnp.minimum(SUBJECTS_IN_TAIL / sample.size, 0.5))
+    tails = jnp.stack([own, wider], axis=1)
     # For each side, the rows in its own tail and in the wider one.
     facing = [sign * sample.values for sign in signs]
     events = jnp.stack(
@@ -129,7 +128,8 @@ def _tail_size(
     )
     outside = events[:, 0].any(axis=0)
     found = lax.map(lambda e: event_correlation(sample, e, e), jnp.vstack([outside, events[:, 1]]))
-    pooled = pooled_inverse_size(sample, jnp.maximum(jnp.maximum(found[0], found[1:].mean()), 0))
+    in_own, in_wider = found[0], found[1:].mean()
+    pooled = pooled_inverse_size(sample, jnp.maximum(jnp.maximum(in_own, in_wider), 0))
     direct = blend(sample.pooled, pooled, direct_inverse_size(sample, outside))
     inflation = jnp.maximum(direct / pooled, 1)
     return 1 / (pooled * inflation), inflation
@@ -251,8 +251,8 @@ def _asymptotic_tail(
     best = _best_logit_margin(content)[0] / sides if method == "logit" else starts
     easiest = jnp.clip(best, starts, ends)
     whole = shortfall(correlation)(ends) <= 0
-    met = (starts <= ends) & (whole | (shortfall(correlation)(easiest) <= 0))
-    places, real = jnp.arange(len(met)), starts <= ends
+    places, real = jnp.arange(len(starts)), starts <= ends
+    met = real & (whole | (shortfall(correlation)(easiest) <= 0))
     fails_at_start = real & (shortfall(correlation)(starts) > 0) & (places > jnp.argmax(met))
     # It ends within a piece that holds only in part, or before one that opens on a failure.
     end = jnp.minimum(

@@ -2,7 +2,6 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
 from jaxrank.core.mixture._moments import (
@@ -11,6 +10,7 @@ from jaxrank.core.mixture._moments import (
     sizes_of,
     split,
     standardize,
+    whitening,
 )
 
 
@@ -44,9 +44,7 @@ def left_out_regression(
     centred = features - weights @ features / total
     reference = slice(len(counts[0]), None)
     weighted = weights[reference, None] * centred[reference]
-    identity = jnp.eye(features.shape[1], dtype=features.dtype)
-    root = jnp.linalg.cholesky(weighted.T @ centred[reference] + ridge * identity)
-    whiten = solve_triangular(root, identity, lower=True)
+    whiten = whitening(weighted.T @ centred[reference], ridge)
     fitted = centred @ (whiten.T @ (whiten @ (labels[reference] @ weighted)))
     leverage = importance[reference] * ((centred[reference] @ whiten.T) ** 2).sum(axis=1)
     # Padding may have any leverage, 1 included.
@@ -85,9 +83,7 @@ def left_out_distances(
     features = features - weights @ features[start:] / sizes.sum()
     means = (own.T * weights / sizes[:, None]) @ features[start:]
     deviations = features[start:] - own @ means
-    identity = jnp.eye(features.shape[1], dtype=features.dtype)
-    root = jnp.linalg.cholesky((deviations.T * weights) @ deviations + ridge * identity)
-    whiten = solve_triangular(root, identity, lower=True)
+    whiten = whitening((deviations.T * weights) @ deviations, ridge)
     centres, deviations = means @ whiten.T, deviations @ whiten.T
     distances = (centres**2).sum(axis=1) - 2 * features @ (centres @ whiten).T
     # Without the unit, its own mean moves away, and the scatter loses a term of rank one.

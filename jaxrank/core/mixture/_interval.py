@@ -32,8 +32,7 @@ def inverted_interval(
     multiplier = normal_multiplier(level, gap)
     # All is in units of the gap. Each reference sample gains a unit that looks like the other's:
     # such units may be too rare to have been seen.
-    spreads = jnp.stack([summary.first_covariance[0, 0], summary.second_covariance[0, 0]])
-    spreads = divide(spreads, gap**2)
+    spreads = divide(_reference_variances(summary), gap**2)
     spreads = (sizes * spreads + 1 + spreads[::-1]) / (sizes - 1)
     spreads *= student_ratio(multiplier, sizes - 1)
     gap_variance = (spreads / sizes).sum()
@@ -41,8 +40,7 @@ def inverted_interval(
     # gap's variance again, times the share of the direction that is noise, which is at most this.
     noise = fitting.parameters * gap_variance
     allowance = fitting.stages * noise / (noise + 1)
-    oriented = jnp.where(fitting.parameters > 0, gap < 0, gap != 0)
-    separated = oriented & (multiplier**2 * gap_variance * (1 + allowance) < 1)
+    separated = _oriented(gap, fitting) & (multiplier**2 * gap_variance * (1 + allowance) < 1)
     # A sample beyond a reference sample is tested as if level with it, so the set is never empty.
     centre = jnp.clip(divide(offset, gap), 0, 1)
 
@@ -81,9 +79,17 @@ def misclassification(summary: Moments, fitting: Fitting) -> Float[Array, "2"]:
     It is the normal law's, for one score that is as in `inverted_interval`.
     """
     gap, sizes = summary.difference[0], summary.sizes
-    spreads = jnp.stack([summary.first_covariance[0, 0], summary.second_covariance[0, 0]])
-    spreads *= sizes[1:] / (sizes[1:] - 1)
+    spreads = _reference_variances(summary) * (sizes[1:] / (sizes[1:] - 1))
     # The gap is itself an estimate, and the chances are averaged over its error.
     errors = jnp.sqrt(spreads / sizes[0] + (spreads / sizes[1:]).sum() / 2)
-    oriented = jnp.where(fitting.parameters > 0, gap < 0, gap != 0)
-    return jnp.where(oriented, ndtr(-divide(jnp.abs(gap) / 2, errors, jnp.inf)), 0.5)
+    chances = ndtr(-divide(jnp.abs(gap) / 2, errors, jnp.inf))
+    return jnp.where(_oriented(gap, fitting), chances, 0.5)
+
+
+def _reference_variances(summary: Moments) -> Float[Array, "2"]:
+    return jnp.stack([summary.first_covariance[0, 0], summary.second_covariance[0, 0]])
+
+
+def _oriented(gap: Array, fitting: Fitting) -> Bool[Array, ""]:
+    """A fitted score must be higher for the first population. Any other need only differ."""
+    return jnp.where(fitting.parameters > 0, gap < 0, gap != 0)

@@ -10,7 +10,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
@@ -30,6 +29,7 @@ from jaxrank.core.mixture._moments import (
     sizes_of,
     split,
     standardize,
+    whitening,
 )
 from jaxrank.core.mixture._rate import rate_along
 from jaxrank.numerics.modes import standard
@@ -131,9 +131,7 @@ def _kernel_features(
     width = 2 * counts @ lengths / counts.sum()
     distances = lengths[:, None] + lengths[chosen] - 2 * centred @ centred[chosen].T
     kernel = jnp.exp(-distances / jnp.where(width > 0, width, 1))
-    identity = jnp.eye(LANDMARKS, dtype=dtype)
-    root = jnp.linalg.cholesky(kernel[chosen] + _KERNEL_JITTER * identity)
-    return kernel @ solve_triangular(root, identity, lower=True).T
+    return kernel @ whitening(kernel[chosen], _KERNEL_JITTER).T
 
 
 def _blend(

@@ -5,11 +5,11 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_factor, cho_solve
+from jax.scipy.linalg import cho_factor, cho_solve, solve_triangular
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.arrays import as_floats, divide, finite_padding
 from jaxrank.numerics.modes import standard
 
 Weights = Sequence[ArrayLike] | None
@@ -46,8 +46,7 @@ def as_samples(
     for sample, own in zip(as_floats(*given), weights or [1] * len(given), strict=True):
         weight = jnp.broadcast_to(jnp.asarray(own, sample.dtype), sample.shape[:1])
         matrix = sample.reshape(len(sample), -1)
-        # A finite row stays, since the derivative in its zero weight depends on it.
-        samples.append(jnp.where((weight[:, None] != 0) | jnp.isfinite(matrix), matrix, 0))
+        samples.append(finite_padding(matrix, weight[:, None] != 0))
         counts.append(weight)
     return tuple(samples), tuple(counts)
 
@@ -71,6 +70,12 @@ def standardize(
     centred = shifted - shares @ shifted
     spread = shares @ centred**2
     return centred / jnp.sqrt(jnp.where(spread > 0, spread, 1)), spread > 0
+
+
+def whitening(scatter: Float[Array, "n n"], ridge: Array | float = 0.0) -> Float[Array, "n n"]:
+    """The triangular W for which W (scatter + ridge I) W' is the identity."""
+    identity = jnp.eye(len(scatter), dtype=scatter.dtype)
+    return solve_triangular(jnp.linalg.cholesky(scatter + ridge * identity), identity, lower=True)
 
 
 def mean_and_covariance(

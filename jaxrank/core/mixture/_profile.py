@@ -36,18 +36,20 @@ class Tested(NamedTuple):
         steps = moments.between(jnp.full_like(shares, 1 / len(shares))) * len(shares) / size
         return moments.noise(shares) + (moments.between(shares) + steps) / size
 
+    def form(self, shares: Shares) -> Float[Array, "populations populations"]:
+        """The misfit as a quadratic form, in the metric of these shares."""
+        return information(self.moments.means, self.covariance(shares))
+
     def best(
         self, start: Shares, guess: Shares, groups: Array | None = None
     ) -> tuple[Shares, Array]:
         """The shares that fit best with the groups' totals of ``start``, and their misfit."""
 
         def refit(shares: Shares, _: None) -> tuple[Shares, None]:
-            return nearest(
-                information(self.moments.means, self.covariance(shares)), start, groups
-            ), None
+            return nearest(self.form(shares), start, groups), None
 
         shares = lax.scan(refit, guess, length=_REFITS)[0]
-        return shares, shares @ information(self.moments.means, self.covariance(shares)) @ shares
+        return shares, shares @ self.form(shares) @ shares
 
 
 class Profile(NamedTuple):
@@ -74,10 +76,11 @@ def tested_scores(scores: Populations, fitting: Fitting, level: Array, noise: Ar
         along = (jnp.arange(count) == first).astype(sizes.dtype) - (jnp.arange(count) == second)
         means, spreads = scores.means @ along, scores.covariances @ along @ along
         pair = Moments(
-            sizes[jnp.array([-1, first, second]) + 1],
-            (means[second] - means[first])[None],
-            means[second][None],
-            *(spreads[each][None, None] for each in (first, second)),
+            sizes=sizes[jnp.array([0, 1 + first, 1 + second])],
+            difference=(means[second] - means[first])[None],
+            offset=means[second][None],
+            first_covariance=spreads[first][None, None],
+            second_covariance=spreads[second][None, None],
         )
         return inverted_interval(pair, fitting, level)[2]
 
@@ -98,7 +101,7 @@ def profiles(tested: Tested, members: Bool[Array, "sums populations"]) -> Profil
     count, dtype = len(tested.distinct), tested.moments.sizes.dtype
     even = jnp.full(count, 1 / count, dtype)
     centre, least = tested.best(even, even)
-    form = information(tested.moments.means, tested.covariance(centre))
+    form = tested.form(centre)
     # Rough, and only to place the knots.
     spread = jnp.linalg.inv(form + jnp.trace(form) + 4 * jnp.eye(count, dtype=dtype))
     spread -= jnp.outer(spread.sum(0), spread.sum(0)) / spread.sum()
@@ -114,8 +117,8 @@ def profiles(tested: Tested, members: Bool[Array, "sums populations"]) -> Profil
         def deviate(value: Array) -> Array:
             totals = jnp.stack([value, 1 - value]).clip(eps, 1 - eps)
             start = totals / groups.sum(axis=1) @ groups
-            own = (centre + eps) * (totals / (groups @ (centre + eps)) @ groups)
-            shares, misfit = tested.best(start, own, groups)
+            guess = (centre + eps) * (totals / (groups @ (centre + eps)) @ groups)
+            shares, misfit = tested.best(start, guess, groups)
             # Each further share that this value holds at 0 adds a degree of freedom.
             free = jnp.maximum(groups @ (shares > 2 * eps) - 1, 0).sum()
             freedom = jnp.maximum((centre > 2 * eps).sum() - 1 - free, 1)
@@ -126,7 +129,10 @@ def profiles(tested: Tested, members: Bool[Array, "sums populations"]) -> Profil
         deviates = lax.cummin(jnp.nan_to_num(deviates), reverse=True)
         return jnp.where(proper, jnp.append(total, values), total), jnp.append(0, deviates)
 
-    alike = ~tested.distinct
-    narrow, wide = ~((~members)[:, None] & alike).any(-1), (members[:, None] & alike).any(-1)
+    def alike_any(chosen: Array) -> Array:
+        return (chosen[:, None] & ~tested.distinct).any(axis=-1)
+
+    # The lower limit drops members that resemble an outsider, and the upper adds such outsiders.
+    narrow, wide = ~alike_any(~members), alike_any(members)
     sides = jax.vmap(jax.vmap(side), (0, None))
     return Profile(*sides(jnp.stack([narrow, wide], axis=1), jnp.array([0, 1], dtype)))

@@ -3,7 +3,6 @@
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
@@ -15,6 +14,7 @@ from jaxrank.core.mixture._moments import (
     moments,
     optimal_direction,
     variance,
+    whitening,
 )
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.modes import standard
@@ -92,7 +92,8 @@ def _steadied(
     steady = rate_along(summary, at_half)
     noise = variance(steady.clip(0, 1), sizes, difference, first, second, direction=at_half)
     astray = degenerate & ((root.clip(0, 1) - steady.clip(0, 1)) ** 2 > _MOST_ERRORS**2 * noise)
-    return jnp.where(astray, steady, root), jnp.where(astray, at_half, at_root), count * ~astray
+    direction = jnp.where(astray, at_half, at_root)
+    return jnp.where(astray, steady, root), direction, jnp.where(astray, 0, count)
 
 
 def _optimised(summary: Moments) -> tuple[Float[Array, ""], Int[Array, ""], Array]:
@@ -163,8 +164,7 @@ def _diagonalise(summary: Moments) -> tuple[Array, Array, Array]:
     first, second = definite_covariances(
         summary.difference, summary.first_covariance, summary.second_covariance
     )
-    identity = jnp.eye(len(first), dtype=first.dtype)
-    whiten = solve_triangular(jnp.linalg.cholesky(first + second), identity, lower=True)
+    whiten = whitening(first + second)
     first_share, axes = jnp.linalg.eigh(whiten @ first @ whiten.T)
     eps = jnp.finfo(first.dtype).eps
     difference, offset = jnp.stack([summary.difference, summary.offset]) @ whiten.T @ axes

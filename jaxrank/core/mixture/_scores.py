@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split
 from jaxrank.numerics.modes import standard
-from jaxrank.numerics.sorting import argsort
+from jaxrank.numerics.sorting import argsort, changes
 
 ScoreFunction = Callable[[Array], Array]
 
@@ -54,8 +54,7 @@ def assign_scores(
 
     ``order`` sorts the values. Padding is NaN, which sorts last and ties with nothing.
     """
-    ordered = values[order]
-    tie = jnp.cumsum(ordered != jnp.roll(ordered, 1)) - (ordered[0] != ordered[-1])
+    tie = jnp.cumsum(jnp.pad(changes(values[order]), (1, 0)))
     totals, counts = (
         jax.ops.segment_sum(part, tie, len(values), indices_are_sorted=True)
         for part in (table, jnp.ones_like(table))

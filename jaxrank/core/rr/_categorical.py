@@ -133,7 +133,7 @@ class ScoreVariance(NamedTuple):
             return xp.where(square <= 0, 0, xp.sqrt(xp.where(square <= 0, 1, square)))
 
         # One sample's variance is taken where the estimate was cut to.
-        moved = (xp.clip(self.estimate, 0, 1) - self.estimate) * (len(self.constant) == 1)
+        moved = xp.clip(self.estimate, 0, 1) - self.estimate if len(self.constant) == 1 else 0
         variance = xp.maximum(self.constant + moved * (self.linear - moved * self.quadratic), 0)
         slope, bend = self.linear - 2 * moved * self.quadratic, self.quadratic + multiplier**-2
         width = root(slope**2 + 4 * bend * variance)
@@ -201,8 +201,11 @@ def _score_variance(
     """
     device, law, sizes = responses.device, responses.law, responses.effective_counts
     means = (law[..., None] * scores).sum(axis=1)
-    centred, along = scores - means[:, None], device.chances if device.slopes is None else scores
-    trade = along - along.mean(axis=-1 if device.slopes is None else 1, keepdims=True)
+    centred = scores - means[:, None]
+    if device.slopes is None:
+        trade = device.chances - device.chances.mean(axis=-1, keepdims=True)
+    else:
+        trade = scores - scores.mean(axis=1, keepdims=True)
     trade = divide(trade, (trade * centred).sum(axis=1, keepdims=True))
     constant, linear = ((part * centred**2).sum(axis=1) for part in (law[..., None], trade))
     quadratic = (trade * centred).sum(axis=1) ** 2

@@ -20,7 +20,7 @@ from jaxrank.core.rr._moments import covariance_components
 from jaxrank.core.rr._survey import source_deviations
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.modes import standard
-from jaxrank.numerics.sorting import changes, runs, sort_by
+from jaxrank.numerics.sorting import last_tied, sort_by
 
 
 class _Fields(NamedTuple):
@@ -84,7 +84,7 @@ class ComplexSurvey(_Fields, Design):  # type: ignore[misc]
         ordered = self._in_order()
         below = running_shares(ordered._plain)
         variance = ordered.layout.running_variance(ordered._weights_by_source, below)
-        variance = variance[runs(changes(ordered.values))[1] - 1]
+        variance = variance[last_tied(ordered.values)]
         below, variance = (heights_at(ordered.values, part, x) for part in (below, variance))
 
         sampled = jnp.isfinite(self.sizes)

@@ -11,12 +11,12 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._interval import Interval
-from jaxrank.core._weighted import monotone
+from jaxrank.core._weighted import MOST_COMPARED, monotone
 from jaxrank.core.rr._survey import Answers, variance_factors
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard
-from jaxrank.numerics.sorting import changes, runs, sort_by
+from jaxrank.numerics.sorting import last_tied, sort_by
 
 AnySurvey = TypeVar("AnySurvey", bound=Answers)
 
@@ -71,7 +71,7 @@ def tally(survey: AnySurvey) -> tuple[AnySurvey, Float[Array, "rows sources"]]:
 
 def running_shares(ordered: Answers) -> Float[Array, "rows sources"]:
     running = lax.cummax(jnp.cumsum(ordered.membership.T, axis=0))
-    return divide(running, running[-1])[runs(changes(ordered.values))[1] - 1]
+    return divide(running, running[-1])[last_tied(ordered.values)]
 
 
 @standard
@@ -105,7 +105,7 @@ def cdf_interval(survey: Answers, x: ArrayLike, level: ArrayLike) -> Interval:
 
 def _below(survey: Answers, x: ArrayLike) -> Float[Array, "... sources"]:
     x = jnp.asarray(x)
-    if survey.values.ndim == 1 and x.size > 32:  # where sorting beats comparing
+    if survey.values.ndim == 1 and x.size > MOST_COMPARED:
         ordered, below = tally(survey)
         return heights_at(ordered.values, below, x)
     if survey.values.ndim == 1:

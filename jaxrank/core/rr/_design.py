@@ -47,9 +47,8 @@ class Survey(Answers, Design):  # type: ignore[misc]
     @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """Sen's (1973) (3.24), and its degrees of freedom."""
-        return influence_covariance(jnp.asarray(influence), self), jnp.full(
-            influence.shape[1], self._freedom
-        )
+        covariance = influence_covariance(jnp.asarray(influence), self)
+        return covariance, jnp.full(influence.shape[1], self._freedom)
 
     @property
     def _freedom(self) -> Array:
@@ -79,13 +78,11 @@ class Survey(Answers, Design):  # type: ignore[misc]
             return super()._joint(covariates)
         sizes, sources = self.sizes[:-1], self.sources[:answers]
         portions = sizes / sizes.sum()
-        aligned = jnp.all(
-            jnp.isinf(self.sizes)[self.sources] == (jnp.arange(len(self.values)) >= answers)
-        )
+        is_known = jnp.isinf(self.sizes)[self.sources]
+        aligned = jnp.all(is_known == (jnp.arange(len(self.values)) >= answers))
         shares = jnp.where(aligned, self.shares[:answers], jnp.nan)
-        design, joint = Survey(self.values[:answers], sources, shares, portions, sizes)._joint(
-            covariates
-        )
+        respondents = Survey(self.values[:answers], sources, shares, portions, sizes)
+        design, joint = respondents._joint(covariates)
         own = divide(self.coefficients[:-1], portions)[sources]
         known = KnownPart(own, self.values[answers:], self.weights[answers:])
         return design, joint._replace(known=known)

@@ -4,12 +4,11 @@ import math
 from collections import Counter
 from itertools import combinations_with_replacement, permutations
 
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core._urns import Kernel
+from jaxrank.core._urns import Kernel, on_all_tuples
 from jaxrank.core.rr._matrix import coefficients, design_matrix
 from jaxrank.numerics.arrays import as_floats
 from jaxrank.numerics.modes import standard
@@ -47,9 +46,8 @@ def exact_variance(
 
 def _table(kernel: Kernel, values: Array, degree: int) -> Array:
     """The symmetrised kernel at every tuple of values."""
-    for place in reversed(range(degree)):
-        kernel = jax.vmap(kernel, tuple(0 if each == place else None for each in range(degree)))
-    table = jnp.asarray(kernel(*[values] * degree), values.dtype).reshape([len(values)] * degree)
+    terms = on_all_tuples(kernel, degree)(*[values] * degree)
+    table = jnp.asarray(terms, values.dtype).reshape([len(values)] * degree)
     return sum(map(table.transpose, permutations(range(degree)))) / math.factorial(degree)  # type: ignore[return-value]
 
 

@@ -18,6 +18,7 @@ Vector = Float[Array, " unknowns"]
 _MOST_STEPS, _MOST_HALVINGS = 100, 30
 _MOST_LEVERAGE = 0.01  # one row's share of a covariate's variance, past which the search restarts
 _LONGEST_STEP = 1.5  # in any row's log odds, as a multiple of 1 more than their size
+_PLAIN, _DAMPED, _ONWARD = range(3)  # the stages of `_best_climb`
 
 
 class _Local(NamedTuple):
@@ -34,6 +35,10 @@ class Model(NamedTuple):
     weights: Float[Array, " rows"]
     chances: Float[Array, "2 rows"]  # of the answer given, without the trait and with it
     slopes: Float[Array, "2 rows"] | None
+
+    @property
+    def has_nuisance(self) -> bool:
+        return self.slopes is not None
 
     def log_odds(self, theta: Vector) -> Array:
         return theta[: len(self.terms)] @ self.terms
@@ -71,26 +76,25 @@ class Model(NamedTuple):
         return -jnp.vstack([jnp.column_stack([block, edge[:-1]]), edge])
 
 
-def free_unknowns(model: Model, kept: Array, theta: Vector) -> Bool[Array, " unknowns"]:
+def free_unknowns(has_nuisance: bool, kept: Array, theta: Vector) -> Bool[Array, " unknowns"]:
     """A nuisance that rests on 0 or 1 stays there."""
-    return kept if model.slopes is None else kept.at[-1].set((theta[-1] > 0) & (theta[-1] < 1))
+    return kept.at[-1].set((theta[-1] > 0) & (theta[-1] < 1)) if has_nuisance else kept
 
 
 def maximum(
     model: Model, kept: Array, whitening: Array, start: Vector
 ) -> tuple[Vector, tuple[Vector, Vector]]:
+    has_nuisance = model.has_nuisance  # the derivative's rule outlives the model's tracers
+
     def search(_: Callable, start: Vector, *hints: Array) -> tuple[Vector, tuple[Vector, Vector]]:
         end = _best_climb(start, *hints)  # type: ignore[arg-type]
         return jnp.where(end.converged, end.theta, jnp.nan), (end.theta, end.step)
 
     def undo_slope(score: Callable[[Vector], Vector], root: Vector, change: Vector) -> Vector:
-        free = jnp.diagonal(jax.jacfwd(score)(root)) != 0
-        if has_nuisance:
-            free = free.at[-1].set((root[-1] > 0) & (root[-1] < 1))
-        slope = jnp.where(free & free[:, None], jax.jacfwd(score)(root), jnp.diag(~free))
+        slope = jax.jacfwd(score)(root)
+        free = free_unknowns(has_nuisance, jnp.diagonal(slope) != 0, root)
+        slope = jnp.where(free & free[:, None], slope, jnp.diag(~free))
         return jnp.linalg.solve(slope, jnp.where(free, change, 0))
-
-    has_nuisance = model.slopes is not None
 
     def score(theta: Vector) -> Vector:
         return model.score(model.at(theta))
@@ -128,16 +132,16 @@ def _best_climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _
 
     def turn(state: tuple[Array, _Climb, Vector]) -> tuple[Array, _Climb, Vector]:
         stage, best, theta = state
-        weights = lax.cond(stage == 1, damped, lambda: model.weights)
-        end = _climb(
-            jnp.where(stage == 2, theta, start), model._replace(weights=weights), kept, whitening
-        )
-        better = (stage == 0) | ((stage == 2) & end.converged & (end.height > best.height + 1e-9))
+        weights = lax.cond(stage == _DAMPED, damped, lambda: model.weights)
+        origin = jnp.where(stage == _ONWARD, theta, start)
+        end = _climb(origin, model._replace(weights=weights), kept, whitening)
+        higher = end.converged & (end.height > best.height + 1e-9)
+        better = (stage == _PLAIN) | ((stage == _ONWARD) & higher)
         return stage + 1, jax.tree.map(partial(jnp.where, better), end, best), end.theta
 
     nothing = _Climb(start, start, start[0], jnp.array(False))
-    first = jnp.int32(0), nothing, start
-    return lax.while_loop(lambda state: state[0] < 1 + 2 * outlying, turn, first)[1]
+    first, last_stage = (jnp.int32(_PLAIN), nothing, start), jnp.where(outlying, _ONWARD, _PLAIN)
+    return lax.while_loop(lambda state: state[0] <= last_stage, turn, first)[1]
 
 
 def _climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb:
@@ -150,7 +154,8 @@ def _climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb
     def advance(state: _Progress) -> _Progress:
         theta, log_odds, height = state.theta, state.log_odds, state.local.height
         score = model.score(state.local)
-        free = free_unknowns(model, kept, theta) | (kept & (score * (0.5 - theta) > 0))
+        pulled_inside = kept & (score * (0.5 - theta) > 0)
+        free = free_unknowns(model.has_nuisance, kept, theta) | pulled_inside
         information = model.information(state.local)
         information = jnp.where(free & free[:, None], information, 0.1 * jnp.diag(~free))
         bends, axes = jnp.linalg.eigh(whitening.T @ information @ whitening)
@@ -164,7 +169,7 @@ def _climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb
 
         def reached(share: Array) -> tuple[Array, Vector, _Local]:
             following = theta + share * step
-            if model.slopes is not None:
+            if model.has_nuisance:
                 following = following.at[-1].set(following[-1].clip(0, 1))
             return share, following, model.local(log_odds + share * moves, following[-1])
 

@@ -72,7 +72,7 @@ def fit_logistic(
     weights, device = responses.weights, responses.device
     if device.chances.shape[-1] != 2:
         raise ValueError("a logistic regression needs a mechanism with two true categories")
-    terms, centre, units = _standardised(covariates, weights, kept)
+    terms, centre, multiples = _standardised(covariates, weights, kept)
 
     def of_rows(table: Array, padding: int) -> Array:
         return jnp.where(weights != 0, table[responses.samples, responses.answers].T, padding)
@@ -81,39 +81,39 @@ def fit_logistic(
     model = Model(terms, weights, of_rows(device.chances, 1), slopes)
     gram = lax.stop_gradient(weighted_gram(terms, weights) + jnp.diag(~kept))
     if slopes is not None:
-        gram, units = jax.scipy.linalg.block_diag(gram, 1), jnp.append(units, 1)
+        gram, multiples = jax.scipy.linalg.block_diag(gram, 1), jnp.append(multiples, 1)
         kept = jnp.append(kept, True)
     scales = jnp.sqrt(jnp.diagonal(gram))
     spreads, axes = jnp.linalg.eigh(gram / scales / scales[:, None])
     whitening = axes / jnp.sqrt(spreads) / scales[:, None]
 
     theta, (last, drift) = maximum(model, kept, whitening, _start(responses, kept))
-    local, free = (
-        model.at(jnp.where(jnp.isnan(theta), last, theta)),
-        free_unknowns(model, kept, theta),
-    )
+    local = model.at(jnp.where(jnp.isnan(theta), last, theta))
+    free = free_unknowns(model.has_nuisance, kept, theta)
     both = free & free[:, None]
     inverse = jnp.linalg.inv(jnp.where(both, model.information(local), jnp.diag(~free)))
     inverse = jnp.where(jnp.isnan(theta).any(), jnp.nan, jnp.where(both, inverse, 0))
-    bearing = jnp.full_like(theta, jnp.inf)
+    units = jnp.full_like(theta, jnp.inf)
     if sandwich:
-        scores = jnp.column_stack([(terms * local.pull).T, *(local.of_nuisance or ())[:1]])
-        moves = scores @ inverse * units @ _shift(centre, len(theta)).T
-        bearing = effective_units(
+        scores = (terms * local.pull).T
+        if local.of_nuisance is not None:
+            scores = jnp.column_stack([scores, local.of_nuisance[0]])
+        moves = scores @ inverse * multiples @ _shift(centre, len(theta)).T
+        units = effective_units(
             moves, jnp.asarray if responses.layout is None else responses.layout.totals
         )
         inverse = inverse @ _covariance_of_sum(responses, scores) @ inverse
     else:
         inverse /= responses.counts.sum()
     return Logistic(
-        centred=units * theta,
-        centred_covariance=inverse * units * units[:, None],
+        centred=multiples * theta,
+        centred_covariance=inverse * multiples * multiples[:, None],
         centre=centre,
         log_likelihood=local.height,
         drift=drift * scales,
         independence=spreads[0],
         uncertainty=jnp.sqrt((inverse * gram).sum()),
-        units=bearing,
+        units=units,
     )
 
 

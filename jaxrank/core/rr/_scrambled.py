@@ -38,10 +38,8 @@ def scrambling(
         *multiplier, *addend, truthful
     )
     if multiply_first:
-        means, covariance = (
-            jnp.stack([scale, shift]),
-            jnp.diag(jnp.stack([scale_variance, shift_variance])),
-        )
+        means = jnp.stack([scale, shift])
+        covariance = jnp.diag(jnp.stack([scale_variance, shift_variance]))
     else:
         along = jnp.stack([jnp.ones_like(shift), shift])
         means, covariance = scale * along, scale_variance * jnp.outer(along, along)
@@ -77,8 +75,7 @@ def true_variance(design: Design, device: Scrambling, estimator: str) -> Lineari
     def statistic(values: Array, weights: Array) -> Array:
         # Unbiased for the variance that the device adds to a stand-in.
         noise = (of_scale * values + 2 * mixed) * values + of_shift
-        return _weighted.variance(values, weights) - weights @ noise / (
-            of_scale + device.means[0] ** 2
-        )
+        mean_square_scale = of_scale + device.means[0] ** 2
+        return _weighted.variance(values, weights) - weights @ noise / mean_square_scale
 
     return design._with_shortfall(design._linearize(statistic), estimator)

@@ -86,7 +86,9 @@ class DistanceLaw(NamedTuple):
         left, middle, right = self.lower_tails(xp.asarray([0.45, 0.5, 0.55], counts.dtype)).T
         slope = xp.maximum(counts @ (right - left) / 0.1, 1e-3)
         variance = xp.clip(counts @ (middle * (1 - middle)) / slope**2, 1e-8, 0.25 / counts.sum())
-        return xp.sqrt(2.1 * xp.log((1 + (self.side == "two-sided")) / (1 - level)) * variance)
+        sides = 2 if self.side == "two-sided" else 1
+        # A Gaussian tail bound would have 2. This only starts a search.
+        return xp.sqrt(2.1 * xp.log(sides / (1 - level)) * variance)
 
     def coverage(self, half_width: Any) -> Any:
         """The chance that the estimate stays within ``half_width`` of F.

@@ -12,7 +12,7 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
-from jaxrank.numerics.arrays import MOST_UNROLLED, against
+from jaxrank.numerics.arrays import MOST_UNROLLED, against, rescaled_sum
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.poisson_binomial import at_least
 
@@ -143,10 +143,8 @@ def just_inside(probability: Probability) -> Probability:
 
 def _log_of_mixture(logs: Array, shares: Array) -> Array:
     """`logsumexp`, but with a derivative in a share of 0."""
-    shares = against(shares, logs[0])
-    largest = lax.stop_gradient(jnp.where(shares != 0, logs, -jnp.inf).max(axis=0))
-    cap = jnp.log(jnp.finfo(logs.dtype).max) / 4
-    return largest + jnp.log((shares * jnp.exp(jnp.minimum(logs - largest, cap))).sum(axis=0))
+    log_scale, total = rescaled_sum(against(shares, logs[0]), logs)
+    return log_scale + jnp.log(total)
 
 
 def _with_slope(function: Callable[[Array], Pair], p: Array) -> tuple[Pair, Pair]:

@@ -26,7 +26,7 @@ from jaxrank.core.rss._samples import Tally, by_ranker, tally
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
-from jaxrank.numerics.sorting import argsort, changes, position, runs
+from jaxrank.numerics.sorting import argsort, last_tied, position
 
 _STATIC = {"static": True}
 
@@ -82,7 +82,7 @@ class RankedDesign(Design):
 
     @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
-        rule = variance_rule(self.estimator, self.random_ranks, len(self.below))
+        rule = self._rule
         if rule == "unranked":
             return self._unranked().covariance(influence)
 
@@ -91,9 +91,8 @@ class RankedDesign(Design):
             if rule == "post-stratified":
                 return _variances.post_stratified_variance(column, self.below[0], self.curves)
             if rule == "jackknife":
-                return _variances.jackknife_variance(
-                    column, tables, self.units, self._fitted_curves
-                )
+                fitted = self.curves if self.estimator in ("moment", "npmle") else None
+                return _variances.jackknife_variance(column, tables, self.units, fitted)
             if rule == "random ranks":
                 return _variances.random_rank_variance(column, *(t[0] for t in tables), self.curves)
             return _variances.within_rank_variance(column, *(t[0] for t in tables), self.curves)
@@ -105,7 +104,7 @@ class RankedDesign(Design):
 
         What random counts add to the variance scales them all.
         """
-        if variance_rule(self.estimator, self.random_ranks, len(self.below)) == "unranked":
+        if self._rule == "unranked":
             return self._unranked()._units(influence)
         rows, counts = jnp.diff(self.below, axis=1, prepend=0), self.below[0, -1]
         strata, present = rows.argmax(axis=2).astype(jnp.int32), rows[0].sum(axis=1) > 0
@@ -152,9 +151,8 @@ class RankedDesign(Design):
         return jax.tree.map(lambda *each: jnp.where(robust, *each), *both)
 
     @property
-    def _fitted_curves(self) -> Curves | None:
-        """The curves, if the estimate holds each stratum to its own."""
-        return self.curves if self.estimator in ("moment", "npmle") else None
+    def _rule(self) -> str:
+        return variance_rule(self.estimator, self.random_ranks, len(self.below))
 
     @property
     def _freedom(self) -> Array:
@@ -181,7 +179,7 @@ class RankedDesign(Design):
     def _robust_cdf(self, x: Array, level: ArrayLike) -> Interval:
         table, counts, rows = self._table(), self.below[:, -1], self._rows(x)
         sizes = jax.vmap(_pointwise.effective_size, (0, 0, None))(table, counts, self.curves)
-        centre = jnp.pad(self.heights.mean(axis=0)[self._last_tied], (1, 0))
+        centre = jnp.pad(self.heights.mean(axis=0)[last_tied(self.values)], (1, 0))
         low, high = _pointwise.rising_bounds(centre, sizes, level)
         error = _pointwise.share_error(table[0, rows], counts[0], self.curves, robust=True)
         return Interval(centre[rows], error, low[rows], high[rows])
@@ -204,17 +202,14 @@ class RankedDesign(Design):
         return robust._under_any_ranking(lambda design: Design._band(design, x, level))
 
     def _for_covariates(self, ask: Callable[[Any], Any]) -> Any:
-        rule = variance_rule(self.estimator, self.random_ranks, len(self.below))
-        return ask(self._unranked()) if rule == "unranked" else self._under_any_ranking(ask)
+        return ask(self._unranked()) if self._rule == "unranked" else self._under_any_ranking(ask)
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
-        if (
-            covariates is None
-            or self.order is None
-            or len(rows := jnp.asarray(covariates)) != len(self.order)
-        ):
-            return super()._joint(covariates)
-        return super()._joint(rows[self.order])
+        if covariates is not None and self.order is not None:
+            covariates = jnp.asarray(covariates)
+            if len(covariates) == len(self.order):  # any other length is refused below
+                covariates = covariates[self.order]
+        return super()._joint(covariates)
 
     def _independent_draws(self) -> "RankedDesign":
         if self.random_ranks:
@@ -278,13 +273,9 @@ class RankedDesign(Design):
         occupied = (self.below[:, -1] > 0).all(where=self.curves._are_ranks())
         return occupied & (not self._imprecise)
 
-    @property
-    def _last_tied(self) -> Int[Array, " points"]:
-        return runs(changes(self.values))[1] - 1
-
     def _table(self) -> Float[Array, "rankers points+1 strata"]:
         """The counts at or below each value, after a row that lies left of them all."""
-        return jnp.pad(self.below[:, self._last_tied], ((0, 0), (1, 0), (0, 0)))
+        return jnp.pad(self.below[:, last_tied(self.values)], ((0, 0), (1, 0), (0, 0)))
 
     def _rows(self, x: Array) -> Array:
         return position(self.values, x, side="right")

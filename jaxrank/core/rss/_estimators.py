@@ -4,12 +4,11 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
-from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, sum_rows
+from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, rescaled_sum, sum_rows
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import Residual, find_root
 
@@ -49,7 +48,7 @@ def moment(
         signed, small = jnp.where(past, -weights, weights), jnp.where(past, upper, lower)
         if one_stage:
             return whole + sum_rows(signed * small)
-        return _rescaled_sum((whole[None], jnp.zeros_like(p)[None]), (signed, small))
+        return _multiple_of_sum((whole[None], jnp.zeros_like(p)[None]), (signed, small))
 
     root = _root_or_end(excess, total, size)
     return _leaving_the_ends(False, root, total[None], (size - total)[None], counts, curves)
@@ -77,7 +76,7 @@ def npmle(
             lower, upper = curves._hazards(p)
             return dot_rows(weights - below, upper) - dot_rows(below, lower)
         lower, upper = curves._log_hazards(p)
-        return _rescaled_sum((weights - below, upper), (-below, lower))
+        return _multiple_of_sum((weights - below, upper), (-below, lower))
 
     root = _root_or_end(descent, total, counts.sum())
     return _leaving_the_ends(True, root, given, weights - given, counts, curves)
@@ -176,9 +175,7 @@ def _leaving_the_ends_jvp(by_hazard: bool, primals: tuple, tangents: tuple) -> t
     return root, tangents[0] + jnp.where(root == 0, rise, 0) - jnp.where(root == 1, fall, 0)
 
 
-def _rescaled_sum(*terms: tuple[Array, Array]) -> Array:
+def _multiple_of_sum(*terms: tuple[Array, Array]) -> Array:
     """A positive multiple of sum(factor * exp(logarithm)) that does not underflow."""
     factors, logarithms = (jnp.concatenate(part) for part in zip(*terms, strict=True))
-    largest = lax.stop_gradient(jnp.where(factors != 0, logarithms, -jnp.inf).max(axis=0))
-    cap = jnp.log(jnp.finfo(largest.dtype).max) / 4
-    return (factors * jnp.exp(jnp.minimum(logarithms - largest, cap))).sum(axis=0)
+    return rescaled_sum(factors, logarithms)[1]

@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxrank.core.rss._curves import Curves, curves_of, just_inside
 from jaxrank.numerics import poisson_binomial
-from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.arrays import against, as_floats
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 
@@ -51,7 +51,7 @@ def exact_bounds(
 ) -> tuple[Float[Array, "*batch"], Float[Array, "*batch"]]:
     """The exact equal-tailed interval for F(x). Each end alone has level (1 + level) / 2."""
     total, counts, level = as_floats(total, counts, level)
-    upper = jnp.arange(2).reshape(2, *[1] * total.ndim) == 1
+    upper = against(jnp.array([False, True]), total)
     curves = curves_of(counts, stages, curves)
     low, high = one_sided_bound(jnp.stack([total, total]), upper, counts, (1 - level) / 2, curves)
     return low, high

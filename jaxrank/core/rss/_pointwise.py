@@ -43,9 +43,8 @@ def pointwise_variance(
     centre = estimate(below, counts, estimator, curves=curves)
     if variance == "random":
         share, curve = divide(below, counts), jnp.moveaxis(curves.tails(centre)[0], 0, -1)
-        spread = (share * (1 - share) + (share - curve) ** 2) * divide(
-            counts.sum(), counts.sum() - 1
-        )
+        size = counts.sum()
+        spread = (share * (1 - share) + (share - curve) ** 2) * divide(size, size - 1)
     else:
         own = (counts > 1) & {"within": True, "model": False}[variance]
         spread = jnp.where(own, _own_spread(below, counts), _implied_spread(centre, curves))

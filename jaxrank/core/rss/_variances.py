@@ -47,13 +47,11 @@ def within_rank_variance(
     """
     counts = below[-1]
     lone = counts == 1
-    law = jnp.where(lone, curves.tails(curve)[0].T, divide(below, counts))
-    _, spread = _moments(_influences(gradient, slopes), law)
+    _, spread = _moments(_influences(gradient, slopes), _law(below, curve, curves))
     parts = spread * jnp.where(lone, 1, divide(counts**2, counts - 1))
     shares = divide(parts, parts.sum())
-    noise = divide(shares**2, counts - 1).sum() + divide(
-        (shares * lone).sum() ** 2, counts.sum() - 1
-    )
+    lone_share = (shares * lone).sum()  # these all rest on one curve, from the whole sample
+    noise = divide(shares**2, counts - 1).sum() + divide(lone_share**2, counts.sum() - 1)
     return parts.sum(), divide(1.0, noise, 1.0)
 
 
@@ -69,9 +67,8 @@ def random_rank_variance(
     own, spread = _moments(influences, divide(below, counts))
     implied, _ = _moments(influences, curves.tails(curve)[0].T)
     size = counts.sum()
-    return counts @ (spread + (own - implied) ** 2) * divide(size, size - 1), jnp.maximum(
-        size - 1, 1
-    )
+    variance = counts @ (spread + (own - implied) ** 2) * divide(size, size - 1)
+    return variance, jnp.maximum(size - 1, 1)
 
 
 @jax.jit
@@ -137,9 +134,9 @@ def unit_effects(
     stratum: Array,
 ) -> Column:
     """What each point's one unit adds, from its stratum's mean or, if it is alone, its curve's."""
-    counts, influences = below[-1], _influences(gradient, slopes)
-    law = jnp.where(counts == 1, curves.tails(curve)[0].T, divide(below, counts))
-    return influences[jnp.arange(len(stratum)), stratum] - _moments(influences, law)[0][stratum]
+    influences = _influences(gradient, slopes)
+    centre, _ = _moments(influences, _law(below, curve, curves))
+    return influences[jnp.arange(len(stratum)), stratum] - centre[stratum]
 
 
 def _deletion_effects(
@@ -157,9 +154,8 @@ def _deletion_effects(
     influences = _influences(gradient, slopes)
     if curves is not None:
         centre, _ = _moments(influences, curves.tails(curve)[0].T)
-        return (influences[point, stratum] - centre[stratum]) * divide(
-            counts.sum(), counts.sum() - 1
-        )
+        size = counts.sum()
+        return (influences[point, stratum] - centre[stratum]) * divide(size, size - 1)
     # A lone unit takes its stratum with it, and the other strata fill the gap.
     centre, _ = _moments(influences, jnp.where(lone, curve[:, None], divide(below, counts)))
     peers = jnp.where(lone, (counts > 0).sum(), counts)
@@ -170,6 +166,12 @@ def _influences(gradient: Column, slopes: Table) -> Table:
     """The statistic's derivative in the weight of a unit at each point, in each stratum."""
     in_curve = gradient - jnp.concatenate([gradient[1:], gradient[-1:]])
     return lax.cumsum(in_curve[:, None] * slopes, axis=0, reverse=True)
+
+
+def _law(below: Table, curve: Column, curves: Curves) -> Table:
+    """Each stratum's own distribution function or, for a lone unit, the one its curve implies."""
+    counts = below[-1]
+    return jnp.where(counts == 1, curves.tails(curve)[0].T, divide(below, counts))
 
 
 def _moments(values: Array, law: Table) -> tuple[Counts, Counts]:

@@ -14,6 +14,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrank.numerics.hashing import high_word
+
 _ROUNDS = 10
 _LOW_WORD = 2**32 - 1
 _MULTIPLIERS = 0xD2511F53, 0xCD9E8D57
@@ -68,10 +70,7 @@ def _multiply(word: Array, factor: int) -> tuple[Array, Array]:
     if _has_wide_words():
         product = (word & _LOW_WORD) * factor
         return product >> 32, product
-    upper, lower = word >> 16, word & 0xFFFF
-    middle = upper * (factor & 0xFFFF) + ((lower * (factor & 0xFFFF)) >> 16)
-    carry = (lower * (factor >> 16) + (middle & 0xFFFF)) >> 16
-    return upper * (factor >> 16) + (middle >> 16) + carry, word * np.uint32(factor)
+    return high_word(word, factor), word * np.uint32(factor)
 
 
 def _has_wide_words() -> bool:
