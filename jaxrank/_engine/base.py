@@ -48,11 +48,20 @@ def out_of_range(what: str) -> tuple[str, ...]:
     return (warn(f"{what}. {_AS_IT_IS}"),)
 
 
+def required_covariates(covariates: _inputs.Covariates | None, purpose: str) -> _inputs.Covariates:
+    if covariates is None:
+        raise InputError(
+            f"A {purpose} needs a second variable: pass {option('covariates')} to the fit."
+        )
+    return covariates
+
+
 def safe_unit(values: NDArray) -> NDArray:
     """A divisor of each column, which is 1 unless its values are extreme."""
     largest = _column_scales(values)
-    # A huge outlier must not make the other values vanish.
-    return np.where(largest > 2.0**900, 2.0**64, np.where(largest < 2.0**-200, largest, 1.0))
+    huge, tiny = largest > 2.0**900, largest < 2.0**-200
+    # Huge values only get room to be summed, so that an outlier cannot make the others vanish.
+    return np.where(huge, 2.0**64, np.where(tiny, largest, 1.0))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -60,7 +69,7 @@ class DesignFit(ComparableFit):
     """A family supplies the first three properties, and overrides the rest where it must."""
 
     _covariates: _inputs.Covariates | None = None  # a row for each unit, in the design's order
-    _seed: int | None = None  # of the bootstrap, in a twin whose intervals are all calibrated
+    _seed: int | None = None  # of the bootstrap, in a calibrated twin: see `_under`
 
     @property
     def _scaled(self) -> tuple[Any, Any]:
@@ -105,13 +114,6 @@ class DesignFit(ComparableFit):
     def _require_scalars(self, purpose: str) -> None:
         """Refuse a statistic of single numbers if each value has several columns."""
 
-    def _require_covariates(self, purpose: str) -> _inputs.Covariates:
-        if self._covariates is None:
-            raise InputError(
-                f"A {purpose} needs a second variable: pass {option('covariates')} to the fit."
-            )
-        return self._covariates
-
     def _check_estimator(self, estimator: str, degree: int, purpose: str) -> None:
         _inputs.choice(estimator, "estimator", ("u", "v"))
 
@@ -125,7 +127,10 @@ class DesignFit(ComparableFit):
         return self._scaled[0], "inverted wilson", self._doubts()
 
     def _under(self, method: Any, seed: Any = 0) -> Self:
-        """This fit, or the twin that answers by ``method``. None leaves it as it is."""
+        """This fit, or the twin that answers by ``method``. None leaves it as it is.
+
+        The method goes with the fit, so that `compare` can pass it through a user's function.
+        """
         seed = _inputs.seed(seed)
         if method is None:
             return self
@@ -133,7 +138,12 @@ class DesignFit(ComparableFit):
             return self._twin(None)
         return self._unit_by_unit._twin(seed)
 
+    @property
+    def _calibrated(self) -> bool:
+        return self._seed is not None
+
     def _twin(self, seed: int | None) -> Self:
+        """A copy that shares what was cached, which `copy` and `replace` would drop."""
         twin = object.__new__(type(self))
         vars(twin).update(vars(self), _seed=seed, _scaled=self._scaled)
         return twin
@@ -173,12 +183,11 @@ class DesignFit(ComparableFit):
 
         ``design`` is the one that it was linearized on, if that has other points than the fit's.
         """
-        design, calibrated = self._scaled[0] if design is None else design, self._seed is not None
+        design = self._scaled[0] if design is None else design
         level, shape = _inputs.confidence_level(level), np.shape(found.estimate)
         estimate, matrix = rescaled(found.estimate, units, name), np.asarray(found.covariance)
-        freedom = (
-            np.reshape(found.freedom, shape) if student or calibrated or design._student else np.inf
-        )
+        student = student or self._calibrated or design._student
+        freedom = np.reshape(found.freedom, shape) if student else np.inf
         if reason := self._why_no_interval(np.asarray(found.influence)):
             reason += f" The {name} has no interval; exact ones for quantiles still hold."
             matrix, freedom, method = np.full_like(matrix, np.nan), np.inf, "none"
@@ -204,11 +213,9 @@ class DesignFit(ComparableFit):
                 usual, notes=usual.notes + calibration.skewness_doubt(design, found, name)
             )
             return _of_logarithm(usual) if positive else usual
+        rungs, error = calibration.bootstrap(design, found, self._seed)
         with np.errstate(over="ignore"):
-            rungs, error = (
-                math.prod(units, start=part)
-                for part in calibration.bootstrap(design, found, self._seed)
-            )
+            rungs, error = math.prod(units, start=rungs), math.prod(units, start=error)
         inner = with_error(usual, error)
         return calibration.widened(_of_logarithm(inner) if positive else inner, rungs, error)
 
@@ -235,7 +242,8 @@ class DesignFit(ComparableFit):
 
 def with_error(found: Estimate, error: NDArray) -> Estimate:
     """With Student's limits for another standard error, wherever it has limits."""
-    reach = critical_multiplier(found.level, found.degrees_of_freedom) * error + 0 * found.low
+    reach = critical_multiplier(found.level, found.degrees_of_freedom) * error
+    reach = np.where(np.isfinite(found.low), reach, np.nan)
     return replace(found, low=found.estimate - reach, high=found.estimate + reach)
 
 

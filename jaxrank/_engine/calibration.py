@@ -26,12 +26,14 @@ def bootstrap(design: Any, found: Linearization, seed: int) -> tuple[NDArray, ND
 
 
 def widened(inner: Found, rungs: NDArray, error: Any) -> Found:
-    """From Student's interval, which rests on ``error``, to the calibrated one."""
+    """From Student's interval, which rests on ``error``, to the calibrated one.
+
+    It is the core's `widened` in NumPy, for rungs that may have overflowed in the user's units.
+    """
+    finite = np.isfinite(rungs[-1])
     with np.errstate(invalid="ignore", over="ignore"):
-        finite = np.isfinite(rungs[-1])
-        below, above = np.where(
-            finite, reach_at(np.where(finite, rungs, 0), critical_multiplier(inner.level)), np.inf
-        )
+        reaches = reach_at(np.where(finite, rungs, 0), critical_multiplier(inner.level))
+        below, above = np.where(finite, reaches, np.inf)
         low, high = inner.estimate - below, inner.estimate + above
     return replace(
         inner,

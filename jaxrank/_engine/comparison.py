@@ -99,38 +99,13 @@ def compare(
     fits = tuple(fit._under(method, seed) for fit in _independent(first, second))
     level = _inputs.confidence_level(level)
     one, other = both = tuple(map(_question(functional, statistic), fits))
-    if not isinstance(one, Estimate) or not isinstance(other, Estimate):
-        raise InputError(
-            f"statistic must return an Estimate, as fit.mean() does, not a {type(one).__name__}."
-        )
-    names, other_names = (getattr(found, "names", np.shape(found.estimate)) for found in both)
-    if names != other_names:
-        raise InputError(
-            f"The fits' statistics have different entries, {names} and {other_names}: give them "
-            "the same columns, and categories the same levels."
-        )
-    if len({found._category for found in both if hasattr(found, "_category")}) > 1:
-        raise InputError(
-            f"The fits estimate the shares of different categories, the {one.name} and the "
-            f"{other.name}: give their mechanisms the same categories, in one order."
-        )
-    if getattr(one, "_baselines", ()) != getattr(other, "_baselines", ()):
-        raise InputError(
-            "The fits' categories have different first levels, so their coefficients are not the "
-            "same contrasts: keep the levels that both have."
-        )
+    _require_alike(one, other)
     pairs = list(zip(fits, both, strict=True))
     errors, remarks = zip(*(fit._error_in_a_difference(found) for fit, found in pairs), strict=True)
     freedoms = np.array([_freedom(*pair) for pair in pairs])
     std_error, freedom = _welch(np.array(errors), freedoms)
-    notes = (
-        one.notes
-        + other.notes
-        + remarks[0]
-        + remarks[1]
-        + first._checked_premises()
-        + second._checked_premises()
-    )
+    notes = one.notes + other.notes + remarks[0] + remarks[1]
+    notes += first._checked_premises() + second._checked_premises()
     notes += _one_sided_variation((np.any(error == 0) for error in errors), one.name)
     known = one.covariance is not None and other.covariance is not None
     found = wald_estimate(
@@ -282,6 +257,31 @@ def _independent(first: Any, second: Any, scalars_for: str = "") -> tuple[Any, A
             "columns can be compared by a functional of their joint fit."
         )
     return first, second
+
+
+def _require_alike(one: Any, other: Any) -> None:
+    """Refuse two answers that are not estimates of the same thing."""
+    if not isinstance(one, Estimate) or not isinstance(other, Estimate):
+        raise InputError(
+            f"statistic must return an Estimate, as fit.mean() does, not a {type(one).__name__}."
+        )
+    both = one, other
+    names, other_names = (getattr(found, "names", np.shape(found.estimate)) for found in both)
+    if names != other_names:
+        raise InputError(
+            f"The fits' statistics have different entries, {names} and {other_names}: give them "
+            "the same columns, and categories the same levels."
+        )
+    if len({found._category for found in both if hasattr(found, "_category")}) > 1:
+        raise InputError(
+            f"The fits estimate the shares of different categories, the {one.name} and the "
+            f"{other.name}: give their mechanisms the same categories, in one order."
+        )
+    if getattr(one, "_baselines", ()) != getattr(other, "_baselines", ()):
+        raise InputError(
+            "The fits' categories have different first levels, so their coefficients are not the "
+            "same contrasts: keep the levels that both have."
+        )
 
 
 def _doubts(fits: tuple[DistributionFit, ...]) -> tuple[str, ...]:

@@ -20,8 +20,8 @@ from jaxrank._results import (
     ToleranceInterval,
     even_band,
     normal_tails,
-    p_value_for,
     step_values,
+    tailed_test,
 )
 from jaxrank._runtime import eager
 from jaxrank._spelling import argument, option
@@ -82,15 +82,8 @@ class CurveInference(DesignFit):
         out, ``lower_share`` lies below. Too small a sample is refused.
         """
         design, usual, notes = self._under(method)._for_quantiles()
-        return self._tolerance(
-            content,
-            level,
-            side,
-            lower_share,
-            design,
-            method if method == "calibrated" else usual,
-            notes,
-        )
+        method = method if method == "calibrated" else usual
+        return self._tolerance(content, level, side, lower_share, design, method, notes)
 
     @eager("jr.core.proportion")
     def test_cdf(
@@ -104,7 +97,7 @@ class CurveInference(DesignFit):
         chances, method, notes = self._for_point_tests()
         x = _inputs.threshold(x, "x", self._steps[0])
         null = f"F({x:g}) is {share:g}"
-        return _point_test(*chances(x, share), alternative, null, method, notes)
+        return tailed_test(*chances(x, share), alternative, null, method, notes)
 
     @eager("jr.core.proportion")
     def test_quantile(
@@ -118,7 +111,7 @@ class CurveInference(DesignFit):
         statistic, greater, _ = chances(value, share)
         less = chances(x[x < value].max(initial=-np.inf), share)[2]
         null = f"the {share:g} quantile is {value:g}"
-        return _point_test(statistic, less, greater, alternative, null, method, notes)
+        return tailed_test(statistic, less, greater, alternative, null, method, notes)
 
     def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
         """The sign test that the median is ``value``."""
@@ -150,7 +143,7 @@ class CurveInference(DesignFit):
         found = Estimate(
             **self._cdf_at(design, x, level)._asdict(),
             level=level,
-            method=method if self._seed is None else "calibrated",
+            method="calibrated" if self._calibrated else method,
             _scale="linear" if design._signed else "share",
             name=f"share {'above' if above else 'at or below'} {x:g}",
             notes=self._doubts(),
@@ -162,13 +155,9 @@ class CurveInference(DesignFit):
         return replace(found, notes=found.notes + notes)
 
     def _cdf_at(self, design: Any, x: float, level: float) -> Any:
+        question = "_calibrated_cdf" if self._calibrated else "_cdf"
         with np.errstate(over="ignore"):
-            return ask(
-                design,
-                "_cdf" if self._seed is None else "_calibrated_cdf",
-                np.float64(x) / self._scaled[1],
-                level,
-            )
+            return ask(design, question, np.float64(x) / self._scaled[1], level)
 
     def _for_point_tests(self) -> tuple[Chances, str, tuple[str, ...]]:
         """What gives the p-values, the method's name, and the notes."""
@@ -188,7 +177,12 @@ class CurveInference(DesignFit):
             return float(max(found.low - probability, probability - found.high))
 
         least, most = 1e-9, _MOST_DEVIATIONS
-        reach = 0.0 if gap(least) <= 0 else most if gap(most) >= 0 else brentq(gap, least, most)
+        if gap(least) <= 0:
+            reach = 0.0
+        elif gap(most) >= 0:
+            reach = most
+        else:
+            reach = brentq(gap, least, most)
         z = reach if self._cdf_at(design, x, 0.5).estimate > probability else -reach
         return z, *normal_tails(z)
 
@@ -199,7 +193,8 @@ class CurveInference(DesignFit):
     def _distance_law(self, size: float, side: str) -> Any:
         from scipy.stats import ksone, kstwo
 
-        return (kstwo if side == "two-sided" else ksone)(max(int(size * (1 + 1e-12)), 1))
+        whole = max(int(size * (1 + 1e-12)), 1)  # rounding must not cost a unit
+        return kstwo(whole) if side == "two-sided" else ksone(whole)
 
     def _kolmogorov_band(
         self, level: float, method: str, notes: tuple[str, ...], side: Any
@@ -232,7 +227,8 @@ class CurveInference(DesignFit):
         content, level, lower_share = tolerance_options(content, level, side, lower_share)
         found = ask(design, "_tolerance_limits", content, level, side=side, lower_share=lower_share)
         limits = np.array(found) * self._scaled[1]
-        if np.isinf(limits).sum() > (side != "two-sided"):
+        open_ends = 0 if side == "two-sided" else 1
+        if np.isinf(limits).sum() > open_ends:
             raise InputError(
                 f"{self._too_few} for a tolerance interval with {option('content', content)} and "
                 f"{option('level', level)}. Lower the content or the level."
@@ -254,26 +250,6 @@ class CurveInference(DesignFit):
         )
 
 
-def _point_test(
-    statistic: float,
-    less: float,
-    greater: float,
-    alternative: Any,
-    null: str,
-    method: str,
-    notes: tuple[str, ...],
-) -> HypothesisTest:
-    _inputs.choice(alternative, "alternative", ALTERNATIVES)
-    return HypothesisTest(
-        statistic=statistic,
-        p_value=p_value_for(alternative, less, greater),
-        null=null,
-        alternative=alternative,
-        method=method,
-        notes=notes,
-    )
-
-
 def complement(share: Estimate) -> Estimate:
     return replace(share, estimate=1 - share.estimate, low=1 - share.high, high=1 - share.low)
 
@@ -284,7 +260,8 @@ def tolerance_options(
     content, level = _inputs.fraction(content, "content"), _inputs.confidence_level(level)
     if level < 0.5:
         raise InputError(
-            f"level must be at least 0.5, not {level:g}. It is the confidence: 0.95, say."
+            f"{argument('level')} must be at least 0.5, not {level:g}. It is the confidence: 0.95, "
+            "say."
         )
     lower_share = _inputs.fraction(lower_share, "lower_share")
     if _inputs.choice(side, "side", SIDES) != "two-sided" and lower_share != 0.5:

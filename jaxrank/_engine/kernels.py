@@ -46,9 +46,8 @@ def complete(
     """The statistic over all tuples, and the unit that it is in."""
     rows, width = _carried_rows(urns), tile_width(len(urns.weights), degree)
     tiles = -(-rows // width)
-    evaluations = (math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree) * (
-        width**degree
-    )
+    tuples_of_tiles = math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree
+    evaluations = tuples_of_tiles * width**degree
     if evaluations > most:
         raise InputError(
             f"A kernel of degree {degree} on {rows:,} values takes {evaluations:.2g} evaluations, "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.base import DesignFit
+from jaxrank._engine.base import DesignFit, required_covariates
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Coefficients, Estimate
 from jaxrank._runtime import compiled, eager, to_numpy
@@ -57,16 +57,17 @@ class Regression(DesignFit):
         """
         level, family = _inputs.confidence_level(level), _inputs.choice(family, "family", FAMILIES)
         self._require_scalars("regression")
-        baselines = self._require_covariates("regression").baselines
+        baselines = required_covariates(self._covariates, "regression").baselines
         fit, notes = self._under(method, seed)._for_covariates()
-        (design, covariates), names = fit._with_covariates(), ("intercept", *self.covariate_names)
+        design, covariates = fit._with_covariates()
+        names = ("intercept", *self.covariate_names)
         if family == "logistic" and (other := ~np.isin(design.values, (0, 1))).any():
             raise InputError(
                 f"A logistic regression needs values of 0 and 1, but one is "
                 f"{design.values[other][0]:g}. Recode them, or fit a linear one."
             )
         refuse_collinear(covariates, names)
-        joined, found = to_numpy(_regression(design, covariates, family, fit._seed is not None))
+        joined, found = to_numpy(_regression(design, covariates, family, fit._calibrated))
         if np.isnan(found.estimate).any():
             raise InputError(_why_no_coefficients(family, design._signed))
         notes += few_units(found.freedom, names)
@@ -84,7 +85,7 @@ class Regression(DesignFit):
         ``means`` has one for each of `covariate_names`, in order or in a dict; for a category's
         level it is a share. The linear model need not be true.
         """
-        covariates = self._require_covariates("regression estimator")
+        covariates = required_covariates(self._covariates, "regression estimator")
         known = _known_means(means, covariates.names)
         for name, levels in (covariates.levels or {}).items():
             shares = known[np.isin(covariates.names, covariates.groups[name])]
@@ -101,10 +102,13 @@ class Regression(DesignFit):
 
 def _known_means(means: Any, names: tuple[str, ...]) -> NDArray:
     labels = list(means) if isinstance(means, Mapping) else _inputs.entry_labels(means)
-    if labels and set(map(str, labels)) != set(names):
-        raise InputError(f"means names {listed(labels)}, but the covariates are {listed(names)}.")
     if labels:
-        means = [means[labels[list(map(str, labels)).index(name)]] for name in names]
+        texts = list(map(str, labels))
+        if set(texts) != set(names):
+            raise InputError(
+                f"means names {listed(labels)}, but the covariates are {listed(names)}."
+            )
+        means = [means[labels[texts.index(name)]] for name in names]
     found = _inputs.numbers(means, "means", (0, 1)).ravel()
     if len(found) != len(names) or not np.isfinite(found).all():
         raise InputError(f"means must have a finite number for each of {listed(names)}.")
@@ -123,14 +127,15 @@ def few_units(freedom: NDArray, names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def measured_from(baselines: tuple[str, ...]) -> tuple[str, ...]:
-    return (f"Levels are measured from {', '.join(baselines)}.",) * bool(baselines)
+    return (f"Levels are measured from {', '.join(baselines)}.",) if baselines else ()
 
 
 def _why_no_coefficients(family: str, signed: bool) -> str:
     if family == "linear":
         return "The regression's Jacobian is singular: as weighted, the covariates are collinear."
     cause = "the values are all alike, or the covariates separate the ones from the zeros"
-    cause += ", or noise took an estimated share outside [0, 1]" * signed
+    if signed:
+        cause += ", or noise took an estimated share outside [0, 1]"
     return (
         f"The logistic regression has no finite root: {cause}. Against such separation, merge rare "
         "levels or leave a covariate out."

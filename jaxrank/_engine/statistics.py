@@ -217,15 +217,13 @@ class Statistics(Moments):
 
     @property
     def _quantile_question(self) -> str:
-        return "_quantile" if self._seed is None else "_calibrated_quantile"
+        return "_calibrated_quantile" if self._calibrated else "_quantile"
 
     def _inverted(
         self, probability: Any, level: float, design: Any, method: str, notes: tuple[str, ...]
     ) -> Estimate:
-        wanted, level = (
-            _inputs.fractions(probability, "probability"),
-            _inputs.confidence_level(level),
-        )
+        wanted = _inputs.fractions(probability, "probability")
+        level = _inputs.confidence_level(level)
         if wanted.ndim > 1 or not 1 <= wanted.size <= _MOST_QUANTILES:
             raise InputError(
                 f"probability must be a number or a list of 1 to {_MOST_QUANTILES:,}, but has "
@@ -250,7 +248,7 @@ class Statistics(Moments):
             low=low,
             high=high,
             level=level,
-            method=method if self._seed is None else "calibrated",
+            method="calibrated" if self._calibrated else method,
             name=quantile_name(wanted),
             notes=notes,
             _of_quantiles=True,

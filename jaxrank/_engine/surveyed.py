@@ -3,6 +3,7 @@
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._engine.base import ask
@@ -21,9 +22,14 @@ def refuse_complex(what: str, mend: str) -> NoReturn:
     )
 
 
+def freedom_within(sizes: ArrayLike) -> float:
+    """The independent units less the strata that hold them. An empty stratum is padding."""
+    return float(np.maximum(np.asarray(sizes) - 1, 0).sum())
+
+
 def few_clusters(layout: Layout | None) -> tuple[str, ...]:
     """A warning, if it is due."""
-    if layout is None or (freedom := np.maximum(layout.sizes - 1, 0).sum()) >= _FEWEST_DEGREES:
+    if layout is None or (freedom := freedom_within(layout.sizes)) >= _FEWEST_DEGREES:
         return ()
     return (
         warn(

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxrank import _inputs
 from jaxrank._engine import kernels
-from jaxrank._engine.base import DesignFit
+from jaxrank._engine.base import DesignFit, required_covariates
 from jaxrank._errors import InputError
 from jaxrank._functional import checked_kernel
 from jaxrank._results import Estimate
@@ -130,7 +130,7 @@ class TupleStatistics(DesignFit):
         self, kernel: Callable[..., Any], name: str, columns: Any, level: float, estimator: str
     ) -> Estimate:
         level = _inputs.confidence_level(level)
-        self._require_covariates(name)
+        required_covariates(self._covariates, name)
         fit, design, urns = self._drawn(estimator, 2, name, covariates=True)
         urns = urns._replace(values=urns.values[:, two_of(columns, urns.values.shape[1])])
         task = kernel, design, urns, 2

@@ -43,6 +43,19 @@ def lists_columns(source: Any) -> bool:
     )
 
 
+def lists_arrays(source: Any) -> bool:
+    return isinstance(source, list | tuple) and any(
+        hasattr(part, "dtype") and np.ndim(part) for part in source
+    )
+
+
+def rows_by_code(codes: NDArray) -> dict[int, NDArray]:
+    """The rows of each code that occurs, both in order."""
+    order = np.argsort(codes, kind="stable")
+    present, starts = np.unique(codes[order], return_index=True)
+    return dict(zip(present.tolist(), np.split(order, starts[1:]), strict=True))
+
+
 def label_codes(codes: NDArray) -> NDArray:
     """The codes of `labels`, as `complete_rows` takes them."""
     return np.where(codes < 0, np.nan, codes)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from jaxrank._errors import InputError, listed
 from jaxrank._inputs.alignment import same_length
 from jaxrank._inputs.arrays import numbers
-from jaxrank._inputs.columns import column
-from jaxrank._inputs.identifiers import factorized, label_cells, label_order
+from jaxrank._inputs.columns import column, lists_arrays
+from jaxrank._inputs.identifiers import factorized, label_cells, label_order, spells_a_number
 from jaxrank._inputs.options import choice
 from jaxrank._inputs.tables import column_names, in_memory, is_narwhals, is_pandas
 
@@ -171,20 +171,14 @@ def stacked_table(parts: list[dict[str, Any]]) -> CovariateTable:
 
 
 def _split(source: Any) -> list[Any]:
-    if isinstance(source, list | tuple) and any(
-        hasattr(row, "dtype") and np.ndim(row) for row in source
-    ):
+    if lists_arrays(source):
         with contextlib.suppress(InputError):  # rows may carry masks, labels or narrow floats
             source = numbers(source, "covariates", None)
     # A list of rows may mix text and numbers, which NumPy would make all text.
     array = np.array(source, object) if isinstance(source, list | tuple) else np.asanyarray(source)
     if array.ndim not in (1, 2):
         raise InputError(f"covariates must be a column or a matrix, but has shape {array.shape}.")
-    if (
-        array.ndim == 2
-        and array.dtype.kind == "U"
-        and any(label_order(cell)[0] < np.inf for cell in array[:1].flat)
-    ):
+    if array.ndim == 2 and array.dtype.kind == "U" and any(map(spells_a_number, array[:1].flat)):
         raise InputError(
             "covariates is an array of text that holds numbers, as NumPy makes of mixed columns. "
             "Pass a dict or a data frame, in which each column keeps its type."
@@ -206,10 +200,14 @@ def _cells(column: Any, name: str) -> list[Any]:
     return column.to_list() if is_narwhals(column) else list(label_cells(column, name))
 
 
+def is_categorical(column: Any) -> bool:
+    """Whether its dtype says so, in any library."""
+    return str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
+
+
 def numbers_or_levels(pieces: list[Any], name: str) -> tuple[NDArray, list[Any] | None]:
     """Numbers, or the codes and levels of a categorical or a text column."""
-    dtypes = [getattr(piece, "dtype", None) for piece in pieces]
-    declared = any(str(dtype).lower().startswith(("categor", "enum")) for dtype in dtypes)
+    declared = any(map(is_categorical, pieces))
     if not declared and all(map(_is_numeric, pieces)):
         return np.concatenate([numbers(piece, name) for piece in pieces]), None
     cells = [cell for piece in pieces for cell in _cells(piece, name)]
@@ -217,7 +215,7 @@ def numbers_or_levels(pieces: list[Any], name: str) -> tuple[NDArray, list[Any] 
     # Among numbers, text is a slip such as "n/a", which `numbers` will name.
     if not declared and not (len(distinct) and all(isinstance(level, str) for level in distinct)):
         return numbers(cells, name), None
-    stated = list(getattr(dtypes[0], "categories", ()))
+    stated = list(getattr(getattr(pieces[0], "dtype", None), "categories", ()))
     levels = stated + sorted(set(distinct) - set(stated), key=label_order)
     places = {level: place for place, level in enumerate(levels)}
     return np.array([*(places[level] for level in distinct), np.nan])[codes], levels

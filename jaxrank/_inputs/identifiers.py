@@ -68,6 +68,10 @@ def label_order(label: Any) -> tuple[Any, str, str]:
     return np.inf if number.is_nan() else number, "", text
 
 
+def spells_a_number(label: Any) -> bool:
+    return label_order(label)[0] < np.inf
+
+
 def _plain_cell(cell: Any) -> Any:
     if type(cell) in (str, int, float):
         return cell

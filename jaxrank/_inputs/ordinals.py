@@ -63,8 +63,11 @@ def _sorted_by(places: list[Any], source: Any, axis: int) -> Any:
 
 def _span(text: str) -> tuple[float, ...] | None:
     """The ends of a class."""
-    numbers = tuple(map(float, _NUMBER.findall(text.replace("-inf", "-" + "9" * 400))))
-    return None if not numbers else (-math.inf, *numbers) if _BELOW.match(text) else numbers
+    text = text.replace("-inf", "-" + "9" * 400)  # digits for the pattern, which overflow again
+    numbers = tuple(map(float, _NUMBER.findall(text)))
+    if not numbers:
+        return None
+    return (-math.inf, *numbers) if _BELOW.match(text) else numbers
 
 
 def _places(source: Any, axis: int, labels: list[Any], name: str) -> list[Any] | None:

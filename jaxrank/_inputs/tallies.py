@@ -26,15 +26,14 @@ def value_shares(source: Any, name: str) -> tuple[Any, Any] | None:
     counted = column.name is None or bool(_COUNTS.fullmatch(str(column.name)))
     labelled = index.name is not None or (counted and entry_labels(column) is not None)
     sums_to_one = abs(cells.sum() - 1) < 1e-6 and bool((cells % 1).any())
-    if (column.name == "proportion" and type(index).__name__ != "RangeIndex") or (
-        sums_to_one and (labelled or column.name == "proportion")
-    ):
+    own_index = type(index).__name__ != "RangeIndex"
+    if (column.name == "proportion" and (own_index or sums_to_one)) or (sums_to_one and labelled):
         return list(index.to_numpy()), column
     labels = index.to_numpy()
     if labels.dtype.kind not in "biuf":
         return None
     row_numbers = labels.dtype.kind == "i" and 0 <= labels.min() <= labels.max() < 2 * len(labels)
-    tallied = column.name == "count" and type(index).__name__ != "RangeIndex"
+    tallied = column.name == "count" and own_index
     whole = not (cells % 1).any()
     if (
         tallied

@@ -25,7 +25,7 @@ def measured_columns(
     if len(numbering) == len(columns):
         numbering = [name for name in numbering if is_unnamed(name) or names_an_identifier(name)]
     taken = [name for name in columns if name not in numbering]
-    doubts = [f"Left out {listed(numbering)}, as row numbers or IDs."] * bool(numbering)
+    doubts = [f"Left out {listed(numbering)}, as row numbers or IDs."] if numbering else []
     for name in taken:
         if names_an_identifier(name) or (
             name in whole and (names_a_code(name) or _is_serial(whole[name]))

@@ -9,9 +9,9 @@ from jaxrank._results.estimate import (
     HypothesisTest,
     critical_multiplier,
     normal_tails,
-    p_value_for,
     quantile_name,
     simulation_note,
+    tailed_test,
     wald_estimate,
 )
 from jaxrank._results.inversion import Calibration
@@ -30,9 +30,9 @@ __all__ = [
     "critical_multiplier",
     "even_band",
     "normal_tails",
-    "p_value_for",
     "quantile_name",
     "simulation_note",
     "step_values",
+    "tailed_test",
     "wald_estimate",
 ]

@@ -77,11 +77,14 @@ class Band(Result):
         return drawing.finish_distribution(ax)
 
     def _shade(self, ax: "Axes", color: str = drawing.BLUE, alpha: float = 0.2) -> None:
-        edges, low = drawing.staircase(self.x, self.low, self._before[0])
-        _, high = drawing.staircase(self.x, self.high, self._before[1])
         ax.fill_between(
-            edges, low, high, step="post", color=color, alpha=alpha, lw=0, label=self._title()
+            *self._corners(), step="post", color=color, alpha=alpha, lw=0, label=self._title()
         )
+
+    def _corners(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The edges of the steps that are drawn, and both limits from each on."""
+        edges, low = drawing.staircase(self.x, self.low, self._before[0])
+        return edges, low, drawing.staircase(self.x, self.high, self._before[1])[1]
 
     def _title(self) -> str:
         kind = "pointwise intervals" if self.half_width is None else "simultaneous band"
@@ -106,7 +109,8 @@ def even_band(
     **fields: Any,
 ) -> Band:
     """The simultaneous band of this half-width, cut to [0, 1], on one ``side`` or both."""
-    down, up = (1.0 if side == other else half_width for other in ("upper", "lower"))
+    down = 1.0 if side == "upper" else half_width
+    up = 1.0 if side == "lower" else half_width
     low, high = np.maximum(centre - down, 0), np.minimum(centre + up, 1)
     before = 0.0, min(up, 1.0)
     return kind(

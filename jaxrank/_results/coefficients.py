@@ -53,11 +53,12 @@ class Coefficients(Estimate):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each entry but an intercept, with its interval."""
-        ax, shown = drawing.axes(ax), slice(int(self.names[0] == "intercept"), None)
+        ax, has_intercept = drawing.axes(ax), self.names[0] == "intercept"
+        shown = slice(1 if has_intercept else 0, None)
         entries = {key: getattr(self, key)[shown] for key in ("estimate", "low", "high")}
         ax.axvline(0, color=drawing.GREY, lw=0.8)
         forest(ax, self.names[shown], SimpleNamespace(**entries))
-        what = f"Coefficient in the {self.name}" if shown.start else self.name.capitalize()
+        what = f"Coefficient in the {self.name}" if has_intercept else self.name.capitalize()
         ax.set_xlabel(f"{what}, with {self.level * 100:g}% interval")
         return ax
 

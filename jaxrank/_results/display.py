@@ -4,14 +4,18 @@ import html
 import textwrap
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from jaxrank._errors import printable
 from jaxrank._results.digits import plain, supported, uncertainty
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _MOST_ROWS = 16
+_WIDE = ("float64", "int64", "uint64", "complex128")
 _UNCERTAIN = ("estimate", "std_error", "low", "high")
 
 
@@ -40,9 +44,14 @@ class Summary(NamedTuple):
             for name, cell in zip(self.header, row, strict=True)
         ]
 
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows, columns=self.header)
+
     def text(self) -> str:
-        cells = [list(self.header)] * bool(self.header) + self._cells()
-        widths = [max(map(len, cells)) for cells in zip(*cells, strict=True)]
+        cells = [list(self.header), *self._cells()] if self.header else self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         notes = [textwrap.fill(_format(note), 96) for note in self.notes]
         return "\n".join([_format(self.title), *(f"  {line}" for line in lines), *notes])
@@ -103,7 +112,7 @@ def _in_numpy(value: Any) -> Any:
     import jax
 
     def is_wide(leaf: Any) -> bool:
-        return isinstance(leaf, jax.Array) and str(leaf.dtype).endswith(("t64", "x128"))
+        return isinstance(leaf, jax.Array) and str(leaf.dtype) in _WIDE
 
     if not any(map(is_wide, jax.tree.leaves(value))):
         return value

@@ -11,15 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = PALETTE = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#555555",
-)
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555")
+BLUE, ORANGE, GREEN, RED, _, SKY, GREY = PALETTE
 _MOST_STEPS = 4000
 
 
@@ -39,10 +32,15 @@ def literal(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+def spaced(count: int, most: int) -> NDArray:
+    """The places of at most so many points, evenly from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
 def staircase(x: NDArray, heights: NDArray, before: float = 0.0) -> tuple[NDArray, NDArray]:
     """The corners of a step function, with a margin at each end and no more than can be seen."""
     margin = 0.05 * x[-1] - 0.05 * x[0] or 0.05 * abs(x[0]) or 1.0
-    shown = np.linspace(0, len(x) - 1, min(len(x), _MOST_STEPS)).round().astype(int)
+    shown = spaced(len(x), _MOST_STEPS)
     return (
         np.r_[x[0] - margin, x[shown], x[-1] + margin],
         np.r_[before, heights[shown], heights[-1]],

@@ -157,13 +157,8 @@ class Estimate(Result):
             most = -stdtrit(self.degrees_of_freedom, tail) if tail else np.inf
             statistic, method = float(np.clip(statistic, -most, most)), self.method
         less, greater = stdtr(self.degrees_of_freedom, [statistic, -statistic])
-        return HypothesisTest(
-            statistic=statistic,
-            p_value=p_value_for(alternative, less, greater),
-            null=f"the {self.name} is {value:g}",
-            alternative=alternative,
-            method=method,
-        )
+        null = f"the {self.name} is {value:g}"
+        return tailed_test(statistic, less, greater, alternative, null, method)
 
     def _table(self) -> np.ndarray:
         return np.column_stack([np.ravel(getattr(self, name)) for name in _COLUMNS])
@@ -186,10 +181,25 @@ def quantile_name(probability: np.ndarray) -> str:
     return f"{listed} quantile" + "s" * (probability.size != 1)
 
 
-def p_value_for(alternative: str, less: float, greater: float) -> float:
-    """Choose between two one-sided p-values, or double the smaller."""
-    both = min(1.0, 2 * min(less, greater))
-    return float({"less": less, "greater": greater, "two-sided": both}[alternative])
+def tailed_test(
+    statistic: float,
+    less: float,
+    greater: float,
+    alternative: Any,
+    null: str,
+    method: str,
+    notes: tuple[str, ...] = (),
+) -> HypothesisTest:
+    """From the two one-sided p-values. Against both sides, the smaller is doubled."""
+    p_values = {"less": less, "greater": greater, "two-sided": min(1.0, 2 * min(less, greater))}
+    return HypothesisTest(
+        statistic=statistic,
+        p_value=float(p_values[_inputs.choice(alternative, "alternative", ALTERNATIVES)]),
+        null=null,
+        alternative=alternative,
+        method=method,
+        notes=notes,
+    )
 
 
 def normal_tails(z: float) -> tuple[float, float]:

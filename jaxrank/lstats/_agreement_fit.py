@@ -20,7 +20,7 @@ from jaxrank._results import (
 )
 from jaxrank._results.transformed import transformed_back
 from jaxrank._runtime import compiled, eager, pad, power_of_two_scale, to_numpy
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core._interval import Linearization
 from jaxrank.core.lstats import _agreement as core
 from jaxrank.lstats._data import Measurements
@@ -143,7 +143,9 @@ class Agreement(Result):
         """
         content, level = _inputs.fraction(content, "content"), _inputs.confidence_level(level)
         if level <= 0.5:
-            raise InputError(f"level must be above 0.5, not {level:g}. It is the confidence.")
+            raise InputError(
+                f"{argument('level')} must be above 0.5, not {level:g}. It is the confidence."
+            )
         fit = self._deviations._under(method, seed)
         found = to_numpy(_total_deviation(fit._unscaled, content, level=level, method=method))
         notes = tuple(dict.fromkeys(self.notes + fit._doubts()))
@@ -154,9 +156,9 @@ class Agreement(Result):
             )
             notes += (warn(doubt),)
         return Estimate(
-            **found._replace(low=float(self.scale == "ratio"))._asdict(),
+            **found._replace(low=1.0 if self.scale == "ratio" else 0.0)._asdict(),
             level=level,
-            method=f"{'calibrated ' * (method == 'calibrated')}upper bound",
+            method="calibrated upper bound" if method == "calibrated" else "upper bound",
             name=f"total deviation index for {content * 100:g}%",
             notes=notes,
             _side="upper",
@@ -299,15 +301,11 @@ class Agreement(Result):
         if statistic == "coverage_probability":
             found = _coverage(design, self._checked_distance(argument))
         elif statistic == "total_deviation":
-            found = _deviation(
-                design, _inputs.fraction(0.9 if argument is None else argument, "content")
-            )
+            content = _inputs.fraction(0.9 if argument is None else argument, "content")
+            found = _deviation(design, content)
         elif statistic == "limits":
-            found = _limits(
-                design,
-                _inputs.fraction(0.95 if argument is None else argument, "share"),
-                calibrated,
-            )
+            share = _inputs.fraction(0.95 if argument is None else argument, "share")
+            found = _limits(design, share, calibrated)
         elif argument is not None:
             raise InputError(f"The {statistic} takes no argument.")
         elif statistic == "bias":
@@ -336,12 +334,14 @@ class Agreement(Result):
         if not any(np.allclose(one, two, rtol=1e-12, atol=0) for one, two in pairs):
             raise InputError(
                 "The subjects have no labels, and no method has the same readings in both, so the "
-                "rows may not be the same subjects. Pass subjects= to both."
+                f"rows may not be the same subjects. Pass {option('subjects')} to both."
             )
 
     def _checked_distance(self, within: Any) -> float:
         if self.scale == "ratio" and _inputs.real(within, "within") < 1:
-            raise InputError(f"For ratios, within is a factor such as 1.1, not {within:g}.")
+            raise InputError(
+                f"For ratios, {argument('within')} is a factor such as 1.1, not {within:g}."
+            )
         return _inputs.real(within, "within", 0)
 
     def _on_the_scale(self, found: Estimate, name: str) -> Any:

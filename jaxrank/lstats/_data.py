@@ -41,10 +41,8 @@ def read(
     elif weights is None:
         raise InputError("weights must be 'subject', 'observation' or an array, not None.")
     _inputs.warn_of_identifiers(values := _inputs.in_memory(values), "values")
-    values, subjects = (
-        _inputs.column(values, "values", data),
-        _inputs.column(subjects, "subjects", data),
-    )
+    values = _inputs.column(values, "values", data)
+    subjects = _inputs.column(subjects, "subjects", data)
     weights = None if weighting else _inputs.column(weights, "weights", data)
     strata = _inputs.column(strata, "strata", data)
     table = _inputs.covariate_table(
@@ -151,10 +149,9 @@ def _refuse_index_of_subjects(subjects: Any, values: Any, **others: Any) -> None
     """An index that names the subjects must do so in their order, unless it pairs rows."""
     if subjects is None or _inputs.is_pandas(subjects):
         return
-    by_rows = (
-        _inputs.is_pandas(values) and values.index.dtype.kind in "iu" and not values.index.name
-    )
-    for name, column in {} if by_rows else {"values": values, **others}.items():
+    if _inputs.is_pandas(values) and values.index.dtype.kind in "iu" and not values.index.name:
+        return
+    for name, column in {"values": values, **others}.items():
         if not _inputs.is_pandas(column) or not (own := _inputs.entry_labels(column, 0)):
             continue
         codes, labels = _inputs.labels(subjects, "subjects")

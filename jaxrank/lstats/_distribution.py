@@ -61,10 +61,8 @@ class Distribution(DistributionFit):
         ``method`` is "wilson", the score interval at the effective sample size, or "wald", which
         covers too seldom in the tails and has no width outside the data.
         """
-        level, method = (
-            _inputs.confidence_level(level),
-            _inputs.choice(method, "method", CDF_METHODS),
-        )
+        level = _inputs.confidence_level(level)
+        method = _inputs.choice(method, "method", CDF_METHODS)
         ordered, found = _kernels.pointwise(self._sample, level, method=method)
         x, estimate = self._steps
         rows = np.searchsorted(np.asarray(ordered), x / self._unit)
@@ -189,7 +187,7 @@ class Distribution(DistributionFit):
         weighed = f", worth {worth:.1f} as weighted" if round(worth) < self.n_subjects else ""
         doubt = (
             f"There are only {self.n_subjects} subjects{weighed}. The intervals are large-sample "
-            "ones, and " + ("will be" if self._seed is None else "may be") + " too narrow."
+            f"ones, and {'may' if self._calibrated else 'will'} be too narrow."
         )
         return (*self.notes, warn(doubt))
 

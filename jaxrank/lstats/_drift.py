@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import warn
 from jaxrank._results import HypothesisTest
+from jaxrank._spelling import option
 
 _DOUBTFUL = 0.01
 
@@ -31,9 +32,11 @@ def drift_tests(
 def drift_notes(
     tests: tuple[HypothesisTest, HypothesisTest], scale: str, positive: bool
 ) -> tuple[str, ...]:
-    (trend, spread), other = tests, ""
-    if spread.p_value < _DOUBTFUL and (spread.statistic > 0) == (scale == "difference"):
-        other = f" Try scale={'ratio' if scale == 'difference' else 'difference'!r}." * positive
+    trend, spread = tests
+    # A spread that rises with the level suggests ratios, and one that falls suggests differences.
+    suggested = "ratio" if spread.statistic > 0 else "difference"
+    in_use = "difference" if scale == "difference" else "ratio"  # percentages act as ratios
+    other = f" Try {option('scale', suggested)}." if positive and suggested != in_use else ""
     said = (
         ("The difference", trend, " One method being far less precise also does this."),
         ("The spread of the difference", spread, other),

@@ -73,14 +73,10 @@ class RepeatedFit(Distribution):
                 "optimal=True would replace your weights, and so describe another population. It "
                 f"is for {option('weights', 'subject')} or 'observation'."
             )
-        pilots = _kernels.at_points(
-            lambda p: _kernels.quantile_interval(self._sample, p, level), probability
-        )
+        pilots = self._by_theorem_2(probability, level).estimate.ravel() * self._unit
         each = [
             replace(fit, _sample=fit._optimal_sample(x))._quantiles(p, level, bandwidth)
-            for x, p in zip(
-                pilots.estimate.ravel() * self._unit, probability.reshape(-1, 1), strict=True
-            )
+            for x, p in zip(pilots, probability.reshape(-1, 1), strict=True)
         ]
         entries: dict[str, Any] = {
             name: np.reshape([getattr(one, name) for one in each], probability.shape)
@@ -111,13 +107,16 @@ class RepeatedFit(Distribution):
         return replace(found, std_error=found.std_error * ratios, notes=notes)
 
     def _quantile_intervals(self, probability: NDArray, level: float) -> Estimate:
-        if self._seed is not None:
+        if self._calibrated:
             return self._inverted(probability, level, self._sample, "calibrated", self._doubts())
-        found = _kernels.at_points(
-            lambda p: _kernels.quantile_interval(self._sample, p, level), probability
-        )
+        found = self._by_theorem_2(probability, level)
         return quantile_estimate(
             found, probability, unit=self._unit, level=level, notes=self._doubts()
+        )
+
+    def _by_theorem_2(self, probability: NDArray, level: float) -> Any:
+        return _kernels.at_points(
+            lambda p: _kernels.quantile_interval(self._sample, p, level), probability
         )
 
     @eager("jr.core.lstats.tolerance_interval")

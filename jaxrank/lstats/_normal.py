@@ -71,10 +71,7 @@ class NormalModel(Result):
 
     def to_frame(self) -> "pd.DataFrame":
         """The three parameters, with their standard errors."""
-        import pandas as pd
-
-        summary = self._summary()
-        return pd.DataFrame(summary.rows, columns=summary.header)
+        return self._summary().frame()
 
     def _summary(self) -> Summary:
         names, errors = ("mean", "between", "within"), np.sqrt(self.covariance.diagonal())

@@ -48,13 +48,13 @@ def _subjects(ax: "Axes", fit: Distribution) -> None:
     order = np.argsort(np.bincount(fit.subjects, fit.weights * fit.values) / totals)
     heights = np.empty(len(order))
     heights[order] = np.cumsum(totals[order]) - totals[order] / 2
-    shown = order[_spaced(len(order), _MOST_SUBJECTS)]
+    shown = order[drawing.spaced(len(order), _MOST_SUBJECTS)]
     rows = np.flatnonzero(np.isin(fit.subjects, shown))
     low, high = np.full(len(order), np.inf), np.full(len(order), -np.inf)
     np.minimum.at(low, fit.subjects[rows], fit.values[rows])
     np.maximum.at(high, fit.subjects[rows], fit.values[rows])
     ax.hlines(heights[shown], low[shown], high[shown], color=drawing.GREY, lw=0.5, alpha=0.45)
-    rows = rows[_spaced(len(rows), _MOST_POINTS)]
+    rows = rows[drawing.spaced(len(rows), _MOST_POINTS)]
     some = f" ({len(shown)} shown)" if len(shown) < len(order) else ""
     style: dict = {"color": drawing.GREY, "ms": 3, "mew": 0, "alpha": 0.7}
     ax.plot(
@@ -66,10 +66,6 @@ def _subjects(ax: "Axes", fit: Distribution) -> None:
     )
 
 
-def _spaced(count: int, most: int) -> NDArray:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
-
-
 def bland_altman(
     ax: "Axes | None",
     points: tuple[NDArray, NDArray],
@@ -79,7 +75,7 @@ def bland_altman(
     scale: str,
 ) -> "Axes":
     """Each pair's difference against its level, under the bias and the limits."""
-    ax, shown = drawing.axes(ax), _spaced(len(points[0]), _MOST_POINTS)
+    ax, shown = drawing.axes(ax), drawing.spaced(len(points[0]), _MOST_POINTS)
     opacity = float(np.clip(8 / len(shown) ** 0.5, 0.15, 0.8))
     ax.plot(*(part[shown] for part in points), "o", color=drawing.GREY, ms=4, mew=0, alpha=opacity)
     ax.axhline(float(scale == "ratio"), color="black", lw=0.6)
@@ -120,7 +116,7 @@ def normal_quantiles(ax: "Axes | None", parts: dict[str, NDArray]) -> "Axes":
 
     ax = drawing.axes(ax)
     for (label, values), color in zip(parts.items(), drawing.PALETTE, strict=False):
-        shown = _spaced(len(values), _MOST_POINTS)
+        shown = drawing.spaced(len(values), _MOST_POINTS)
         ordered = np.sort(values - values.mean())[shown] / (values.std() or 1)
         ax.plot(ndtri((shown + 0.5) / len(values)), ordered, "o", color=color, ms=3.5, label=label)
     ax.axline((0, 0), slope=1, color=drawing.GREY, lw=0.8)

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
-from jaxrank._spelling import option
+from jaxrank._inputs.columns import lists_arrays
+from jaxrank._spelling import argument, option
 
 _MOST_PAIRS = 2 * 10**7
 
@@ -27,9 +28,13 @@ class Readings(NamedTuple):
     def cut(self, kept: Any) -> "Readings":
         """These readings, with the subjects that they are of."""
         present, subjects = np.unique(self.subjects[kept], return_inverse=True)
-        replicates = None if self.replicates is None else self.replicates[kept]
-        own = self.values[kept], subjects, self.is_second[kept], replicates
-        return Readings(*own, self.labels[present], *self[5:])
+        return self._replace(
+            values=self.values[kept],
+            subjects=subjects,
+            is_second=self.is_second[kept],
+            replicates=None if self.replicates is None else self.replicates[kept],
+            labels=self.labels[present],
+        )
 
 
 def long(
@@ -69,7 +74,9 @@ def _places(names: list[Any], wanted: tuple) -> list[int]:
     ordered = sorted(names, key=_inputs.label_order)
     for role, name in zip(("first", "second"), wanted, strict=True):
         if name is not None and (np.ndim(name) or name not in dict.fromkeys(names)):
-            raise InputError(f"{role} is {name!r:.40}, but the methods are {listed(ordered)}.")
+            raise InputError(
+                f"{argument(role)} is {name!r:.40}, but the methods are {listed(ordered)}."
+            )
     rest = [name for name in ordered if name not in wanted]
     if any(name is None for name in wanted) and len(names) != 2:
         raise InputError(
@@ -78,7 +85,10 @@ def _places(names: list[Any], wanted: tuple) -> list[int]:
         )
     places = [names.index(rest.pop(0) if name is None else name) for name in wanted]
     if places[0] == places[1]:
-        raise InputError(f"first and second are both {wanted[0]!r}: name two different methods.")
+        raise InputError(
+            f"{argument('first')} and {argument('second')} are both {wanted[0]!r}: name two "
+            "different methods."
+        )
     return places
 
 
@@ -90,9 +100,7 @@ def wide(wanted: tuple, subjects: Any, paired: bool, data: Any, policy: str) -> 
         )
     given = dict(zip(("first", "second"), wanted, strict=True))
     for role, source in given.items():
-        if isinstance(source, list | tuple) and any(
-            hasattr(part, "dtype") and np.ndim(part) for part in source
-        ):
+        if lists_arrays(source):
             raise InputError(
                 f"{role} is a list of arrays, which may be columns or rows. Pass a data frame or a "
                 "matrix, with a row for each subject."
@@ -100,7 +108,9 @@ def wide(wanted: tuple, subjects: Any, paired: bool, data: Any, policy: str) -> 
     own = [[source] if isinstance(source, str) else source for source in wanted]
     named = all(map(_inputs.lists_columns, own))
     if named and (twice := set(own[0]) & set(own[1])):
-        raise InputError(f"first and second both name column {min(twice)!r}.")
+        raise InputError(
+            f"{argument('first')} and {argument('second')} both name column {min(twice)!r}."
+        )
     given = {role: _inputs.column(source, role, data) for role, source in given.items()}
     subjects = _inputs.column(subjects, "subjects", data)
     _inputs.same_length(**given, subjects=subjects)
@@ -184,24 +194,24 @@ def _pairs(readings: Readings) -> NDArray:
     groups = readings.subjects.astype(np.int64)
     if readings.replicates is not None:
         groups = groups * (int(readings.replicates.max(initial=0)) + 1) + readings.replicates
-        _, firsts, counts = np.unique(2 * groups + readings.is_second, True, return_counts=True)
+        by_method = 2 * groups + readings.is_second
+        _, firsts, counts = np.unique(by_method, return_index=True, return_counts=True)
         for row in firsts[counts > 1]:
             raise InputError(
                 f"Subject {readings.labels.tolist()[readings.subjects[row]]!r} has several "
                 f"readings by {readings.methods[int(readings.is_second[row])]!r} under one "
-                "replicate's label. Give each its own, or leave replicates out if unpaired."
+                f"replicate's label. Give each its own, or leave {argument('replicates')} out if "
+                "unpaired."
             )
     first, second = np.flatnonzero(~readings.is_second), np.flatnonzero(readings.is_second)
     second = second[np.argsort(groups[second], kind="stable")]
-    starts, ends = (np.searchsorted(groups[second], groups[first], side) for side in _SIDES)
+    starts = np.searchsorted(groups[second], groups[first], "left")
+    ends = np.searchsorted(groups[second], groups[first], "right")
     counts = ends - starts
     if counts.sum() > _MOST_PAIRS:
         raise InputError(
             f"The readings make {counts.sum():,} pairs, past the limit of {_MOST_PAIRS:,}. Pair "
-            "them by replicates=."
+            f"them by {option('replicates')}."
         )
     partners = np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts)
     return np.array([np.repeat(first, counts), second[partners]])
-
-
-_SIDES: tuple[Any, ...] = ("left", "right")

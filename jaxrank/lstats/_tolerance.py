@@ -8,7 +8,7 @@ from jaxrank import _inputs
 from jaxrank._engine.curve import tolerance_options
 from jaxrank._errors import InputError, warn
 from jaxrank._results import ToleranceInterval
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core.lstats._tolerance import METHODS
 from jaxrank.lstats import _kernels
 from jaxrank.lstats._distribution import Distribution
@@ -24,7 +24,9 @@ def tolerance_interval(
     content, level, lower_share = tolerance_options(content, level, side, lower_share)
     if _inputs.choice(method, "method", (*METHODS, "mee")) == "mee":
         if lower_share != 0.5:
-            raise InputError("Mee's interval is symmetric, and takes no lower_share.")
+            raise InputError(
+                f"Mee's interval is symmetric, and takes no {argument('lower_share')}."
+            )
         return mee_interval(fit, content, level, side)
     independent = fit.n_subjects == fit.n_measurements and bool(fit._sample.pooled == 1)
     if method == "wilks" and not independent:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
-from jaxrank._inputs.covariates import numbers_or_levels
+from jaxrank._inputs.covariates import is_categorical, numbers_or_levels
+from jaxrank._inputs.identifiers import spells_a_number
 
 _MOST_LEVELS = 50
 
@@ -38,14 +39,11 @@ def read_variable(pieces: dict[str, Any]) -> tuple[list[NDArray], list[Any] | No
         codes, levels = numbers_or_levels(list(pieces.values()), name)
     except InputError:
         raise refusal from None
-    kinds = (str(getattr(cells, "dtype", "")).lower() for cells in pieces.values())
-    declared = any(kind.startswith(("categor", "enum")) for kind in kinds)
+    if levels is None:
+        raise InputError(str(refusal))
     # Text that spells numbers is a slip, and no category.
-    if levels is None or (
-        not declared and any(_inputs.label_order(level)[0] < np.inf for level in levels)
-    ):
-        hint = " If these are labels, give the column the dtype 'category'." * (levels is not None)
-        raise InputError(f"{refusal}{hint}")
+    if not any(map(is_categorical, pieces.values())) and any(map(spells_a_number, levels)):
+        raise InputError(f"{refusal} If these are labels, give the column the dtype 'category'.")
     if len(levels) > _MOST_LEVELS or (len(levels) > 5 and 2 * len(levels) > len(codes)):
         raise InputError(
             f"{name} is text with {len(levels):,} different labels, too many for a category of "

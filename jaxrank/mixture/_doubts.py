@@ -1,7 +1,6 @@
 """The warnings that a fitted mixture rate can call for."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxrank._errors import warn
 from jaxrank._spelling import option
@@ -9,6 +8,7 @@ from jaxrank.core.mixture import Fit
 
 _UNITS_PER_SCORE = 5
 _MISFIT_LEVEL = 0.01
+_MOST_PAIRS = 8
 
 
 def too_many_scores(count: int, reference_sizes: tuple[int, ...]) -> tuple[str, ...]:
@@ -66,15 +66,18 @@ def doubts(found: Fit, p_value: float, learned: bool) -> tuple[str, ...]:
 
 
 def doubts_of_shares(
-    distinct: NDArray, names: tuple[str, ...], p_value: float, heading: str
+    alike: tuple[tuple[str, str], ...], p_value: float, heading: str
 ) -> tuple[str, ...]:
     """The same for several populations. ``heading`` names the mixed sample, if there are more."""
-    pairs = [f"{names[j]!r} and {names[k]!r}" for j, k in np.argwhere(np.triu(~distinct, 1))]
-    reasons = [
-        f"These populations cannot be told apart from the reference samples: {'; '.join(pairs[:8])}"
-        f"{' and more' * (len(pairs) > 8)}. Their own shares and standard errors say little: "
-        "go by the intervals, or ask for the total of some."
-    ] * bool(pairs)
+    reasons = []
+    if alike:
+        pairs = "; ".join(f"{one!r} and {other!r}" for one, other in alike[:_MOST_PAIRS])
+        more = " and more" if len(alike) > _MOST_PAIRS else ""
+        reasons.append(
+            f"These populations cannot be told apart from the reference samples: {pairs}{more}. "
+            "Their own shares and standard errors say little: go by the intervals, or ask for the "
+            "total of some."
+        )
     if p_value < _MISFIT_LEVEL:
         reasons.append(heading + _misfit("these populations", p_value, "another"))
     return tuple(map(warn, reasons))

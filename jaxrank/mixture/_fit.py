@@ -19,7 +19,7 @@ from jaxrank.mixture._options import check_direction, check_matrix, check_size, 
 from jaxrank.mixture._redundancy import note_linear_relations, screen
 from jaxrank.mixture._result import MixtureFit
 from jaxrank.mixture._samples import Samples, read_samples
-from jaxrank.mixture._scoring import Pool, Score, score_names, scores_for
+from jaxrank.mixture._scoring import Pool, Score, one_each, score_names, scores_for
 
 
 @eager("jr.core.mixture.fit")
@@ -101,7 +101,7 @@ def fit(
             f"fit takes two reference samples, not {2 + len(others)}. For more, use "
             "jr.mixture.fit_shares(mixed, references)."
         )
-    choose_estimator(scores, direction, matrix)
+    choose_estimator(scores, direction, matrix)  # a conflict is refused before any data is read
     samples = read_samples((mixed, first, second), data, group, variables, nan_policy)
     return fit_samples(samples, scores, expected, direction, matrix, level, seed)[0]
 
@@ -126,7 +126,7 @@ def fit_samples(
 
     pool = Pool(samples.matrices)
     scored, divisors = pool.scores(chosen, expected)
-    plain = [Score(i, "wilcoxon") for i in range(len(columns))]
+    plain = one_each("wilcoxon", len(columns))
     ranks = scored.copy() if chosen == plain else pool.scores(plain, False)[0]
     test = partial(_test_mixture, *pool.split(pool.widened(ranks)), weights=pool.weights)
     drop = direction is None and matrix is None
@@ -232,7 +232,7 @@ def screened(
     places = [i for i, score in enumerate(chosen) if not samples.columns.is_spare[score.variable]]
     found, notes = screen(scored[:, places], [names[place] for place in places], drop)
     redundant, columns = [places[each] for each in found], samples.columns
-    variables = score_names([Score(i, "raw") for i in range(len(columns.names))], columns.names)
+    variables = score_names(one_each("raw", len(columns.names)), columns.names)
     named = {chosen[column].variable for column in redundant}
     named |= set(np.flatnonzero(columns.is_indicator).tolist())
     notes += note_linear_relations(np.concatenate(samples.matrices), variables, named)
@@ -243,4 +243,5 @@ def _in_given_units(along: NDArray, scored: NDArray, divisors: NDArray) -> tuple
     """The direction with unit length for the scores as they were given, and the units along it."""
     coefficients = along * (divisors.min() / divisors)
     length = np.hypot.reduce(np.abs(coefficients)) or 1.0
+    # Adding 0 turns -0.0 into 0.0.
     return coefficients / length + 0.0, scored @ (along / length) * divisors.min()

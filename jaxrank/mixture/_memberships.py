@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from jaxrank._runtime import compiled, to_numpy
 from jaxrank.core.mixture._learned import learned_chances
 from jaxrank.mixture._options import check_size
-from jaxrank.mixture._scoring import Pool, Score
+from jaxrank.mixture._scoring import Pool, one_each
 
 
 @compiled
@@ -33,5 +33,5 @@ class Learner:
         units, width = sum(map(len, self._matrices)), self._matrices[0].shape[1]
         check_size(units, width, True, len(self._matrices) - 1)
         pool = Pool(self._matrices)
-        scored = pool.scores([Score(place, "normal") for place in range(width)], self.expected)[0]
+        scored = pool.scores(one_each("normal", width), self.expected)[0]
         return self.from_scores(pool.split(scored), pool.weights)[0]

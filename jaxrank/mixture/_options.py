@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core.mixture._learned import LANDMARKS
 
 _MOST_SCORES = 1000
@@ -56,8 +56,8 @@ def check_direction(direction: Any, names: tuple[str, ...]) -> NDArray:
     array = np.atleast_1d(_inputs.numbers(direction, "direction", (0, 1)))
     if array.shape != (len(names),) or not np.isfinite(array).all() or not array.any():
         raise InputError(
-            f"direction needs a finite number for each of the {len(names)} score(s), not all zero, "
-            f"but is {array.tolist()!r:.80}."
+            f"{argument('direction')} needs a finite number for each of the {len(names)} score(s), "
+            f"not all zero, but is {array.tolist()!r:.80}."
         )
     return array / np.abs(array).max()
 
@@ -86,6 +86,8 @@ def _are_names(labels: list[Any] | None) -> bool:
     return labels is not None and all(isinstance(label, str) for label in labels)
 
 
-def _check_names(given: list[Any], argument: str, names: tuple[str, ...]) -> None:
+def _check_names(given: list[Any], keyword: str, names: tuple[str, ...]) -> None:
     if sorted(map(repr, given)) != sorted(map(repr, names)):
-        raise InputError(f"{argument} names {listed(given)}, but the scores are {listed(names)}.")
+        raise InputError(
+            f"{argument(keyword)} names {listed(given)}, but the scores are {listed(names)}."
+        )

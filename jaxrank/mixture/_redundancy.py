@@ -10,6 +10,7 @@ from jaxrank._errors import InputError, listed, warn
 
 _UNEXPLAINED = 1e-10  # the share of its variance below which a column counts as determined
 _ROUNDING = 8 * np.finfo(float).eps
+_MOST_NAMED = 12
 
 
 def redundant_columns(matrix: NDArray) -> dict[int, list[int]]:
@@ -79,7 +80,7 @@ def note_linear_relations(
     )
 
 
-def _describe(found: dict[int, list[int]], names: Sequence[str], most: int = 12) -> str:
+def _describe(found: dict[int, list[int]], names: Sequence[str]) -> str:
     constant = [names[column] for column, others in found.items() if not others]
     parts = [
         f"{names[column]!r} {'is collinear with' if len(others) > 1 else 'duplicates'} "
@@ -87,8 +88,8 @@ def _describe(found: dict[int, list[int]], names: Sequence[str], most: int = 12)
         for column, others in found.items()
         if others
     ]
-    if len(parts) > most:
-        parts[most:] = [f"{len(parts) - most} more are redundant"]
+    if len(parts) > _MOST_NAMED:
+        parts[_MOST_NAMED:] = [f"{len(parts) - _MOST_NAMED} more are redundant"]
     if constant:
         parts.insert(0, f"{listed(constant)} {'are' if len(constant) > 1 else 'is'} constant")
     return "; ".join(parts)

@@ -101,10 +101,10 @@ class MixtureFit(Estimate):
             return not min(low, self.estimate) <= value <= max(high, self.estimate)
 
         # The fit's own level comes first, so that the two agree though rounding should not.
-        own, (rejected, accepted) = self._multiplier, (0.0, _MOST_DEVIATIONS)
-        rejected, accepted = (
-            (rejected, own * (1 - 1e-9)) if self.low <= value <= self.high else (own, accepted)
-        )
+        if self.low <= value <= self.high:
+            rejected, accepted = 0.0, self._multiplier * (1 - 1e-9)
+        else:
+            rejected, accepted = self._multiplier, _MOST_DEVIATIONS
         for _ in range(_HALVINGS):
             middle = (rejected + accepted) / 2
             rejected, accepted = (middle, accepted) if rejects(middle) else (rejected, middle)
@@ -145,16 +145,17 @@ class MixtureFit(Estimate):
         level = f"{self.level * 100:g}%"
         sizes = ", ".join(f"{n} {label}" for n, label in zip(self.sizes, self.labels, strict=True))
         shown = partial(supported, error=uncertainty(self.std_error, self.low, self.high))
-        rows = [
-            ("estimate", shown(self.estimate)),
-            *[("unclipped", shown(self.unclipped))] * (self.unclipped < 0 or self.unclipped > 1),
+        rows = [("estimate", shown(self.estimate))]
+        if self.unclipped < 0 or self.unclipped > 1:
+            rows.append(("unclipped", shown(self.unclipped)))
+        rows += [
             ("std_error", shown(self.std_error)),
             (f"{level} interval", f"{shown(self.low)} to {shown(self.high)} ({self.method})"),
             (f"{level} Wald interval", f"{shown(self.wald_low)} to {shown(self.wald_high)}"),
             ("goodness of fit", f"p = {self.goodness_of_fit.p_value:.3g}"),
             ("units", sizes),
-            *[("variables", listed(self.variables))]
-            * any(isinstance(v, str) for v in self.variables),
         ]
+        if any(isinstance(variable, str) for variable in self.variables):
+            rows.append(("variables", listed(self.variables)))
         title = f"Share of {self.labels[1]} in {self.labels[0]} ({self.estimator})"
         return Summary(title, (), rows, self.notes)

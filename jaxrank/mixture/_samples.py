@@ -64,10 +64,8 @@ def read_samples(
 ) -> Samples:
     """Look the samples up if they are named, match their columns, and keep the complete rows."""
     notes: tuple[str, ...] = ()
-    data, besides = (
-        _inputs.in_memory(data),
-        by if isinstance(by, str) else getattr(by, "name", None),
-    )
+    data = _inputs.in_memory(data)
+    besides = by if isinstance(by, str) else getattr(by, "name", None)  # a column of no variable
     if besides is not None and besides == group:
         raise InputError(f"by and group both name {group!r}: each needs a column of its own.")
     if variables is not None:
@@ -99,12 +97,13 @@ def read_samples(
         codes, labels = _in_order(by)
         expected = np.unique(codes[rows])
     for position, role in enumerate(roles):
-        more = {"by": _inputs.label_codes(codes[rows])} if by is not None and not position else {}
+        is_mixed = position == 0
+        more = {"by": _inputs.label_codes(codes[rows])} if is_mixed and by is not None else {}
         kept, omitted = _inputs.complete_rows(
             nan_policy, ["by"], **{role: matrices[position]}, **more
         )
         matrices[position], notes = matrices[position][kept], notes + omitted
-        rows = rows if position else rows[kept]
+        rows = rows[kept] if is_mixed else rows
         if len(matrices[position]) < 2:
             raise InputError(f"{role} has only 1 unit: each sample needs at least 2 (its rows).")
     if by is not None and len(lost := np.setdiff1d(expected[expected >= 0], codes[rows])):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
 from jaxrank.mixture._samples import Samples
 
@@ -44,6 +44,11 @@ class Score(NamedTuple):
         return self.function if isinstance(self.function, str) else id(self.function)
 
 
+def one_each(function: str, count: int) -> list[Score]:
+    """The same score for each of so many variables."""
+    return [Score(variable, function) for variable in range(count)]
+
+
 def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
     """Expand the ``scores`` argument into one entry for each score of each variable."""
     scores = scores.to_dict() if _inputs.is_pandas(scores) else scores
@@ -57,8 +62,8 @@ def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
     elif isinstance(scores, list | tuple) and (len(columns) > 1 or len(scores) == 1):
         if len(scores) != len(columns):
             raise InputError(
-                f"scores lists {len(scores)} entries for {len(columns)} variables. Give one for "
-                "each, or join several for all with a plus, as in 'wilcoxon+mood'."
+                f"{argument('scores')} lists {len(scores)} entries for {len(columns)} variables. "
+                "Give one for each, or join several for all with a plus, as in 'wilcoxon+mood'."
             )
         entries = list(scores)
     else:

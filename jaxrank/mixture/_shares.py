@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
+from jaxrank._inputs.columns import rows_by_code
 from jaxrank._runtime import compiled, eager, pad, to_numpy
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core.mixture import _several as core
 from jaxrank.core.mixture._goodness import goodness_of_several
 from jaxrank.mixture._doubts import doubts_of_shares, too_many_scores
@@ -17,15 +18,13 @@ from jaxrank.mixture._fit import as_test, fit_samples, screened
 from jaxrank.mixture._memberships import Learner
 from jaxrank.mixture._options import check_size
 from jaxrank.mixture._samples import Samples, read_samples
-from jaxrank.mixture._scoring import Pool, Score, score_names, scores_for
-from jaxrank.mixture._shares_result import Shares, SharesByGroup
+from jaxrank.mixture._scoring import Pool, one_each, score_names, scores_for
+from jaxrank.mixture._shares_result import Shares, SharesByGroup, alike_pairs
 
 _MOST_POPULATIONS, _MOST_GROUPS = 30, 10_000
 
-_from_chances, _from_scores = (
-    compiled(core.from_chances, thorough=True),
-    compiled(core.from_scores, thorough=True),
-)
+_from_chances = compiled(core.from_chances, thorough=True)
+_from_scores = compiled(core.from_scores, thorough=True)
 _discriminants, _goodness = compiled(core.discriminants), compiled(goodness_of_several)
 _of_two = compiled(core.of_two)
 
@@ -88,24 +87,17 @@ def fit_shares(
     study = _Study(samples, scores, learner, level)
     if samples.by is None:
         return study.fit(np.arange(len(samples.matrices[0])), "")
-    codes, labels = samples.by
-    present = np.unique(codes)
-    if len(present) > _MOST_GROUPS:
-        raise InputError(f"by has {len(present):,} labels, and the limit is {_MOST_GROUPS:,}.")
-    distinct, order = labels.tolist(), np.argsort(codes, kind="stable")
-    rows = dict(
-        zip(
-            present,
-            np.split(order, np.flatnonzero(np.diff(codes[order])) + 1),
-            strict=True,
-        )
-    )
-    for code in (code for code in present if len(rows[code]) < 2):
+    codes, labels = samples.by[0], samples.by[1].tolist()
+    groups = {labels[code]: rows for code, rows in rows_by_code(codes).items()}
+    if len(groups) > _MOST_GROUPS:
         raise InputError(
-            f"The mixed sample {distinct[code]!r} has only 1 unit: each needs at least 2."
+            f"{argument('by')} has {len(groups):,} labels, and the limit is {_MOST_GROUPS:,}."
         )
+    for label, rows in groups.items():
+        if len(rows) < 2:
+            raise InputError(f"The mixed sample {label!r} has only 1 unit: each needs at least 2.")
     return SharesByGroup(
-        fits={distinct[code]: study.fit(rows[code], f"{distinct[code]}: ") for code in present}
+        fits={label: study.fit(rows, f"{label}: ") for label, rows in groups.items()}
     )
 
 
@@ -115,7 +107,7 @@ def _named(references: Any, data: Any, group: Any) -> dict[Any, Any]:
     elif isinstance(references, list | tuple):
         by_label = group is not None or (data is not None and _inputs.lists_columns(references))
         if by_label and (any(map(np.ndim, references)) or len(set(references)) < len(references)):
-            raise InputError("With data=, references must list different labels.")
+            raise InputError(f"With data=, {argument('references')} must list different labels.")
         named = dict(
             zip(references if by_label else range(len(references)), references, strict=True)
         )
@@ -126,7 +118,8 @@ def _named(references: Any, data: Any, group: Any) -> dict[Any, Any]:
         )
     if not 2 <= len(named) <= _MOST_POPULATIONS:
         raise InputError(
-            f"references has {len(named):,} population(s), where 2 to {_MOST_POPULATIONS} fit."
+            f"{argument('references')} has {len(named):,} population(s), where 2 to "
+            f"{_MOST_POPULATIONS} fit."
         )
     if len(set(map(str, named))) < len(named):
         raise InputError(
@@ -167,7 +160,7 @@ class _Study:
         redundant, notes = screened(scored[pool.present], chosen, names, samples, True)
         scored[:, redundant] = 0
         self.notes, useful = samples.notes + notes, len(chosen) - len(redundant)
-        plain = [Score(place, "wilcoxon") for place in range(len(samples.columns.names))]
+        plain = one_each("wilcoxon", len(samples.columns.names))
         self.ranks = pool.split(pool.widened(pool.scores(plain, False)[0]))
         if (kinds := len(np.unique(np.concatenate(samples.matrices[1:]), axis=0))) < count:
             raise InputError(
@@ -201,7 +194,9 @@ class _Study:
             raise InputError(f"{heading}The equation for the shares has no root that was found.")
         names = self.samples.labels[1:]
         goodness = as_test(tested, f"the {len(names)} populations")
-        doubts = doubts_of_shares(worked.fit.distinct, names, goodness.p_value, heading)
+        doubts = doubts_of_shares(
+            alike_pairs(worked.fit.distinct, names), goodness.p_value, heading
+        )
         return Shares._of(
             worked.fit,
             self.samples,

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._results import (
-    ALTERNATIVES,
     Coefficients,
     Estimate,
     HypothesisTest,
     Result,
     Summary,
     normal_tails,
-    p_value_for,
+    tailed_test,
 )
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank.core.mixture._profile import Profile, profiles
@@ -41,25 +40,17 @@ class _Share(Estimate):
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
         """The test that the share is ``value``, which the interval inverts."""
         value = _inputs.fraction(value, "value", closed=True)
-        _inputs.choice(alternative, "alternative", ALTERNATIVES)
-        z = self._deviate(value)
-        return HypothesisTest(
-            statistic=z,
-            p_value=p_value_for(alternative, *normal_tails(z)),
-            null=f"the {self.name} is {value:g}",
-            alternative=alternative,
-            method=self.method,
-        )
+        z, null = self._deviate(value), f"the {self.name} is {value:g}"
+        return tailed_test(z, *normal_tails(z), alternative, null, self.method)
 
     def _deviate(self, value: float) -> float:
         if not isinstance(self._inverted, Profile):
             two, place = self._inverted
-            return (1 - 2 * place) * two.test(1 - value if place else value).statistic
+            return two.test(value).statistic if place == 0 else -two.test(1 - value).statistic
         if value == self.estimate:
             return 0.0
-        above = value > self.estimate
-        values, deviates = (part[int(above)] for part in self._inverted)
-        sign = 1 if above else -1
+        side, sign = (1, 1) if value > self.estimate else (0, -1)
+        values, deviates = (part[side] for part in self._inverted)
         # Past the last value there is no room, or no population that could make up the difference.
         beyond = np.inf if sign * (value - values[-1]) > 1e-9 else float(deviates[-1])
         return float(-sign * np.interp(sign * value, sign * values, deviates, 0, beyond))
@@ -108,7 +99,7 @@ class Shares(Coefficients):
             **{key: value for key, value in found._asdict().items() if key != "distinct"},
             name="share",
             names=names,
-            alike=tuple((names[j], names[k]) for j, k in np.argwhere(np.triu(~found.distinct, 1))),
+            alike=alike_pairs(found.distinct, names),
             sizes=(len(rows), *map(len, samples.matrices[1:])),
             variables=tuple(samples.variables),
             _rows=rows,
@@ -136,10 +127,8 @@ class Shares(Coefficients):
         profile = Profile(
             *(part[0] for part in to_numpy(_profiles(self._limits[0], members[None])))
         )
-        (low, high), estimate = (
-            np.asarray(_limits(profile, self.level)),
-            min(members @ self.estimate, 1),
-        )
+        low, high = np.asarray(_limits(profile, self.level))
+        estimate = min(members @ self.estimate, 1)
         return _Share(
             estimate=estimate,
             std_error=np.sqrt(max(members @ np.asarray(self.covariance) @ members, 0)),
@@ -215,6 +204,10 @@ class SharesByGroup(Result, Mapping):
         notes = tuple(dict.fromkeys(note for fit in self.values() for note in fit.notes))
         title = f"Shares of {len(self):,} mixed samples, with {first.level * 100:g}% intervals"
         return Summary(title, ["sample", *first._summary().header], rows, notes)
+
+
+def alike_pairs(distinct: NDArray, names: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    return tuple((names[j], names[k]) for j, k in np.argwhere(np.triu(~distinct, 1)))
 
 
 def _is_collection(given: Any) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._runtime import eager, pad
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core.rr._categorical import Responses
 from jaxrank.rr import _respondents
 from jaxrank.rr._categorical_fit import CategoricalFit
@@ -158,7 +158,7 @@ def _samples(
     present = sorted((distinct[code] for code in np.flatnonzero(sizes)), key=_inputs.label_order)
     if len(present) != 2 or sizes[sizes > 0].min() < 2:
         raise InputError(
-            f"The mechanism needs two samples of at least 2 answers, but sample has "
+            f"The mechanism needs two samples of at least 2 answers, but {argument('sample')} has "
             f"{listed(present)}, the smallest with {sizes[sizes > 0].min():,}."
         )
     labels = mechanism._samples.order(present)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._engine.base import required_covariates
 from jaxrank._engine.comparable import ComparableFit
-from jaxrank._engine.surveyed import few_clusters, refuse_complex
+from jaxrank._engine.surveyed import few_clusters, freedom_within, refuse_complex
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest, Summary, wald_estimate
 from jaxrank._runtime import compiled, eager, to_numpy
@@ -158,19 +159,14 @@ class CategoricalFit(ComparableFit):
         the covariates that cause it.
         """
         _inputs.choice(family, "family", ("logistic",))
-        if self._covariates is None:
-            raise InputError(
-                f"A regression needs a second variable: pass {option('covariates')} to the fit."
-            )
+        covariates = required_covariates(self._covariates, "regression")
         if len(self.mechanism.categories) > 2:
             raise InputError(
                 "A logistic regression needs a trait that is held or not, but the mechanism has "
                 f"{len(self.mechanism.categories)} true categories."
             )
         notes = self._doubts()
-        return fit_regression(
-            self.mechanism, self._responses, self._covariates, level, method, notes
-        )
+        return fit_regression(self.mechanism, self._responses, covariates, level, method, notes)
 
     def plot(
         self, ax: "Axes | None" = None, *, estimator: str = "unbiased", level: float = 0.95
@@ -178,7 +174,7 @@ class CategoricalFit(ComparableFit):
         """Draw each prevalence with its interval, beside the share of such answers."""
         found, mechanism = self.prevalence(estimator=estimator, level=level), self.mechanism
         names, seen = list(mechanism.categories), self._table.sum(axis=0)
-        shown = slice(int(len(names) == 2), None)
+        shown = slice(1 if len(names) == 2 else 0, None)  # of two, the trait alone
         if mechanism._is_yes_or_no:
             names[1] = self._variable or "trait"
         comparable = mechanism.answers == mechanism.categories
@@ -186,10 +182,7 @@ class CategoricalFit(ComparableFit):
 
     def to_frame(self) -> "pd.DataFrame":
         """Each sample's count of each answer, and its share as weighted."""
-        import pandas as pd
-
-        summary = self._summary()
-        return pd.DataFrame(summary.rows, columns=summary.header)
+        return self._summary().frame()
 
     @property
     def _table(self) -> NDArray:
@@ -245,7 +238,7 @@ class CategoricalFit(ComparableFit):
     @property
     def _design_freedom(self) -> float:
         layout = self._responses.layout
-        return float(np.maximum((self.sizes if layout is None else layout.sizes) - 1, 0).sum())
+        return freedom_within(self.sizes if layout is None else layout.sizes)
 
     def _under(self, method: Any, seed: Any = 0) -> Self:
         """Limits for a share need no calibration."""

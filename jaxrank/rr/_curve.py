@@ -53,7 +53,7 @@ class Curve(NamedTuple):
         raw, monotone = (np.asarray(h)[: len(x)] for h in _heights(padded(below), coefficients))
         return cls(x, below, coefficients, sizes, raw, monotone, error)
 
-    def pointwise(self, level: Any, method: Any, kind: type[Band] = Band) -> Band:
+    def pointwise(self, level: Any, method: Any, kind: type[Band]) -> Band:
         level = _inputs.confidence_level(level)
         method = _inputs.choice(method, "method", ("wilson", "wald"))
         below = np.vstack([np.zeros_like(self.sizes), self.below])
@@ -80,7 +80,7 @@ class Curve(NamedTuple):
         law, scale = (kstwobign, 1) if side == "two-sided" else (rayleigh, 0.5)
         return law(loc=self.error, scale=scale * (self.coefficients**2 / self.sizes).sum() ** 0.5)
 
-    def band(self, level: Any, method: Any, side: Any, kind: type[Band] = Band) -> Band:
+    def band(self, level: Any, method: Any, side: Any, kind: type[Band]) -> Band:
         level = _inputs.confidence_level(level)
         method = _inputs.choice(method, "method", BAND_METHODS)
         if _inputs.choice(side, "side", SIDES) == "two-sided":

@@ -27,7 +27,7 @@ from jaxrank.rr._curve import SMALLEST_PADDED, Curve, padded
 from jaxrank.rr._joint import joint_cdf
 from jaxrank.rr._known import Known
 from jaxrank.rr._pictures import curves
-from jaxrank.rr._scheme import checked_scheme, solve
+from jaxrank.rr._scheme import checked_scheme, is_nonzero, solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,8 +121,8 @@ class ResponseFit(CurveFit, DistributionFit):
         asked = _inputs.numbers(questions, "questions")
         asked = [_inputs.whole(each, "Each of questions", 0, last) for each in asked]  # type: ignore[assignment]
         _inputs.whole(len(asked), "The number of questions", 1, kernels.MOST_DEGREE)
-        table = np.array([solve(self.probabilities, self.sizes * 1.0, q)[0] for q in asked])
-        used = np.abs(table).max(axis=0) > 1e-14 * np.abs(table).max()
+        table = np.array([self._coefficients_for(question) for question in asked])
+        used = is_nonzero(np.abs(table).max(axis=0))
 
         def carried(values: NDArray, source: int) -> NDArray:
             return carrying(values, np.tile(table[:, source] * used.sum(), (len(values), 1)))
@@ -146,8 +146,7 @@ class ResponseFit(CurveFit, DistributionFit):
         """Every question's mean and plug-in variance, as `jr.core.rr.mean_variance` takes them."""
         moments = []
         for question in range(self.probabilities.shape[1]):
-            solved = solve(self.probabilities, self.sizes.astype(float), question)[0]
-            solved = np.asarray(solved)
+            solved = self._coefficients_for(question)
             survey, unit = near_one(self._design_of(self._pooled(solved), np.flatnonzero(solved)))
             mean, variance = ask(survey, "_mean"), ask(survey, "_variance", estimator="v")
             moments.append(
@@ -157,7 +156,7 @@ class ResponseFit(CurveFit, DistributionFit):
                 )
             )
         means, variances = map(np.array, zip(*moments, strict=True))
-        negative_variance(variances)
+        negative_variance(variances)  # warns
         return means, variances
 
     def plot(
@@ -165,6 +164,9 @@ class ResponseFit(CurveFit, DistributionFit):
     ) -> "Axes":
         """Draw the raw and the monotone curve, with the `band`."""
         return self._drawn_with(self.band(level=level, method=method), ax)
+
+    def _coefficients_for(self, question: int) -> NDArray:
+        return np.asarray(solve(self.probabilities, self.sizes.astype(float), question)[0])
 
     def _drawn_with(self, band: Band, ax: "Axes | None") -> "Axes":
         answers, curve = np.concatenate(self._samples), self._curve
@@ -313,7 +315,8 @@ class ResponseFit(CurveFit, DistributionFit):
         matrix = np.concatenate([by_sample[sample] for sample in self._used_samples])
         answers, known = np.arange(len(matrix)), np.arange(self._rows.stop)[len(matrix) :]
         parts = [(answers, padded_size(len(answers), SMALLEST_PADDED))]
-        parts += [(known, padded_size(len(known), 8))] * bool(len(known))
+        if len(known):
+            parts.append((known, padded_size(len(known), 8)))
         survey = self._survey
         rows = np.concatenate([pad(part, size, None) for part, size in parts])
         shares = np.concatenate([pad(survey.shares[part], size) for part, size in parts])

@@ -31,12 +31,9 @@ class _GroupedBand(Band):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         return at_boundaries(self, None, ax)
 
-    def _shade(self, ax: "Axes", color: str = drawing.BLUE, alpha: float = 0.2) -> None:
+    def _corners(self) -> tuple[NDArray, NDArray, NDArray]:
         edges, low = drawing.staircase(self.x, self.low)
-        high = np.append(self.evaluate(edges[1:])[1], 1.0)
-        ax.fill_between(
-            edges, low, high, step="post", color=color, alpha=alpha, lw=0, label=self._title()
-        )
+        return edges, low, np.append(self.evaluate(edges[1:])[1], 1.0)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -105,8 +102,10 @@ def fit_grouped(
     counts = _inputs.in_class_order(counts, "counts")
     table = _checked_counts(counts, len(matrix))
     own = _inputs.axis_labels(counts, 0) if _inputs.is_pandas(counts) and counts.ndim == 2 else []
-    named = chances.binding and chances.labels and _inputs.entry_labels(counts, 0) and own
-    labels = named or chances.naming(own or [None] * len(table))
+    if own and _inputs.entry_labels(counts, 0) and chances.labels and chances.binding:
+        labels = own
+    else:
+        labels = chances.naming(own or [None] * len(table))
     order = chances.order(labels)
     table = table[[labels.index(label) for label in order]]
     classes, sizes = table.shape[1], table.sum(axis=1).astype(int)
@@ -118,9 +117,9 @@ def fit_grouped(
         )
     if not np.isfinite(cuts).all() or (cuts[1:] <= cuts[:-1]).any():
         raise InputError(f"boundaries must be finite and rising, not {cuts.tolist()!r:.80}.")
-    ends: list[Any] = [
-        getattr(label, "right", None) for label in _inputs.entry_labels(counts) or [None]
-    ][:-1]
+    # Labels that are pandas intervals say where their classes end.
+    names = _inputs.entry_labels(counts) or []
+    ends: list[Any] = [getattr(name, "right", None) for name in names[:-1]]
     if ends and None not in ends and not np.allclose(ends, cuts, rtol=1e-2, atol=0):
         raise InputError(f"boundaries is {cuts.tolist()}, but the classes of counts end at {ends}.")
     if known is not None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._engine.regression import few_units, measured_from, refuse_collinear
-from jaxrank._engine.surveyed import refuse_complex
+from jaxrank._engine.surveyed import freedom_within, refuse_complex
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Coefficients, Estimate, HypothesisTest, wald_estimate
 from jaxrank._runtime import compiled, eager, padded_size, to_numpy
@@ -23,6 +23,10 @@ from jaxrank.rr._mechanism import Mechanism
 _NEARLY_COLLINEAR = 1e-6
 _DRIFTING = 0.1  # of the largest step that the search was still taking
 _LEAST_UNCERTAIN, _MOST_UNCERTAIN = 1e-7, 1.5  # the standard error of a row's log odds
+_NEAR_SEPARATION = (
+    "The answers say little about these log odds, as happens near separation. The intervals and "
+    "Wald's tests are rough: prefer the likelihood-ratio test, or fewer covariates."
+)
 
 _fit, _mean_log_odds = compiled(fit_logistic, static=(3,)), compiled(mean_log_odds)
 
@@ -177,7 +181,7 @@ def fit_regression(
     if found.uncertainty > _MOST_UNCERTAIN:
         notes += (warn(_NEAR_SEPARATION),)
     errors = np.sqrt(covariance.diagonal().clip(0))
-    freedom = np.inf if layout is None else np.maximum(layout.sizes - 1, 0).sum()
+    freedom = np.inf if layout is None else freedom_within(layout.sizes)
     of_wald = partial(wald_estimate, level=level, method=method, degrees_of_freedom=freedom)
     nuisance = None
     if mechanism.slopes is not None and errors[-1] == 0:
@@ -187,7 +191,7 @@ def fit_regression(
         )
         notes += (warn(doubt),)
     elif mechanism.slopes is not None:
-        nuisance = of_wald(estimate[-1], errors[-1], name=mechanism._unknown[len("the ") :])
+        nuisance = of_wald(estimate[-1], errors[-1], name=mechanism._unknown.removeprefix("the "))
         nuisance = replace(nuisance, low=max(nuisance.low, 0), high=min(nuisance.high, 1))
     coefficients = of_wald(
         estimate[:count],
@@ -208,12 +212,6 @@ def fit_regression(
     )
 
 
-_NEAR_SEPARATION = (
-    "The answers say little about these log odds, as happens near separation. The intervals and "
-    "Wald's tests are rough: prefer the likelihood-ratio test, or fewer covariates."
-)
-
-
 def _columns(matrix: NDArray) -> NDArray:
     """Each covariate as a row, padded as the answers are."""
     missing = padded_size(len(matrix), SMALLEST_PADDED) - len(matrix)
@@ -227,9 +225,12 @@ def _why_no_maximum(drift: NDArray, covariates: _inputs.Covariates, mechanism: M
         own = covariates.groups[name]
         if levels and len(own) > 1 and set(own) <= set(drifting):
             drifting.append(f"{name}[{levels[0]}]")  # the others all move away from the baseline
+    also = (
+        "" if mechanism.slopes is None else " One that tells the two samples apart also does this."
+    )
     return (
         f"The likelihood has no maximum, as the coefficient of {listed(drifting or ['intercept'])} "
         "grows without end. This is separation: some respondents' answers are best explained by a "
         "prevalence of exactly 0 or 1, as when they say 'yes' less often than the mechanism alone "
-        "would. Merge rare levels, or leave a covariate out."
-    ) + " One that tells the two samples apart also does this." * (mechanism.slopes is not None)
+        f"would. Merge rare levels, or leave a covariate out.{also}"
+    )

@@ -74,10 +74,7 @@ class Mechanism(Result):
 
     def to_frame(self) -> "pd.DataFrame":
         """The table that is printed."""
-        import pandas as pd
-
-        summary = self._summary()
-        return pd.DataFrame(summary.rows, columns=summary.header)
+        return self._summary().frame()
 
     @property
     def _device(self) -> Any:
@@ -104,10 +101,8 @@ class Mechanism(Result):
         prevalence = _inputs.aligned(
             prevalence, "prevalence", self.categories, "the categories are"
         )
-        shares, count = (
-            _inputs.fractions(prevalence, "prevalence", closed=True),
-            len(self.categories),
-        )
+        shares = _inputs.fractions(prevalence, "prevalence", closed=True)
+        count = len(self.categories)
         if shares.ndim == 0 and count == 2:
             return np.array([1 - shares, shares])
         if shares.shape != (count,) or abs(shares.sum() - 1) > _SUM_SLACK:
@@ -127,7 +122,7 @@ class Mechanism(Result):
             for answer, chances, moving in zip(self.answers, *tables, strict=True)
         ]
         header = [*["sample"] * several, "answer", *(f"if {truth}" for truth in truths)]
-        unknown = (f"u is unknown: {self._unknown}.",) * bool(self._unknown)
+        unknown = (f"u is unknown: {self._unknown}.",) if self._unknown else ()
         notes = (*self._instructions, *unknown, self._privacy())
         return Summary(f"{self.name}: the chance of each answer", header, rows, notes)
 
@@ -175,11 +170,10 @@ def mechanism(
         )
     for place in np.flatnonzero(np.abs(table.sum(axis=0) - 1) > _SUM_SLACK):
         turned = np.allclose(table.sum(axis=1), 1, rtol=0, atol=_SUM_SLACK)
+        hint = " The rows do: transpose it." if turned else ""
         raise InputError(
             f"Column {place} of chances sums to {table[:, place].sum():.7g}. A column holds one "
-            "true category's chances of all the answers, and must sum to 1."
-            + " The rows do: transpose it."
-            * turned
+            f"true category's chances of all the answers, and must sum to 1.{hint}"
         )
     categories = _labels(categories, _inputs.entry_labels(chances), "categories", table.shape[1])
     own = _inputs.entry_labels(chances, 0) or (

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._inputs.columns import rows_by_code
 from jaxrank._inputs.covariates import CovariateTable, covariate_columns, stacked_table
 from jaxrank._inputs.sampling import GROUPING, SamplingTable, sampling_columns, sampling_table
 
@@ -107,19 +108,12 @@ def in_one_column(
         **({"covariates": table.cells} if table else {}),
     )
     rows, codes, labels = np.arange(len(answers))[kept], codes[kept], distinct.tolist()
-    order = np.argsort(codes, kind="stable")
-    present, starts = np.unique(codes[order], return_index=True)
-    parts = zip(
-        [labels[code] for code in present],
-        [_Part(answers[part], part) for part in np.split(rows[order], starts[1:])],
-        strict=True,
-    )
-    return (
-        dict(sorted(parts, key=lambda part: _inputs.label_order(part[0]))),
-        table,
-        sampling,
-        notes,
-    )
+    own_rows = {labels[code]: rows[own] for code, own in rows_by_code(codes).items()}
+    found = {
+        label: _Part(answers[own_rows[label]], own_rows[label])
+        for label in sorted(own_rows, key=_inputs.label_order)
+    }
+    return found, table, sampling, notes
 
 
 def with_weight(part: _Part, sampling: SamplingTable, label: Any) -> _Part:

@@ -7,14 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._results import (
-    ALTERNATIVES,
-    Coefficients,
-    Estimate,
-    HypothesisTest,
-    normal_tails,
-    p_value_for,
-)
+from jaxrank._results import Coefficients, Estimate, HypothesisTest, normal_tails, tailed_test
 from jaxrank.core.rr._categorical import ScoreVariance
 
 _DEVIATIONS = 1e-12, 1e4  # between which the statistic is sought
@@ -30,16 +23,16 @@ class ScoreTest(NamedTuple):
         gap = float(np.clip(self.variance.estimate, 0, 1) - value)
 
         def excess(z: float) -> float:
-            return float(self.variance.reaches(z)[gap < 0]) - abs(gap)
+            below, above = self.variance.reaches(z)
+            return float(above if gap < 0 else below) - abs(gap)
 
         least, most = _DEVIATIONS
-        z = (
-            0.0
-            if excess(least) >= 0
-            else np.inf
-            if excess(most) < 0
-            else brentq(excess, least, most)
-        )
+        if excess(least) >= 0:
+            z = 0.0
+        elif excess(most) < 0:
+            z = np.inf
+        else:
+            z = brentq(excess, least, most)
         z = float(np.copysign(z, gap)) if abs(gap) > 1e-12 else 0.0
         return z, *normal_tails(z)
 
@@ -55,19 +48,17 @@ class BinomialTest(NamedTuple):
     def tails(self, value: float) -> tuple[float, float, float]:
         from scipy.stats import binom
 
-        law, count = (
-            binom(self.size, self.without + value * (self.held - self.without)),
-            self._inside,
-        )
-        return float(self.count), law.cdf(count[0]), law.sf(count[1] - 1)
+        law = binom(self.size, self.without + value * (self.held - self.without))
+        raised, lowered = self._inside
+        return float(self.count), law.cdf(raised), law.sf(lowered - 1)
 
     def limits(self, level: float) -> NDArray:
         """Clopper and Pearson's, carried over to the prevalence."""
         from scipy.special import betaincinv
 
-        (most, least), tail = self._inside, (1 - level) / 2
-        low = betaincinv(least, self.size - least + 1, tail) if least else 0.0
-        high = betaincinv(most + 1, self.size - most, 1 - tail) if most < self.size else 1.0
+        (raised, lowered), tail = self._inside, (1 - level) / 2
+        low = betaincinv(lowered, self.size - lowered + 1, tail) if lowered else 0.0
+        high = betaincinv(raised + 1, self.size - raised, 1 - tail) if raised < self.size else 1.0
         return ((np.array([low, high]) - self.without) / (self.held - self.without)).clip(0, 1)
 
     @property
@@ -85,15 +76,8 @@ class Prevalence(Estimate):
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
         """The score test, or the exact one, that the prevalence is ``value``."""
         value = _inputs.fraction(value, "value", closed=True)
-        _inputs.choice(alternative, "alternative", ALTERNATIVES)
-        statistic, less, greater = self._inverted.tails(value)
-        return HypothesisTest(
-            statistic=statistic,
-            p_value=p_value_for(alternative, less, greater),
-            null=f"the {self.name} is {value:g}",
-            alternative=alternative,
-            method=self.method,
-        )
+        null = f"the {self.name} is {value:g}"
+        return tailed_test(*self._inverted.tails(value), alternative, null, self.method)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

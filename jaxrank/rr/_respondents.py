@@ -35,10 +35,8 @@ def read(
 ) -> Respondents:
     """Check a user's columns, and drop the rows that are missing (if allowed) or weightless."""
     data, variable = _inputs.in_memory(data), answers
-    answers, sample = (
-        _inputs.column(answers, "answers", data),
-        _inputs.column(sample, "sample", data),
-    )
+    answers = _inputs.column(answers, "answers", data)
+    sample = _inputs.column(sample, "sample", data)
     variable = variable if isinstance(variable, str) else getattr(answers, "name", None)
     given = sampling_columns(data, **survey)
     table = _inputs.covariate_table(

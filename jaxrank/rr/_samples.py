@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._runtime import eager
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
 from jaxrank.rr._pairing import Chances
@@ -105,15 +105,15 @@ def fit(
         )
     if len(found) != len(matrix):
         raise InputError(
-            f"There are {len(found)} sample(s) ({listed(list(found))}), but probabilities "
-            f"describes {len(matrix)}. Give one entry for each sample."
+            f"There are {len(found)} sample(s) ({listed(list(found))}), but "
+            f"{argument('probabilities')} describes {len(matrix)}. Give one entry for each sample."
         )
     labels = chances.order(list(found))
     law = None if known is None else checked_known(known)
     if "weights" in sampling.cells:
         found = {label: with_weight(part, sampling, label) for label, part in found.items()}
     answers = [found[label].answers for label in labels]
-    shape = _common_shape(answers + ([] if law is None else [law.values]))
+    shape = _common_shape(answers if law is None else [*answers, law.values])
     if law is not None:
         values = law.values.reshape(-1, *shape)
         if not shape:
@@ -121,7 +121,7 @@ def fit(
         law, notes = law._replace(values=values), notes + law.notes
     sizes = np.array([len(part) for part in answers])
     rows = np.concatenate([found[label].rows for label in labels])
-    advice = _of_yes_or_no(answers + ([] if law is None else [law.values]), len(answers))
+    advice = _of_yes_or_no(answers if law is None else [*answers, law.values], len(answers))
     fields: dict[str, Any] = dict(
         _scheme=checked_scheme(matrix, sizes, labels, question),
         _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),

@@ -11,13 +11,14 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Summary
 from jaxrank._runtime import compiled
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.core import rr as core
 
 _MOST_QUESTIONS = 32
 _ROW_SUM_SLACK = 1e-6  # room for probabilities that were once float32
 _SINGULAR = 1e-9
 _DOUBTFUL_INFLATION = 100
+_ROUNDING = 1e-14  # of the largest coefficient
 
 
 class Scheme(NamedTuple):
@@ -66,44 +67,45 @@ class Scheme(NamedTuple):
 def checked_probabilities(probabilities: Any, has_known: bool) -> NDArray:
     """The matrix of samples by questions, once it is sure to separate the questions."""
     given = _inputs.fractions(probabilities, "probabilities", closed=True)
+    name = argument("probabilities")
     if given.ndim > 2 or not given.size:
         raise InputError(
-            "probabilities must be each sample's chance of the sensitive question, or a matrix of "
+            f"{name} must be each sample's chance of the sensitive question, or a matrix of "
             f"samples by questions, but has shape {given.shape}."
         )
     matrix = given if given.ndim == 2 else np.column_stack([given.ravel(), 1 - given.ravel()])
     samples, questions = matrix.shape
     if questions > _MOST_QUESTIONS:
-        raise InputError(f"probabilities has {questions} questions; at most {_MOST_QUESTIONS} fit.")
+        raise InputError(f"{name} has {questions} questions; at most {_MOST_QUESTIONS} fit.")
     totals = matrix.sum(axis=1)
     for row in np.flatnonzero(np.abs(totals - 1) > _ROW_SUM_SLACK):
         raise InputError(
-            f"Row {row} of probabilities sums to {totals[row]:.7g}. Each row holds one sample's "
+            f"Row {row} of {name} sums to {totals[row]:.7g}. Each row holds one sample's "
             "chances of all the questions, and must sum to 1."
         )
     if samples + has_known != questions:
         raise InputError(
-            f"probabilities describes {samples} sample(s) and {questions} "
+            f"{name} describes {samples} sample(s) and {questions} "
             f"questions{', the last of them known' * has_known}. There must be one sample for "
             f"each unknown question: give {option('known')} the last question's distribution if, "
             "and only if, there is one sample fewer than questions."
         )
     if np.linalg.svd(matrix[:, :samples], compute_uv=False)[-1] < _SINGULAR:
-        raise InputError(_why_singular(matrix))
+        raise InputError(_why_singular(matrix, name))
     return matrix / totals[:, None]
 
 
-def _why_singular(matrix: NDArray) -> str:
+def _why_singular(matrix: NDArray, name: str) -> str:
     if matrix.shape == (1, 2):
-        return "probabilities is 0: nobody was asked the sensitive question."
+        return f"{name} is 0: nobody was asked the sensitive question."
     if matrix.shape == (2, 2):
         return (
-            f"probabilities are equal ({matrix[0, 0]:g} and {matrix[1, 0]:g}), so the design is "
+            f"{name} are equal ({matrix[0, 0]:g} and {matrix[1, 0]:g}), so the design is "
             "singular: both samples have one distribution, and the questions cannot be separated. "
             "Use different probabilities, such as 0.8 and 0.2."
         )
     return (
-        "probabilities is a singular matrix: one sample's row is a combination of the others', so "
+        f"{name} is a singular matrix: one sample's row is a combination of the others', so "
         "the questions cannot be separated. Give each sample a mix of questions of its own."
     )
 
@@ -117,6 +119,11 @@ def solve(probabilities: NDArray, sizes: NDArray, question: int) -> tuple[jax.Ar
     )
 
 
+def is_nonzero(coefficients: NDArray) -> NDArray:
+    """Whether each is more than what solving left of a 0."""
+    return np.abs(coefficients) > _ROUNDING * np.abs(coefficients).max()
+
+
 def checked_scheme(
     probabilities: NDArray, sizes: NDArray, labels: Sequence[Any], question: Any
 ) -> Scheme:
@@ -128,7 +135,7 @@ def checked_scheme(
             f"{option('question', question)} is the known question: there is nothing to estimate."
         )
     solved, inflation = map(np.asarray, solve(probabilities, sizes.astype(float), question))
-    coefficients = np.where(np.abs(solved) > 1e-14 * np.abs(solved).max(), solved, 0)
+    coefficients = np.where(is_nonzero(solved), solved, 0)
     notes = []
     if inflation > _DOUBTFUL_INFLATION:
         notes.append(

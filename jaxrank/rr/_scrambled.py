@@ -158,11 +158,12 @@ def fit_scrambled(
         np.full(1, float(size)),
         sampling.layout(every, length),
     ]
+    moments = "mean {:.6g}, variance {:.6g}"
     facts = {
         "answers": f"{size:,}",
         "each is": _formula(multiplier is not None, addend is not None, multiply_first, truthful),
-        "multiplier": "mean {:.6g}, variance {:.6g}".format(*scale) * (multiplier is not None),
-        "addend": "mean {:.6g}, variance {:.6g}".format(*shift) * (addend is not None),
+        "multiplier": "" if multiplier is None else moments.format(*scale),
+        "addend": "" if addend is None else moments.format(*shift),
         "design": str(given or ""),
     }
     return ScrambledFit(
@@ -178,7 +179,8 @@ def fit_scrambled(
 
 
 def _formula(scaled: bool, shifted: bool, multiply_first: bool, truthful: float) -> str:
-    found = "y" + " * multiplier" * scaled + " + addend" * shifted
-    if scaled and shifted and not multiply_first:
-        found = "(y + addend) * multiplier"
-    return found + f", or y itself with chance {truthful:.6g}" * (truthful > 0)
+    if scaled and shifted:
+        found = "y * multiplier + addend" if multiply_first else "(y + addend) * multiplier"
+    else:
+        found = "y * multiplier" if scaled else "y + addend"
+    return f"{found}, or y itself with chance {truthful:.6g}" if truthful else found

@@ -27,7 +27,7 @@ class SurveyedResponses(Surveyed, ResponseFit):  # type: ignore[misc]
     ) -> "Axes":
         """Draw the raw and the monotone curve, with the `pointwise` intervals."""
         if method != "finite":
-            self.band()
+            self.band()  # refuses
         return self._drawn_with(self.pointwise(level), ax)
 
     def _sample_weights(self) -> list[NDArray]:

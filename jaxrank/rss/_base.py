@@ -90,7 +90,7 @@ class RankedBase(DistributionFit):
         advice = "The estimate may be biased: use the stratified estimator."
         premises = self._premises()
         doubt = _describe.contradiction(self._ranking_check, advice) if premises else ""
-        return premises + (doubt,) * bool(doubt)
+        return (*premises, doubt) if doubt else premises
 
     def _for_quantiles(self, method: Any = None) -> tuple[RankedDesign, str, tuple[str, ...]]:
         method, ranked = self._method(method), self._ranked
@@ -99,7 +99,8 @@ class RankedBase(DistributionFit):
         view = ranked.only_view("Exact quantile intervals")
         unranked = ranked.variance_rule == "unranked"  # exact limits need the ranks even then
         design = ranked.core_design((view,)) if unranked else self._scaled[0]
-        return design, method, (warn(bias),) if (bias := ranked.bias()) else self._doubts()
+        bias = ranked.bias()
+        return design, method, (warn(bias),) if bias else self._doubts()
 
     def _for_covariates(self) -> tuple[Self, tuple[str, ...]]:
         ranked = self._ranked
@@ -130,8 +131,9 @@ class RankedBase(DistributionFit):
     def _of_ranks(self, method: Any, seed: Any) -> tuple[Self, Any]:
         """For limits that rest on ranks alone: the fit, and the method that calibration means."""
         seed = _inputs.seed(seed)
-        if method != "calibrated" and (method is not None or self._seed is None):
-            return self if self._seed is None else self._twin(None), method
+        calibrated = self._calibrated if method is None else method == "calibrated"
+        if not calibrated:
+            return (self._twin(None) if self._calibrated else self), method
         ranked = self._ranked
         robust = allows_robust(ranked.complete, ranked.design == "jps", ranked.strata.curves)
         return self._twin(seed), "robust" if robust else None

@@ -16,7 +16,7 @@ from jaxrank.rss._strata import Strata, converged, strata_of
 _BLOCK = 128  # the ends take more Newton steps, and should not hold up the rest
 _MOST_CELLS = 100_000_000  # of bounds by strata: about five minutes
 
-_bound = {many: compiled(one_sided_bound, thorough=many) for many in (False, True)}
+_few_bounds, _many_bounds = compiled(one_sided_bound), compiled(one_sided_bound, thorough=True)
 
 
 @eager("jr.core.rss.exact_bounds")
@@ -87,7 +87,7 @@ def _solve(strata: Strata, totals: NDArray, upper: NDArray, error: float) -> NDA
     # Padded ranks cost as much as real ones, so fewer padded totals make up for them.
     strata, small = strata.padded, strata.padded is not strata
     block = _BLOCK // 4 if small else strata.block_size(len(totals), _BLOCK)
-    kernel = _bound[not small and len(totals) > 2 * _BLOCK]
+    kernel = _few_bounds if small or len(totals) <= 2 * _BLOCK else _many_bounds
 
     def solve(start: int) -> NDArray:
         total, side = (pad(part[start : start + block], block, None) for part in (totals, upper))

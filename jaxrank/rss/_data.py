@@ -124,10 +124,8 @@ class RankedData:
 
     def by_unit(self) -> "RankedData":
         """The same data with a point for each unit, tied or not."""
-        x, totals = (
-            self.x.repeat(np.diff(self.views[0].totals, prepend=0)),
-            np.arange(self.strata.size) + 1,
-        )
+        x = self.x.repeat(np.diff(self.views[0].totals, prepend=0))
+        totals = np.arange(self.strata.size) + 1
         views = tuple(replace(view, totals=totals) for view in self.views)
         return replace(self, x=x, views=views, unit_by_unit=True)
 

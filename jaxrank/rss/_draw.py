@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
-from jaxrank._spelling import option
+from jaxrank._spelling import argument, option
 from jaxrank.rss._strata import MOST_UNITS, check_set_size, check_stages, strata_of
 
 if TYPE_CHECKING:
@@ -79,7 +79,9 @@ def draw(
     k, stages = check_set_size(set_size), check_stages(stages)
     _inputs.choice(design, "design", DESIGNS)
     if design == "jps" and stages > 1:
-        raise InputError("A judgement post-stratified sample has one stage: leave out stages.")
+        raise InputError(
+            f"A judgement post-stratified sample has one stage: leave out {argument('stages')}."
+        )
     ranks = _planned_ranks(design, k, cycles, counts, size)
     names = _unit_names(frame, unit)
     eligible, scores = np.arange(len(frame)), None
@@ -135,12 +137,16 @@ def _select(sets: NDArray, standing: NDArray, ranks: NDArray, k: int) -> NDArray
 
 def _planned_ranks(design: str, k: int, cycles: Any, counts: Any, size: Any) -> NDArray:
     if sum(given is not None for given in (cycles, counts, size)) != 1:
-        raise InputError("Say how much to measure with exactly one of cycles, counts and size.")
+        raise InputError(
+            f"Say how much to measure with exactly one of {argument('cycles')}, "
+            f"{argument('counts')} and {argument('size')}."
+        )
     if counts is not None:
         wanted = strata_of(counts, 1).counts.astype(int)
         if design != "rss" or len(wanted) != k:
             raise InputError(
-                f"counts needs {option('design', 'rss')} and one entry for each of the {k} ranks."
+                f"{argument('counts')} needs {option('design', 'rss')} and one entry for each of "
+                f"the {k} ranks."
             )
         ranks = np.repeat(np.arange(1, k + 1), wanted)
         return ranks[np.concatenate([np.arange(count) for count in wanted]).argsort(kind="stable")]
@@ -149,7 +155,8 @@ def _planned_ranks(design: str, k: int, cycles: Any, counts: Any, size: Any) -> 
     size = _inputs.whole(size, "size", 1, MOST_UNITS)
     if size % k and design != "jps":
         raise InputError(
-            f"{option('size', size)} is not a whole number of cycles of {k}: give counts."
+            f"{option('size', size)} is not a whole number of cycles of {k}: give "
+            f"{argument('counts')}."
         )
     cycle = {
         "median": [(k + 1) // 2, k // 2 + 1],

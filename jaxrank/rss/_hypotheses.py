@@ -4,13 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._engine.curve import complement, distance_from, distribution_test, side_against
 from jaxrank._engine.statistics import symmetric_about
 from jaxrank._errors import InputError
-from jaxrank._results import ALTERNATIVES, Estimate, HypothesisTest, normal_tails, p_value_for
+from jaxrank._results import ALTERNATIVES, Estimate, HypothesisTest, normal_tails, tailed_test
 from jaxrank._runtime import compiled, pad
 from jaxrank._spelling import option
 from jaxrank.core import rss as core
@@ -30,7 +29,8 @@ def proportion(
 ) -> Estimate:
     passed = int(np.searchsorted(ranked.x, x, side="right"))
     if method == "robust":
-        centre, low, high = (limit[passed] for limit in _from_zero(*robust_limits(ranked, level)))
+        curve, lows, highs = robust_limits(ranked, level)
+        centre, low, high = np.r_[0, curve][passed], lows[passed], highs[passed]
         view = ranked.for_any_ranking().views[0]
     else:
         view = ranked.only_view("Exact intervals")
@@ -108,15 +108,5 @@ def perfect_signed_rank(
     signs = np.diff(ranked.curve, prepend=0) @ np.sign(ranked.x - value)
     centred = size**2 * excess / 2 + size * signs / 4
     z = centred / (size**3 / (6 * (curves.set_sizes[0] + 1))) ** 0.5
-    return HypothesisTest(
-        statistic=float(size * (size + 1) / 4 + centred),
-        p_value=p_value_for(alternative, *normal_tails(z)),
-        null=symmetric_about(value),
-        alternative=alternative,
-        method="perfect",
-        notes=(PERFECT,),
-    )
-
-
-def _from_zero(centre: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, ...]:
-    return np.r_[0, centre], low, high
+    statistic, null = float(size * (size + 1) / 4 + centred), symmetric_about(value)
+    return tailed_test(statistic, *normal_tails(z), alternative, null, "perfect", (PERFECT,))

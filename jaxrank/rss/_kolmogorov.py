@@ -116,7 +116,7 @@ def choose_recipe(
         replicates = math.ceil(max(min(affordable, _USUAL_REPLICATES), 10 / (1 - level)))
     replicates = _inputs.whole(replicates, "replicates", 1, _MOST_REPLICATES)
     possible = _simulation.heights_depend_on_total(strata, estimator)
-    work = _work(strata.size, _lengths(strata)) if possible else math.inf
+    work = _work(strata) if possible else math.inf
     if method == "exact" and not possible:
         raise InputError(
             f"The {estimator} estimator has no exact critical value with these counts: use "
@@ -151,6 +151,7 @@ def half_width(recipe: Recipe, level: float) -> CriticalValue:
             f"{math.ceil(level / (1 - level) - 1e-9):,}, and many more for a steady value."
         )
     ordered = np.sort(_simulation.distances(*recipe))
+    # The error is the position's binomial spread, times the rise of the distances about it.
     spread = math.sqrt(recipe.replicates * level * (1 - level))
     low, high = np.clip(position + np.array([-1, 1]) * math.ceil(2 * spread), 1, recipe.replicates)
     value = CriticalValue(ordered[max(position, 1) - 1])
@@ -165,8 +166,10 @@ def exceedance(recipe: Recipe, distance: float) -> tuple[float, tuple[str, ...]]
     if not recipe.replicates:
         with np.errstate(under="ignore"):
             covered = float(_exact_law(recipe).coverage(distance))
-        floor = "A p-value below 1e-12 is given as 1e-12, the accuracy of the recursion."
-        return min(max(1 - covered, 1e-12), 1.0), (floor,) * (1 - covered < 1e-12)
+        if 1 - covered < 1e-12:
+            floor = "A p-value below 1e-12 is given as 1e-12, the accuracy of the recursion."
+            return 1e-12, (floor,)
+        return min(1 - covered, 1.0), ()
     return simulated_p_value(_simulation.distances(*recipe) >= distance)
 
 
@@ -177,15 +180,13 @@ def simulated_p_value(as_extreme: NDArray) -> tuple[float, tuple[str, ...]]:
     return p_value, (simulation_note(p_value, replicates),)
 
 
-def _lengths(strata: Strata) -> list[int]:
-    return sorted(int(count) + 1 for count in strata.counts if count)
-
-
-def _work(size: int, lengths: list[int]) -> float:
+def _work(strata: Strata) -> float:
+    """Roughly the cost of the exact recursion, whose array has an axis for each rank in use."""
+    lengths = [int(count) + 1 for count in strata.counts if count]
     if len(lengths) > _MOST_AXES:
         return math.inf
     transitions = math.prod(lengths) * sum(length + 20 for length in lengths)
-    return size * (transitions + 20 * sum(length**2 for length in lengths))
+    return strata.size * (transitions + 20 * sum(length**2 for length in lengths))
 
 
 def _exact_law(recipe: Recipe) -> DistanceLaw:

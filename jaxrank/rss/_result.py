@@ -147,7 +147,8 @@ class RankedSetFit(RankedBase):
             "The finite-population correction would take more of the variance than even perfect "
             "ranking can explain, so only part of it is applied."
         )
-        notes, label = (warn(reason),) if limited else (), f"{self._wald_method}, finite population"
+        notes = (warn(reason),) if limited else ()
+        label = f"{self._wald_method}, finite population"
         return fit._estimate(found, "mean", level, units=(unit,), method=label, notes=notes)
 
     @eager("jr.core.rss.quantile_interval")
@@ -205,11 +206,12 @@ class RankedSetFit(RankedBase):
         With none, it is that of ones in 0/1 data. ``method`` and ``side`` are as in `pointwise`.
         """
         threshold = self._threshold(x, at_most, above)
-        (fit, method), level = self._of_ranks(method, seed), _inputs.confidence_level(level)
+        fit, method = self._of_ranks(method, seed)
+        level = _inputs.confidence_level(level)
         found = _hypotheses.proportion(
             self._ranked, *threshold, level, self._method(method, side=side), side
         )
-        return found if fit._seed is None else replace(found, method="calibrated")
+        return replace(found, method="calibrated") if fit._calibrated else found
 
     @eager("jr.core.rss.kolmogorov_distance")
     def test_distribution(

@@ -9,6 +9,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._inputs.covariates import CovariateTable
 from jaxrank._runtime import pad, padded_size
+from jaxrank._spelling import argument
 from jaxrank.core.rss import Curves
 from jaxrank.rss._strata import LARGEST_SET_SIZE, MOST_UNITS, check_set_size
 
@@ -57,7 +58,7 @@ def read_rows(
     kept, notes = _inputs.complete_rows(nan_policy, ["ranks"], **arrays)
     if "set_size" in arrays:
         set_size = arrays["set_size"]
-        _refuse_outside(set_size, "set_size", LARGEST_SET_SIZE, "")
+        _refuse_outside(set_size, argument("set_size"), LARGEST_SET_SIZE, "")
     if ranks is None:
         strata, curves = _imprecise(arrays["rank_probabilities"], set_size, stages, kept)
     else:
@@ -124,7 +125,7 @@ def _refuse_outside(column: NDArray, name: str, most: Any, meaning: str) -> None
     if found % 1:
         mend = "It is fractional: for tied or uncertain ranks, give rank_probabilities."
     elif found > limit:
-        mend = "It is too large: correct it, or correct set_size."
+        mend = f"It is too large: correct it, or correct {argument('set_size')}."
     else:
         mend = "They start at 1: add 1 if yours count from zero."
     raise InputError(

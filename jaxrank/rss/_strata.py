@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._runtime import compiled, map_blocks, pad, padded_size
+from jaxrank._spelling import argument
 from jaxrank.core import rss as core
 from jaxrank.core.rss._curves import PaddedCurves
 from jaxrank.core.rss._estimators import ESTIMATORS
@@ -114,7 +115,7 @@ def strata_of(counts: Any, stages: Any) -> Strata:
     bad = ~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts))
     if bad.any():
         raise InputError(
-            f"counts must be whole numbers from 0, but rank {bad.argmax() + 1} has "
+            f"{argument('counts')} must be whole numbers from 0, but rank {bad.argmax() + 1} has "
             f"{counts[bad][0]:g}."
         )
     _inputs.whole(counts.sum(), "The sum of counts", 1, MOST_UNITS)
