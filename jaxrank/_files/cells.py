@@ -57,7 +57,7 @@ def read_numbers(
         place = f"Row {first_row(code)}, column {cells.name!r}"
         raise InputError(f"{place}: {texts[code]!r:.60} {reason}")
 
-    mark = dialect.decimal or _decimal_mark(written, dialect, file_marks, refuse)
+    mark = dialect.decimal or _decimal_mark(written, file_marks, refuse)
     values = np.array([np.nan if isinstance(cell, str) else cell for cell in distinct], float)
     said = answers(written.values())
     if said and any(numbers.looks_numeric(text) and text not in ("0", "1") for text in texts):
@@ -70,16 +70,14 @@ def read_numbers(
         elif numbers.parse(text, numbers.OTHER_MARK[mark]) is not None:
             refuse(code, f"does not fit the decimal {numbers.MARK_NAMES[mark]}. Correct it.")
         else:
-            refuse(
-                code, f"is not a finite number. {_mend(text, first_row(code), cells.name, dialect)}"
-            )
+            refuse(code, f"is not a finite number. {_mend(text, first_row(code), cells.name)}")
     # A code such as -999 may be written -999.0.
     declared = [numbers.parse(numbers.number_text(text), mark) for text in dialect.missing]
     values[np.isin(values, [value for value in declared if value is not None])] = np.nan
     return pd.Series(values[codes], cells.index, name=cells.name)
 
 
-def _mend(text: str, row: int, column: object, dialect: Dialect) -> str:
+def _mend(text: str, row: int, column: object) -> str:
     """Only a cell that holds no information may be read as missing."""
     if _CENSORED.fullmatch(text):
         mend = (
@@ -100,7 +98,6 @@ def _mend(text: str, row: int, column: object, dialect: Dialect) -> str:
 
 def _decimal_mark(
     written: dict[int, str],
-    dialect: Dialect,
     file_marks: Callable[[], set[str]],
     refuse: Callable[[int, str], NoReturn],
 ) -> str:
@@ -108,7 +105,7 @@ def _decimal_mark(
     # With both marks proven, the rarer one is the mistake to point at.
     if len(proofs) == 2:
         return max(proofs, key=lambda mark: sum(mark in text for text in written.values()))
-    mark = next(iter(proofs), None)
+    mark = proofs[0] if proofs else None
     doubts: dict[str, int] = {}
     for code, text in written.items():
         if doubt := numbers.doubtful_mark(text):

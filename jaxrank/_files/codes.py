@@ -39,12 +39,11 @@ def are_identifiers(cells: "pd.Series") -> bool:
 
 def refuse_rounded(cells: "pd.Series", dialect: Dialect) -> None:
     """Refuse long identifiers that a spreadsheet has turned into numbers, and cut short."""
-    for cell in () if dialect.exact_labels else cells.unique():
-        if (
-            _ROUNDED.fullmatch(cell)
-            if isinstance(cell, str)
-            else isinstance(cell, float) and abs(cell) >= 1e15
-        ):
+    if dialect.exact_labels:
+        return
+    for cell in cells.unique():
+        too_long = isinstance(cell, float) and abs(cell) >= 1e15
+        if too_long or (isinstance(cell, str) and _ROUNDED.fullmatch(cell)):
             raise InputError(
                 f"Row {(cells == cell).idxmax()}, column {cells.name!r}: {cell} is an identifier "
                 "whose last digits a spreadsheet has dropped. Enter the identifiers again as text."

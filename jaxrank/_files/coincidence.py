@@ -20,6 +20,7 @@ STATISTICS: dict[str, Callable[[NDArray], Sequence[float]]] = {
     "count": lambda x: [len(x)],
 }
 _MOST_PLACES = 12
+_FEWEST_TERMS = 3  # of a running sum
 _SAMPLED_ROWS = 2000
 _RARE = 0.01  # the chance of more decimals than the others have, or of a value a range beyond them
 _SAME_QUANTITY = 0.999
@@ -95,7 +96,9 @@ class Figures:
         chance = min(1.0, slack / spread) if spread else 1.0
         finer = _places(value) > _places(x[:: max(1, len(x) // _SAMPLED_ROWS)]).max()
         beyond = max(value - x.max(), x.min() - value) / (np.ptp(x) or np.inf)
-        chance *= _RARE ** (int(finer) + min(max(beyond, 0), 2) * (len(x) > 3))
+        # Three values show too little of a range to judge by.
+        ranges_beyond = min(max(beyond, 0), 2) if len(x) > 3 else 0
+        chance *= _RARE ** (int(finer) + ranges_beyond)
         return max(chance, float(np.mean(np.abs(x - value) <= slack)))
 
 
@@ -111,12 +114,13 @@ def neighbours(row: int, data: NDArray, since: int = 0) -> Iterator[NDArray]:
     """The rows of data next to a row above or below, those ``since`` another, and all."""
     rows = np.flatnonzero(data)
     above, below = rows[rows < row], rows[rows > row]
-    runs = np.flatnonzero(np.diff(above) > 1), np.flatnonzero(np.diff(below) > 1)
     if len(above):
-        starts = {0, int(np.searchsorted(above, since)), *(runs[0][-1:] + 1)}
+        last_break = np.flatnonzero(np.diff(above) > 1)[-1:] + 1
+        starts = {0, int(np.searchsorted(above, since)), *last_break}
         yield from (above[start:] for start in starts)
     if len(below):
-        yield from (below[:end] for end in {len(below), *(runs[1][:1] + 1)})
+        first_break = np.flatnonzero(np.diff(below) > 1)[:1] + 1
+        yield from (below[:end] for end in {len(below), *first_break})
     if len(above) and len(below):
         yield rows
 
@@ -135,11 +139,12 @@ def _ends_of_sums(x: NDArray) -> list[int]:
     """Windows double, so that the search takes linear time however many sums there are."""
     found: list[int] = []
     start, window = 0, 16
-    while start + 3 < len(x):
+    while start + _FEWEST_TERMS < len(x):
         part = x[start : start + window]
-        hits = np.flatnonzero(np.isclose(part[3:], part.cumsum()[2:-1], 1e-9, 0) & (part[3:] != 0))
+        totals, sums_above = part[_FEWEST_TERMS:], part.cumsum()[_FEWEST_TERMS - 1 : -1]
+        hits = np.flatnonzero(np.isclose(totals, sums_above, rtol=1e-9, atol=0) & (totals != 0))
         if len(hits):
-            found.append(start + 3 + hits[0])
+            found.append(start + _FEWEST_TERMS + hits[0])
             start, window = found[-1] + 1, 16
         elif start + window < len(x):
             window *= 4

@@ -114,5 +114,5 @@ def _find_delimiter(sample: str) -> str:
     header, *widths = [len(_WORD.findall(line)) for line in lines if line.strip()] or [0]
     # R leaves its row names out of the header.
     numbered = len(lines) > 1 and re.match(r'\d+ |"', lines[1])
-    aligned = set(widths) == {header} != {1} or (numbered and set(widths) == {header + 1})
-    return " " if aligned else ","
+    aligned = header != 1 and set(widths) == {header}
+    return " " if aligned or (numbered and set(widths) == {header + 1}) else ","

@@ -23,10 +23,8 @@ def join_header(rows: list[list[Any]], merges: Sequence[Merge], start: int) -> i
     spanning = [merge.rows for merge in merges if start in merge.rows and len(merge.rows) > 1]
     if not spanning:
         return start
-    top, bottom = (
-        min(span[0] for span in spanning),
-        min(max(span[-1] for span in spanning), len(rows) - 1),
-    )
+    top = min(span[0] for span in spanning)
+    bottom = min(max(span[-1] for span in spanning), len(rows) - 1)
     columns = ([_at(row, j) for row in rows[top : bottom + 1]] for j in range(width))
     rows[bottom] = [_name(filled_cells(column)) for column in columns]
     return bottom
@@ -65,7 +63,10 @@ def fill_merged(
 
 def _name(cells: list[Any]) -> Any:
     """The lowest cell of a column's header, unless that only gives its unit."""
-    return next((cell for cell in reversed(cells[1:]) if not is_unit(str(cell))), [*cells, ""][0])
+    for cell in reversed(cells[1:]):
+        if not is_unit(str(cell)):
+            return cell
+    return cells[0] if cells else ""
 
 
 def _at(row: list[Any], position: int) -> Any:

@@ -48,12 +48,12 @@ def doubtful_mark(text: str) -> str | None:
     return found[1] if found else None
 
 
-def proven_marks(texts: Iterable[str]) -> dict[str, str]:
-    """Each decimal mark that some text can only be read with, and the first such text."""
-    proofs: dict[str, str] = {}
+def proven_marks(texts: Iterable[str]) -> list[str]:
+    """Each decimal mark that some text can only be read with, in the order found."""
+    proofs: list[str] = []
     for text in texts:
         if "," in text or ("." in text and "." not in proofs):
             fits = [mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(text)]
-            if len(fits) == 1:
-                proofs.setdefault(fits[0], text)
+            if len(fits) == 1 and fits[0] not in proofs:
+                proofs += fits
     return proofs

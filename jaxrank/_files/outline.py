@@ -92,7 +92,7 @@ def lenient_numbers(column: "pd.Series", dialect: Dialect) -> NDArray:
     import pandas as pd
 
     sampled = (numbers.number_text(cell) for cell in _sample(column) if isinstance(cell, str))
-    mark = dialect.decimal or ("," if list(numbers.proven_marks(sampled)) == [","] else ".")
+    mark = dialect.decimal or ("," if numbers.proven_marks(sampled) == [","] else ".")
     values = np.full(len(column), np.nan)
     if mark == ".":
         values[:] = pd.to_numeric(column, errors="coerce")

@@ -39,14 +39,14 @@ def has_row_names(file: Delimited, start: int, dialect: Dialect) -> bool:
     counted = names == [str(n) for n in range(1, len(names) + 1)]
     if not filled_cells([row[-1] for row in body]):
         enough = len(names) >= _FEWEST_COUNTED
-        return counted and enough and _despite_empty_ends(header, body, dialect)
+        return counted and enough and _despite_empty_ends(header, body)
     if file.delimiter == "," and _may_be_split_numbers(body):
         return False
     # Without quotes or a count, it may as well be the last column that has no name.
     return quoted or counted or (whole and not names_an_identifier(header[0]))
 
 
-def _despite_empty_ends(header: list[str], body: list[list[str]], dialect: Dialect) -> bool:
+def _despite_empty_ends(header: list[str], body: list[list[str]]) -> bool:
     """For rows that are numbered from 1, and all end in an empty cell."""
     if _REMARKS.fullmatch(header[-1].strip()) and all(looks_numeric(row[-2]) for row in body):
         return True

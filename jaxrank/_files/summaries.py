@@ -19,7 +19,7 @@ from jaxrank._files.coincidence import (
 )
 from jaxrank._files.names import name_key
 from jaxrank._files.outline import Outline
-from jaxrank._files.summary_words import KINDS, SURE, Word, summary_kind
+from jaxrank._files.summary_words import AMBIGUOUS, KINDS, SURE, Word, summary_kind
 
 # The greatest chance of a coincidence: with a word, for a row that stands out, and for any other.
 _PLAUSIBLE, _UNLIKELY, _MOST_UNLIKELY = 0.15, 0.02, 5e-4
@@ -79,11 +79,13 @@ class Summaries:
             for code in np.unique(column[column > 0])
         ]
         groups = [group for group in groups if 2 * len(group.rows) <= self._rows.sum()]
-        worded = np.zeros(len(kinds) + 1, bool)
+        worded = np.zeros(len(kinds) + 1, bool)  # one spare, the neighbour of either end
         for group in groups:
             worded[group.rows] = True
         plain = np.flatnonzero(self._rows & ~worded[:-1])
-        likely = [g.rows for g in groups if g.word.strength or _has_company(g.rows, worded)]
+        likely = [
+            g.rows for g in groups if g.word.strength != AMBIGUOUS or _has_company(g.rows, worded)
+        ]
         for rows in likely:
             self._worded[rows] = True
         for group in groups:
@@ -100,8 +102,9 @@ class Summaries:
             return False
         # A row of totals may hold the mean or the count of a column that has no sum.
         statistics = [*_CENTRES, "count"] if statistic == "sum" else [statistic]
-        limit = _PLAUSIBLE if strength else _UNLIKELY
-        if len(rows) == 1 and (strength == SURE or (not strength and self._worded[rows[0]])):
+        limit = _UNLIKELY if strength == AMBIGUOUS else _PLAUSIBLE
+        in_company = strength == AMBIGUOUS and self._worded[rows[0]]
+        if len(rows) == 1 and (strength == SURE or in_company):
             limit = np.inf
         return any(
             self._borne_out(rows, statistics, self._without(rows, *others), limit, WITH_A_WORD)
@@ -115,11 +118,11 @@ class Summaries:
             return False
         if outline.numeric[j]:
             return True
-        if not word.strength or self._is_category(group):
+        if word.strength == AMBIGUOUS or self._is_category(group):
             return False
-        gappy = (outline.oddities[rows] & ~(1 << j)).all()
+        odd_elsewhere = (outline.oddities[rows] & ~(1 << j)).all()  # bit j is the word's column
         among_ids = len(rows) > 1 and outline.cells.iloc[self._without(rows), j].is_unique
-        return bool(at_foot or gappy or (word.strength == SURE and among_ids))
+        return bool(at_foot or odd_elsewhere or (word.strength == SURE and among_ids))
 
     def _is_category(self, group: "_Group") -> bool:
         """Whether the word labels about as many rows as each of the column's few other labels."""

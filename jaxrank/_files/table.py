@@ -39,7 +39,7 @@ def cut_table(
     width = max(len(header), *map(len, body))
     check_size(len(body), width)
     if delimited and width > len(header):
-        _refuse_long_rows(body, numbers, len(header), dialect)
+        _refuse_long_rows(body, numbers, len(header))
     named = max(j + 1 for j, name in enumerate(header) if tidy(name))
     if delimited and (short := [n + 1 for n in numbers if len(rows[n]) < named]):
         notes.append(
@@ -63,9 +63,9 @@ def rows_of_data(
     outline, free = Outline(cells, dialect), ~cells.index.isin(dialect.keep_rows)
     aside = (asides.footnotes(outline) | asides.repeated_headers(outline)) & free
     if aside.any():
-        warn(_left_out(outline, aside, "a footnote or a heading", dialect))
+        warn(_left_out(outline, aside, "a footnote or a heading"))
     if free[0] and not aside[0] and asides.has_units(outline, dialect):
-        notes.append(_left_out(outline, cells.index == cells.index[0], "units", dialect))
+        notes.append(_left_out(outline, cells.index == cells.index[0], "units"))
         aside[0] = True
     summaries = Summaries(outline, ~aside, named)
     found = summaries.found & free
@@ -84,14 +84,14 @@ def rows_of_data(
                 f"{listed_rows(rows)} below it. Pass {option('keep_rows', rows)} for "
                 f"data, or {option('skip_rows', rows)} for more summaries."
             )
-        warn(_left_out(outline, found, "a summary of other rows", dialect))
+        warn(_left_out(outline, found, "a summary of other rows"))
         aside |= found
     if aside.all():
         raise InputError("The file has no data below its header, only notes or summaries.")
     return cells[~aside] if aside.any() else cells
 
 
-def _left_out(outline: Outline, chosen: NDArray, what: str, dialect: Dialect) -> str:
+def _left_out(outline: Outline, chosen: NDArray, what: str) -> str:
     rows = outline.cells.index[chosen].tolist()
     leads = outline.cells.to_numpy()[chosen, outline.lead[chosen]]
     starts = listed(list(dict.fromkeys(tidy(cell)[:30] for cell in leads)), 4)
@@ -112,7 +112,7 @@ def _positions(rows: Rows, start: int, dialect: Dialect) -> tuple[list[int], lis
     return kept, sorted(skipped)
 
 
-def _refuse_long_rows(body: Rows, numbers: list[int], width: int, dialect: Dialect) -> None:
+def _refuse_long_rows(body: Rows, numbers: list[int], width: int) -> None:
     for number, row in zip(numbers, body, strict=True):
         if extra := filled_cells(row[width:]):
             raise InputError(

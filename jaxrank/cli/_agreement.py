@@ -103,7 +103,8 @@ def _long(arguments: argparse.Namespace, sheet: Sheet, first: str) -> Any:
     sheet = sheet.keep(arguments.methods, [first, arguments.second])
     return lstats.agreement(
         arguments.value,
-        *columns[:2],
+        arguments.subject,
+        arguments.methods,
         first=sheet.label(arguments.methods, first),
         second=sheet.label(arguments.methods, arguments.second),
         replicates=arguments.replicate,
@@ -115,10 +116,7 @@ def _long(arguments: argparse.Namespace, sheet: Sheet, first: str) -> Any:
 def _wide(arguments: argparse.Namespace, sheet: Sheet, first: str) -> Any:
     from jaxrank import lstats
 
-    one, other = (
-        [text] if text in sheet.columns else _options.name_list(text)
-        for text in (first, arguments.second)
-    )
+    one, other = (_options.column_list(text, sheet) for text in (first, arguments.second))
     subjects = [arguments.subject] if arguments.subject else []
     try:
         for name in (*one, *other):

@@ -66,9 +66,10 @@ def _split(
     found = sheet.select(labels=[column])[column]
     labels = sorted(found.unique(), key=_inputs.label_order)
     if len(labels) != 2:
+        mend = f" Choose two with --where '{column}=A,B'." if len(labels) > 2 else ""
         raise InputError(
             f"--by compares two groups, but column {sheet.name(column)!r} has {len(labels)}: "
-            f"{listed(labels)}." + f" Choose two with --where '{column}=A,B'." * (len(labels) > 2)
+            f"{listed(labels)}.{mend}"
         )
     rows = {label: found.index[found == label] for label in labels}
     if unit is not None:
@@ -122,19 +123,15 @@ def _comparison(
         }
         return pd.concat(tables, names=["group"]).reset_index(level=0)
 
+    text: list[Any] = []
+    for label, analysis in analyses.items():
+        text += [f"== {column} {label} ==", *analysis.report.text]
+    text += [f"== {column} {first} less {column} {second} ==", *differences.values()]
+    if of_curves:
+        text.append(f"The AUC is the chance that a unit of {first} lies below one of {second}.")
+        text += filter(None, of_curves.values())
     return Report(
-        text=[
-            *(
-                part
-                for label, analysis in analyses.items()
-                for part in (f"== {column} {label} ==", *analysis.report.text)
-            ),
-            f"== {column} {first} less {column} {second} ==",
-            *differences.values(),
-            *[f"The AUC is the chance that a unit of {first} lies below one of {second}."]
-            * bool(of_curves),
-            *filter(None, of_curves.values()),
-        ],
+        text=text,
         fields={
             "by": column,
             "labels": [first, second],

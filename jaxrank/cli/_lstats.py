@@ -58,10 +58,9 @@ def run(arguments: argparse.Namespace) -> Report:
         "--lower-share": arguments.lower_share is not None,
         "--method": arguments.method not in (None, "calibrated"),
     }
-    for flag in (
-        flag for flag, given in of_tolerance.items() if given and arguments.content is None
-    ):
-        raise InputError(f"{flag} is for a tolerance interval: add --content 0.9, say.")
+    for flag, given in of_tolerance.items():
+        if given and arguments.content is None:
+            raise InputError(f"{flag} is for a tolerance interval: add --content 0.9, say.")
     expected = [arguments.subject] if arguments.subject else _options.name_list(arguments.value)
     sheet = _options.open_file(arguments, *expected)
     return _groups.report(arguments, sheet, _analyse, arguments.subject)
@@ -111,8 +110,7 @@ def _fit(arguments: argparse.Namespace, sheet: Sheet) -> "RepeatedFit":
 
     subjects = [] if arguments.subject is None else [arguments.subject]
     weights = [] if arguments.weights in WEIGHTINGS else [arguments.weights]
-    whole_name = arguments.value in sheet.columns
-    values = [arguments.value] if whole_name else _options.name_list(arguments.value)
+    values = _options.column_list(arguments.value, sheet)
     if len(values) == 1 and not subjects:
         raise InputError(
             "--subject is missing: name the column that says who was measured. If each row is a "
@@ -120,7 +118,8 @@ def _fit(arguments: argparse.Namespace, sheet: Sheet) -> "RepeatedFit":
         )
     numeric, categories = _statistics.covariate_roles(arguments, sheet)
     numbers, labels = [*weights, *numeric], [*subjects, *categories]
-    labels += [arguments.strata] * (arguments.strata not in (None, *categories))
+    if arguments.strata is not None and arguments.strata not in categories:
+        labels.append(arguments.strata)
     select = sheet.select_cells if len(values) > 1 else sheet.select
     frame = select(measured=values, numbers=numbers, labels=labels)
     for name in weights:

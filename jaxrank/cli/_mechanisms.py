@@ -16,10 +16,11 @@ NAMES = (
     *("warner", "crosswise", "triangular", "forced", "unrelated", "mangat", "mangat-singh", "kuk"),
     *("lie-detector", "k-ary", "direct", "matrix"),
 )
-HELP = (
-    "such as warner:0.7, forced:yes=1/6,no=1/6, unrelated:0.5,share=1/12, unrelated:A=0.8,B=0.2, "
-    "k-ary:red,green,blue,epsilon=1 or 'matrix:0.8,0.1;0.2,0.9'. The names are " + ", ".join(NAMES)
+_EXAMPLES = (
+    "warner:0.7, forced:yes=1/6,no=1/6, unrelated:0.5,share=1/12, unrelated:A=0.8,B=0.2, "
+    "k-ary:red,green,blue,epsilon=1 or 'matrix:0.8,0.1;0.2,0.9'"
 )
+HELP = f"such as {_EXAMPLES}. The names are {', '.join(NAMES)}"
 
 
 def mechanism(text: str) -> Any:
@@ -48,7 +49,7 @@ def mechanism(text: str) -> Any:
     except TypeError:
         raise InputError(
             f"--mechanism {name} takes {', '.join(signature.parameters)}, and {rest!r} does not "
-            f"fit that. Write it {HELP.partition('. The')[0].removeprefix('such ')}."
+            f"fit that. Write it as {_EXAMPLES}."
         ) from None
     with as_flags({}):  # these keywords are typed as they are in Python
         return make(*given.args, **given.kwargs)

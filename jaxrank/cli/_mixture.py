@@ -79,9 +79,10 @@ def run(arguments: argparse.Namespace) -> Report:
     pair, several = [arguments.first, arguments.second], arguments.references
     if (several and any(pair)) or not (several or all(pair)):
         raise InputError("Name the populations with --first and --second, or with --references.")
-    if arguments.direction if several else arguments.by:
-        flag, other = ("--direction", "--first") if several else ("--by", "--references")
-        raise InputError(f"{flag} goes with {other}.")
+    if several and arguments.direction:
+        raise InputError("--direction goes with --first.")
+    if not several and arguments.by:
+        raise InputError("--by goes with --references.")
     group = arguments.group
     frame, labels, variables = _read(arguments, [arguments.mixed, *(several or pair)])
     scores = arguments.scores or ["learned" if several else "wilcoxon"]

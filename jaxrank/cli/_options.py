@@ -118,6 +118,11 @@ def name_list(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
+def column_list(text: str, sheet: Sheet) -> list[str]:
+    """The columns in A,B,C, unless that is the whole name of one."""
+    return [text] if text in sheet.columns else name_list(text)
+
+
 def open_file(arguments: argparse.Namespace, *expected: str, named: Sequence[str] = ()) -> Sheet:
     """The rows of FILE that pass --where. The other arguments are those of `open_sheet`."""
     dialect = Dialect(

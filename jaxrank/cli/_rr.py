@@ -107,19 +107,19 @@ def _kind(arguments: argparse.Namespace) -> str:
     """The flag that describes the randomization, once no flag of another kind is given."""
     flags = vars(arguments) | {"band": arguments.band != "finite"}
     given = [name for name, value in flags.items() if value not in (None, [], False)]
-    given += ["at_most"] * (arguments.at_most is not None)
+    if arguments.at_most == 0:  # which equals False
+        given.append("at_most")
     kinds = [kind for kind in _FLAGS if kind in given]
     if not kinds:
         raise InputError(
             "Say how the answers were randomized: --mechanism for yes or no, --probabilities for "
             "a choice of questions, or --multiplier or --addend for scrambling."
         )
-    others = {name for names in _FLAGS.values() for name in names.split()} - set(
-        _FLAGS[kinds[0]].split()
-    )
-    for name in (name for name in given if name in others):
-        raise InputError(f"--{name.replace('_', '-')} does not go with --{kinds[0]}.")
-    return kinds[0]
+    kind, restricted = kinds[0], " ".join(_FLAGS.values()).split()
+    for name in given:
+        if name in restricted and name not in _FLAGS[kind].split():
+            raise InputError(f"--{name.replace('_', '-')} does not go with --{kind}.")
+    return kind
 
 
 def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:

@@ -22,11 +22,11 @@ def read(
     design = {name: getattr(arguments, name) for name in ("weights", "strata", "clusters")}
     weights = [arguments.weights] if arguments.weights else []
     groups = [arguments.sample, arguments.strata, arguments.clusters, *categories]
+    labels = list(dict.fromkeys(filter(None, groups)))  # a stratum may be a sample or a covariate
     frame = sheet.select(
-        measured=[arguments.value] * (not labelled),
+        measured=[] if labelled else [arguments.value],
         numbers=[*weights, *numeric],
-        # A stratum may be a sample or a covariate too.
-        labels=[arguments.value] * labelled + list(dict.fromkeys(filter(None, groups))),
+        labels=[arguments.value, *labels] if labelled else labels,
     )
     for name in weights:
         refuse_rows(frame[name], frame[name] < 0, "is a negative weight.")
@@ -105,7 +105,7 @@ def scrambled(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     )
     questions = _statistics.questions(arguments, ["mean", "variance"])
     if arguments.quantiles or set(questions) - {"mean", "variance", "regression"}:
-        fit.quantile()
+        fit.quantile()  # refuses, with the reason
     found: dict[str, Any] = {name: question(fit) for name, question in questions.items()}
 
     def table() -> "pd.DataFrame":

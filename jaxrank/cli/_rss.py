@@ -47,8 +47,7 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     from jaxrank.rss._describe import assumption
     from jaxrank.rss._strata import LARGEST_SET_SIZE, check_set_size
 
-    whole_name = arguments.rank in sheet.columns
-    rankers = [arguments.rank] if whole_name else _options.name_list(arguments.rank)
+    rankers = _options.column_list(arguments.rank, sheet)
     try:
         set_size, size_columns = float(arguments.set_size), []
     except ValueError:

@@ -84,8 +84,10 @@ def questions(arguments: argparse.Namespace, usual: list[str], **of_ranks: Any) 
         "regression": lambda fit: fit.regression(arguments.family or "linear", **asked),
     }
     names = [*(arguments.statistics or usual)]
-    names += ["proportion"] * (arguments.at_most is not None)
-    names += ["regression"] * bool(arguments.covariates)
+    if arguments.at_most is not None:
+        names.append("proportion")
+    if arguments.covariates:
+        names.append("regression")
     return {name: known[name] for name in names}
 
 

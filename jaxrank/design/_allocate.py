@@ -48,6 +48,7 @@ def allocate(
         counts, value = best_whole(judge, guesses, costs, spend, floors, most_designs)
         return Whole(counts, value, float(counts @ costs))
 
+    # With equal costs, two designs' costs are the same or differ by a whole unit's.
     step = costs.min() * (0.999 if np.ptp(costs) == 0 else 1e-3)
     whole = goal.whole_design(within, budget, smallest, step)
     optimum = best.point * budget / costs

@@ -53,11 +53,10 @@ def several(
     return np.array([check(value, name) for value in np.broadcast_to(array, length)])
 
 
-def pilot_or_stated(pilot: Any, kind: type, **stated: Any) -> None:
+def pilot_or_stated(pilot: Any, kind: type, maker: str, **stated: Any) -> None:
     """Refuse a pilot of another family, or one given beside the parameters that it replaces."""
     if not isinstance(pilot, kind):
-        maker = f"{kind.__module__.split('.')[1]}.fit{'_shares' * (kind.__name__ == 'Shares')}"
-        raise InputError(f"pilot must come from jr.{maker}, not be a {type(pilot).__name__}.")
+        raise InputError(f"pilot must come from {maker}, not be a {type(pilot).__name__}.")
     if given := [name for name, value in stated.items() if value is not None]:
         raise InputError(f"Pass pilot or {given[0]}, not both.")
 
@@ -108,8 +107,8 @@ class Goal:
         """Refuse a budget below the cost of the smallest design."""
         if self.budget is not None and self.budget < least * (1 - 1e-15):
             raise InputError(
-                f"budget must be at least {least:g}, the cost of the smallest usable design, "
-                f"not {self.budget:g}."
+                f"{argument('budget')} must be at least {least:g}, the cost of the smallest usable "
+                f"design, not {self.budget:g}."
             )
 
     def whole_design(

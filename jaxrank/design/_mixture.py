@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._runtime import eager
+from jaxrank._spelling import argument
 from jaxrank.core.planning import MixtureVariance
 from jaxrank.design._allocate import allocate
 from jaxrank.design._goal import Goal, pilot_or_stated, positive, several
 from jaxrank.design._plan import Plan
+from jaxrank.design._whole import MOST_DESIGNS
 
 _SAMPLES = ("mixed", "first", "second")
-_MOST_SCORES = 200
+MOST_SCORES = 200
+_SEARCH_WORK = 20_000_000  # designs times the scores cubed, in one whole-number step
 OPTIMISTIC = (
     "A small pilot overstates how far apart the populations are, the more so with many variables, "
     "so take this precision as the best case."
@@ -66,7 +69,7 @@ def mixture_allocation(
         from jaxrank.mixture import MixtureFit
 
         stated = {"first_covariance": first_covariance, "second_covariance": second_covariance}
-        pilot_or_stated(pilot, MixtureFit, difference=difference, **stated)
+        pilot_or_stated(pilot, MixtureFit, "jr.mixture.fit", difference=difference, **stated)
         if rate is None and not 0 < pilot.estimate < 1:
             raise InputError(f"The pilot's rate is {pilot.estimate:g}: state the rate to plan for.")
         rate, difference = pilot.estimate if rate is None else rate, pilot.difference
@@ -79,11 +82,11 @@ def mixture_allocation(
     labelled = map(_inputs.entry_labels, (difference, first_covariance, second_covariance))
     labels = next(filter(None, labelled), None)
     difference = np.atleast_1d(_inputs.numbers(difference, "difference", (0, 1)))
-    scores = _inputs.whole(len(difference), "The number of scores", 1, _MOST_SCORES)
+    scores = _inputs.whole(len(difference), "The number of scores", 1, MOST_SCORES)
     if not 1e-50 < np.abs(difference).max() < 1e50:
         raise InputError(
-            "difference must be finite and not zero: populations with equal mean scores cannot be "
-            "told apart by any sample size."
+            f"{argument('difference')} must be finite and not zero: populations with equal mean "
+            "scores cannot be told apart by any sample size."
         )
     first = checked_covariance(first_covariance, "first_covariance", labels, np.eye(scores))
     second = checked_covariance(second_covariance, "second_covariance", labels, first)
@@ -94,11 +97,16 @@ def mixture_allocation(
         least=np.array([2, scores + 1, scores + 1]),
         simple_random=rate * (1 - rate) * (rate * costs[1] + (1 - rate) * costs[2]),
         starts=3,
-        most_designs=max(200, min(20_000, 20_000_000 // scores**3)),
+        most_designs=designs_to_judge(scores, MOST_DESIGNS),
     )
     if pilot is not None and scores > 1:
         fields["notes"] += (OPTIMISTIC,)
     return Plan(target="the mixture rate", names=_SAMPLES, **fields)
+
+
+def designs_to_judge(scores: int, most: int) -> int:
+    """Fewer with many scores, since each design takes a linear solve."""
+    return max(200, min(most, _SEARCH_WORK // scores**3))
 
 
 def checked_covariance(

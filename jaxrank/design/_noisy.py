@@ -24,7 +24,9 @@ from jaxrank.montecarlo._choices import with_choices
 from jaxrank.montecarlo._jumps import shares_draws
 
 _STEPS, _FIRST_STEP, _LAST_STEP = 25, 0.2, 0.01  # Adam's, in the free coordinates
-_ROUNDS, _NEWTON_STEPS, _LONGEST_STEP, _DIFFERENCE = 6, 4, 0.1, 0.01
+_ROUNDS, _LONGEST_STEP, _DIFFERENCE = 6, 0.1, 0.01
+# Half steps keep a noisy curvature from throwing Newton's method to and fro. The last only looks.
+_STEP_SHARES = (1, 1, 0.5, 0.5, 0)
 _MOST_ERRORS, _NEAR = 3, 1e-3
 
 
@@ -91,12 +93,11 @@ def _newton(at: Callable[[NDArray], tuple[NDArray, ...]], free: NDArray) -> tupl
         return free, False
     curvatures, axes = np.linalg.eigh((rises + rises.T) / (4 * _DIFFERENCE))
     curvatures = np.maximum(np.abs(curvatures), 1e-9 * np.abs(curvatures).max() + 1e-300)
-    for step in range(_NEWTON_STEPS + 1):
+    for share in _STEP_SHARES:
         slope, covariance, chain = at(free)
         along = np.nan_to_num(slope) @ axes
         moves = np.clip(along / curvatures, -_LONGEST_STEP, _LONGEST_STEP)
-        # Shorter steps keep a noisy curvature from throwing it to and fro.
-        free = free - axes @ moves * (1 if step < 2 else 0.5 * (step < _NEWTON_STEPS))
+        free = free - axes @ moves * share
     plain = along**2 > _MOST_ERRORS**2 * np.diagonal(axes.T @ covariance @ axes)
     left = np.abs(chain @ axes @ (moves * plain)).max()
     return free, bool(left < _NEAR and np.isfinite(slope).all())
@@ -127,10 +128,8 @@ def _adam(slopes: Computation, domain: Simplex | Box, draws: Draws, free: NDArra
 def _adam_direction(slope: Array, state: Any) -> tuple[Array, Any]:
     import optax
 
-    solver, slope = (
-        optax.scale_by_adam(b1=0.5, b2=0.9, eps=1e-150),
-        jnp.nan_to_num(slope, posinf=0, neginf=0),
-    )
+    solver = optax.scale_by_adam(b1=0.5, b2=0.9, eps=1e-150)
+    slope = jnp.nan_to_num(slope, posinf=0, neginf=0)
     direction, state = solver.update(
         slope, optax.ScaleByAdamState(*state) if state else solver.init(slope)
     )

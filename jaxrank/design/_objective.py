@@ -109,9 +109,8 @@ def checked_objective(
     notes = generators.warn_if_moved("objective")
     if replicates and generators.may_be_seeded and not notes:
         design = np.linspace(1, 2, size) / size
-        if searched.spread(design) < 1e-12 * abs(
-            np.asarray(searched.means(np.tile(design, (BATCH, 1))))[0]
-        ):
+        mean = np.asarray(searched.means(np.tile(design, (BATCH, 1))))[0]
+        if searched.spread(design) < 1e-12 * abs(mean):
             notes = warn_of_seeded_draws("objective", "its value")
     return searched, held_out, simulation, notes
 

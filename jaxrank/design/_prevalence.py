@@ -175,14 +175,12 @@ def rr_sample_size(
         needed = (max(reach, 0) / max(gap, 1e-20)) ** 2
     if needed > MOST_UNITS:
         raise InputError(f"That takes more than {MOST_UNITS:,.0f} respondents, which is the limit.")
-    count = samples * max(math.ceil(needed / samples - 1e-9), 2)
-    count = int(needed) if size is not None else count
+    count = samples * max(math.ceil(needed / samples - 1e-9), 2) if size is None else int(needed)
     reached = _power(gap * count**0.5, critical, own) if tested else None
     if tested and effect == 1 and chosen.chances.shape == (2, 2):
         sizes = count + np.arange(1 if power is None else _FURTHER_SIZES)
-        powers = _binomial_power(
-            sizes, *(chosen.chances[1] @ np.c_[chosen._shares(null), shares]), z=z
-        )
+        under_null, in_truth = chosen.chances[1] @ np.c_[chosen._shares(null), shares]
+        powers = _binomial_power(sizes, under_null, in_truth, z)
         first = int(np.argmax(powers >= (power or 0)))
         count, reached = int(sizes[first]), float(powers[first])
     with np.errstate(divide="ignore"):
@@ -205,11 +203,11 @@ def _power(gap: float, critical: float, spread: float) -> float:
     return sum(NormalDist(0, spread).cdf(side * gap - critical) for side in (1, -1))
 
 
-def _binomial_power(sizes: NDArray, *chances: float, z: float) -> NDArray:
+def _binomial_power(sizes: NDArray, null: float, truth: float, z: float) -> NDArray:
     """The score test's exact power, from the chances of a 1 under the null and in truth."""
     from scipy.stats import binom
 
-    (null, truth), reach = chances, z * np.sqrt(sizes * chances[0] * (1 - chances[0]))
+    reach = z * np.sqrt(sizes * null * (1 - null))
     low, high = np.ceil(sizes * null - reach) - 1, np.floor(sizes * null + reach)
     return binom.cdf(low, sizes, truth) + binom.sf(high, sizes, truth)
 
@@ -241,8 +239,8 @@ def _within_limits(
     for name, (own, limit) in limits.items():
         if own > limit * (1 + 1e-9):
             raise InputError(
-                f"The mechanism's {name} is {own:.4g}, past the limit of {limit:.4g}. Name a "
-                "family, such as 'forced', to have the probabilities chosen."
+                f"The mechanism's {argument(name)} is {own:.4g}, past the limit of {limit:.4g}. "
+                "Name a family, such as 'forced', to have the probabilities chosen."
             )
     return fixed, {}
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._spelling import argument
 from jaxrank.design._goal import pilot_or_stated, positive, several
 from jaxrank.rr import ResponseFit
 from jaxrank.rr._known import known_moments
@@ -28,11 +29,12 @@ def checked_questions(
     if pilot is None:
         (means, variances), usual = _stated(means, std_devs, known, shape), 0
     else:
-        pilot_or_stated(pilot, ResponseFit, means=means, std_devs=std_devs)
+        pilot_or_stated(pilot, ResponseFit, "jr.rr.fit", means=means, std_devs=std_devs)
         (means, variances), usual = _of_pilot(pilot), pilot.question
         if known is not None:
-            means[-1], variances[-1] = known_moments(known, "known")
-    as_in_pilot = pilot is not None and shape is not None and (*shape, 1)[0] == len(pilot.sizes)
+            means[-1], variances[-1] = known_moments(known, argument("known"))
+    fixed_samples = None if shape is None else shape[0] if shape else 1
+    as_in_pilot = pilot is not None and fixed_samples == len(pilot.sizes)
     samples = len(pilot.sizes) if as_in_pilot else len(means) - (known is not None)
     own = _inputs.whole(usual if question is None else question, "question", 0, samples - 1)
     if len(means) == 2:
@@ -46,23 +48,28 @@ def checked_questions(
 def _stated(
     means: Any, std_devs: Any, known: Any, shape: tuple[int, ...] | None
 ) -> tuple[NDArray, NDArray]:
-    last = None if known is None else known_moments(known, "known")
+    last = None if known is None else known_moments(known, argument("known"))
     if shape is not None and len(shape) == 2:
         count = shape[1] - (last is not None)
     else:
         given = {"means": means, "std_devs": std_devs}.items()
         sizes = [_inputs.numbers(part, name, (0, 1)).size for name, part in given]
         count = max(*sizes, 2 if last is None else 1)
-    labels = _inputs.entry_labels(means) or _inputs.entry_labels(std_devs) or []
-    labels = labels if len(labels) == count else list(range(count))
-    labels = sorted(labels) if set(labels) == set(range(count)) else labels
-    labels = sorted(labels, key=lambda label: str(label).casefold() not in ("sensitive", "0"))
+    labels = _question_labels(_inputs.entry_labels(means) or _inputs.entry_labels(std_devs), count)
     usual = 0 if last is None else last[0]
     means = several(usual if means is None else means, "means", labels, _moderate)
     variances = several(1 if std_devs is None else std_devs, "std_devs", labels, _spread) ** 2
     if last is None:
         return means, variances
     return np.append(means, last[0]), np.append(variances, last[1])
+
+
+def _question_labels(given: list[Any] | None, count: int) -> list[Any]:
+    """The user's labels with the sensitive question's first, or else the positions."""
+    if not given or len(given) != count:
+        return list(range(count))
+    labels = sorted(given) if set(given) == set(range(count)) else given
+    return sorted(labels, key=lambda label: str(label).casefold() not in ("sensitive", "0"))
 
 
 def _moderate(value: Any, name: str) -> float:

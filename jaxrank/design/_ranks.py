@@ -101,8 +101,9 @@ def rss_allocation(
     minimum_share = _inputs.real(minimum_share, "minimum_share", 0, 1 / set_size + 1e-12)
     by_curves = estimator in ("moment", "npmle")
     if correlation < 1 and by_curves:
+        stated = option("correlation", float(f"{correlation:g}"))
         raise InputError(
-            f"With correlation={correlation:g}, unequal counts bias the {estimator} estimator. "
+            f"With {stated}, unequal counts bias the {estimator} estimator. "
             f"Plan for {option('estimator', 'stratified')}, or for a balanced design."
         )
 

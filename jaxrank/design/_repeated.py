@@ -167,7 +167,7 @@ def _stated_or_fitted(
         return "the mean", RepeatedVariance(spread**2, stated), ()
     from jaxrank.lstats import RepeatedFit
 
-    pilot_or_stated(pilot, RepeatedFit, correlation=correlation, std_dev=std_dev)
+    pilot_or_stated(pilot, RepeatedFit, "jr.lstats.fit", correlation=correlation, std_dev=std_dev)
     if pilot.counts.max() < 2:
         raise InputError("pilot measures each subject once, so it cannot show their correlation.")
     name, statistic = _statistic(quantile, trim)

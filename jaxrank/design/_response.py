@@ -101,13 +101,11 @@ def rr_allocation(
             "Give either a privacy limit, the greatest chance of the sensitive question (such as "
             "0.8), or the probabilities."
         )
-    shape = (
-        None
-        if probabilities is None
-        else _inputs.numbers(probabilities, "probabilities", None).shape
-    )
-    if shape is not None and len(shape) < 2:
-        probabilities = _inputs.in_class_order(probabilities, "probabilities")
+    shape = None
+    if probabilities is not None:
+        shape = _inputs.numbers(probabilities, "probabilities", None).shape
+        if len(shape) < 2:
+            probabilities = _inputs.in_class_order(probabilities, "probabilities")
     asked = checked_questions(pilot, means, std_devs, known, question, shape)
     names = tuple(f"sample {place + 1}" for place in range(asked.samples))
     samples = _inputs.entry_labels(probabilities, 0) or names
@@ -117,11 +115,8 @@ def rr_allocation(
     if probabilities is None:
         chances, converged, notes = _best_design(privacy_limit, least_probability, asked, costs)
     else:
-        chances, converged, notes = (
-            _fixed_chances(probabilities, least_probability, asked),
-            True,
-            (),
-        )
+        chances = _fixed_chances(probabilities, least_probability, asked)
+        converged, notes = True, ()
     fields = allocate(
         ResponseVariance(chances, asked.means, asked.variances, asked.sensitive),
         goal,
@@ -147,13 +142,15 @@ def _fixed_chances(probabilities: Any, least_probability: Any, asked: Questions)
     if asked.samples == len(asked.means) == 2 and chances.ndim == 1:
         if chances.shape != (2,) or np.ptp(chances) < 1e-6:
             raise InputError(
-                f"probabilities must be two different numbers, not {chances.tolist()}."
+                f"{argument('probabilities')} must be two different numbers, not "
+                f"{chances.tolist()}."
             )
     else:
         matrix = checked_probabilities(chances, asked.samples < len(asked.means))
         if matrix.shape[1] != len(asked.means):
             raise InputError(
-                f"probabilities has {matrix.shape[1]} questions, and the rest {len(asked.means)}."
+                f"{argument('probabilities')} has {matrix.shape[1]} questions, and the rest "
+                f"{len(asked.means)}."
             )
     if _inputs.real(least_probability, "least_probability"):
         raise InputError("A least probability goes with a privacy limit, not fixed probabilities.")

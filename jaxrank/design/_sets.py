@@ -112,10 +112,7 @@ def rss_set_size(
     aim = _mean_unless_stated(target, probability, distribution)
 
     designs = [(1, 1)] + [(k, s) for s in range(1, most_stages + 1) for k in range(2, largest + 1)]
-    costs = [
-        measuring + sampling * k**s + ranking * (k > 1) * sum(k**j for j in range(1, s + 1))
-        for k, s in designs
-    ]
+    costs = [measuring + sampling * k**s + ranking * _rankings(k, s) for k, s in designs]
     return _best_cycles(aim, goal, correlation, designs, np.array(costs), measuring + sampling)
 
 
@@ -147,6 +144,11 @@ def rss_sample_size(
     goal = Goal.checked(None, positive(half_width, "half_width"), level)
     aim = _mean_unless_stated(target, probability, distribution)
     return _best_cycles(aim, goal, correlation, [(set_size, stages)], np.ones(1), 1.0)
+
+
+def _rankings(set_size: int, stages: int) -> int:
+    """Of one unit each, for a measured unit. A set of one needs none."""
+    return sum(set_size**stage for stage in range(1, stages + 1)) if set_size > 1 else 0
 
 
 def _mean_unless_stated(target: Any, probability: Any, distribution: Any) -> Target:

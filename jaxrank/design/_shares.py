@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._runtime import eager
+from jaxrank._spelling import argument
 from jaxrank.core.planning import SharesVariance
 from jaxrank.design._allocate import allocate
 from jaxrank.design._goal import Goal, pilot_or_stated, positive, several
-from jaxrank.design._mixture import OPTIMISTIC, checked_covariance
+from jaxrank.design._mixture import MOST_SCORES, OPTIMISTIC, checked_covariance, designs_to_judge
 from jaxrank.design._plan import Plan
 
-_MOST_POPULATIONS, _MOST_SCORES = 30, 200
+_MOST_POPULATIONS = 30
 
 
 @eager("jr.core.mixture.shares_covariance")
@@ -62,7 +63,9 @@ def shares_allocation(
     else:
         from jaxrank.mixture import Shares
 
-        pilot_or_stated(pilot, Shares, means=means, covariances=covariances)
+        pilot_or_stated(
+            pilot, Shares, "jr.mixture.fit_shares", means=means, covariances=covariances
+        )
         names, (means, covariances) = pilot.names, pilot._moments
         if pilot.alike:
             raise InputError(
@@ -81,10 +84,8 @@ def shares_allocation(
         raise InputError(
             f"The shares must be above 0 and sum to 1, not be {shares.round(4).tolist()}."
         )
-    if (
-        np.linalg.matrix_rank(means - means[0], 1e-9 * np.abs(means - means[0]).max())
-        < len(names) - 1
-    ):
+    contrasts = means - means[0]
+    if np.linalg.matrix_rank(contrasts, 1e-9 * np.abs(contrasts).max()) < len(names) - 1:
         raise InputError(
             "One population's mean scores are a mixture of the others', or beyond them on a line, "
             "so no sample size can tell the shares apart."
@@ -97,9 +98,10 @@ def shares_allocation(
         costs=costs,
         least=np.array([2, *[scores + 1] * count]),
         simple_random=np.mean(shares * (1 - shares)) * (shares @ costs[1:]),
-        most_designs=max(200, min(2_000, 20_000_000 // scores**3)),
+        most_designs=designs_to_judge(scores, 2_000),
     )
-    fields["notes"] += (OPTIMISTIC,) * (pilot is not None)
+    if pilot is not None:
+        fields["notes"] += (OPTIMISTIC,)
     return Plan(target="the shares, on average", names=samples, **fields)
 
 
@@ -107,12 +109,12 @@ def _stated(means: Any, covariances: Any) -> tuple[tuple[Any, ...], NDArray, NDA
     if means is None:
         raise InputError("Give each population's mean scores as a row of means, or a pilot.")
     names, labels = _inputs.entry_labels(means, 0), _inputs.entry_labels(means)
-    means = _inputs.numbers(means, "means", (1, 2))
+    means = _inputs.numbers(means, argument("means"), (1, 2))
     means = means.reshape(len(means), -1)
     count = _inputs.whole(len(means), "The number of populations", 2, _MOST_POPULATIONS)
-    identity = np.eye(_inputs.whole(means.shape[1], "The number of scores", 1, _MOST_SCORES))
+    identity = np.eye(_inputs.whole(means.shape[1], "The number of scores", 1, MOST_SCORES))
     if not np.abs(means).max() < 1e50:
-        raise InputError("means must be finite, and below 1e50.")
+        raise InputError(f"{argument('means')} must be finite, and below 1e50.")
     each = covariances is not None and _inputs.numbers(covariances, "covariances", None).ndim == 3
     given = list(covariances) if each else [covariances] * count
     if len(given) != count:

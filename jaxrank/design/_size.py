@@ -1,5 +1,6 @@
 """The smallest sample at which a simulated power or width is reached."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from jaxrank._results.digits import supported
 from jaxrank._runtime import eager
 from jaxrank.montecarlo import run
 from jaxrank.montecarlo._methods import verdicts
-from jaxrank.montecarlo._run import checked_arguments
+from jaxrank.montecarlo._run import checked_arguments, other_seed
 from jaxrank.plot import sweep
 
 if TYPE_CHECKING:
@@ -126,8 +127,9 @@ def simulated_size(
     arguments, seed = checked_arguments(arguments, "arguments"), _inputs.seed(seed)
     if not callable(trial):
         raise InputError(f"trial must be a function of a key and a size, not {trial!r:.60}.")
-    for name in {"size", "checkpoint", "stream"} & {*options, *({"size"} & {*arguments})}:
-        raise InputError(f"The search sets {name} itself: leave it out.")
+    for name in ("size", "checkpoint", "stream"):
+        if name in options or (name == "size" and name in arguments):
+            raise InputError(f"The search sets {name} itself: leave it out.")
     judged = _judged(trial, measure, _inputs.real(null, "null"))
 
     def simulate(size: int, seed: int) -> tuple[Estimate, float]:
@@ -160,7 +162,7 @@ def simulated_size(
             f"does not reach {target:g}{', or too many intervals fail' * (power is None)}. "
             "Raise most, or check the trial."
         )
-    reached, failed = simulate(sizes[place], seed ^ 2**31)
+    reached, failed = simulate(sizes[place], other_seed(seed))
     notes = [warn(f"At this size {failed:.2%} of the replicates fail.")] if failed else []
     if not place and least > step:
         notes.append("This is the least size that was allowed: a smaller one may do.")
@@ -203,7 +205,8 @@ def _first(enough: Callable[[int], bool], sizes: range) -> int | None:
     while not enough(place):
         if place == len(sizes) - 1:
             return None
-        short, place = place, min(place + -(-sizes[place] // sizes.step), len(sizes) - 1)
+        doubled = place + math.ceil(sizes[place] / sizes.step)
+        short, place = place, min(doubled, len(sizes) - 1)
     while place - short > 1:
         middle = (short + place) // 2
         short, place = (short, middle) if enough(middle) else (middle, place)

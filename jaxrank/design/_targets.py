@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._spelling import option
 from jaxrank.core import planning
 from jaxrank.rss._strata import check_set_size, check_stages
 
 TARGETS = ("point", "average", "worst", "quantile", "mean")
-DISTRIBUTIONS = ("normal", "uniform", "exponential", "lognormal")
 _WORST_POINTS, _AVERAGE_POINTS = 401, 100
 _PADDING = 8  # set sizes up to each multiple share a compiled program
 _MEAN_POINTS, _MEAN_REACH = 700, 7.0  # cells of equal width in the normal score
@@ -65,7 +65,9 @@ def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
         target = "average" if given is not None and given.size > 1 else "point"
     _inputs.choice(target, "target", TARGETS)
     if distribution is not None and target not in ("quantile", "mean"):
-        raise InputError("A distribution matters only with target='mean' or 'quantile': set one.")
+        raise InputError(
+            f"A distribution matters only with {option('target', 'mean')} or 'quantile': set one."
+        )
     if target == "mean":
         if given is not None:
             raise InputError("The mean has no probability: leave it out, or change the target.")
@@ -73,7 +75,7 @@ def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
     if target in ("average", "worst"):
         return _range(target, np.array([0.05, 0.95]) if given is None else given)
     if given is not None and given.size != 1:
-        raise InputError(f"target={target!r} takes one probability, not {given.size}.")
+        raise InputError(f"{option('target', target)} takes one probability, not {given.size}.")
     p = 0.5 if given is None else _inputs.fraction(given.item(), "probability")
     _inputs.real(p, "probability", 1e-9, 1 - 1e-9)
     if target == "point":
@@ -84,7 +86,7 @@ def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
     if not slope[0] > 0:
         raise InputError(
             f"The distribution has tied values at its {p:g} quantile, whose variance is then not "
-            "defined. Plan for F(x) there, with target='point'."
+            f"defined. Plan for F(x) there, with {option('target', 'point')}."
         )
     return Target(f"the {p:g} quantile", "sum", np.array([p]), slope**2)
 
@@ -92,8 +94,8 @@ def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
 def _range(target: str, ends: NDArray) -> Target:
     if ends.shape != (2,) or not ends[0] < ends[1]:
         raise InputError(
-            f"target={target!r} needs a range as its probability, such as (0.1, 0.9), not "
-            f"{ends.tolist()}."
+            f"{option('target', target)} needs a range as its probability, such as (0.1, 0.9), "
+            f"not {ends.tolist()}."
         )
     span = f"from {ends[0]:g} to {ends[1]:g}"
     if target == "worst":
@@ -127,16 +129,14 @@ def _quantile_function(distribution: Any) -> tuple[Callable[[NDArray], NDArray],
 
     reach = 1e-4
     if distribution is None or isinstance(distribution, str):
-        function = {
+        named = {
             "normal": ndtri,
             "uniform": lambda p: p,
             "exponential": lambda p: -np.log1p(-p),
             "lognormal": lambda p: np.exp(ndtri(p)),
-        }[
-            _inputs.choice(
-                "normal" if distribution is None else distribution, "distribution", DISTRIBUTIONS
-            )
-        ]
+        }
+        name = "normal" if distribution is None else distribution
+        function = named[_inputs.choice(name, "distribution", named)]
     elif callable(distribution) or hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
         function = getattr(distribution, "ppf", getattr(distribution, "icdf", distribution))
     else:

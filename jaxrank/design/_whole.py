@@ -41,7 +41,7 @@ def best_whole(
     costs: NDArray,
     budget: float,
     least: NDArray,
-    most_designs: int = MOST_DESIGNS,
+    most_designs: int,
 ) -> tuple[NDArray, float]:
     """The best counts found, and their value. They leave less than the cheapest unit unspent."""
     every = _designs_between(least, affordable(budget, costs), costs, budget, least, most_designs)
@@ -111,9 +111,8 @@ def _designs_between(
             return None
         repeats = options.astype(int)
         designs = np.repeat(designs, repeats, axis=0)
-        designs[:, index] += np.arange(len(designs)) - np.repeat(
-            repeats.cumsum() - repeats, repeats
-        )
+        first_copies = np.repeat(repeats.cumsum() - repeats, repeats)
+        designs[:, index] += np.arange(len(designs)) - first_copies  # each copy takes one more
     designs[:, filler] += affordable(budget - designs @ costs, costs[filler])
     return designs
 

@@ -125,19 +125,20 @@ class Checkpoint:
                     raise self._refusal(f"cannot be used: {damage}" if damage else other)
             if manifest["versions"] != self._versions:
                 earlier = " and ".join(f"{name} {v}" for name, v in manifest["versions"].items())
-                return f"The checkpoint was written by {earlier}" + f", or {damage}" * bool(damage)
+                doubt = f"The checkpoint was written by {earlier}"
+                return f"{doubt}, or {damage}" if damage else doubt
             if manifest["computation"] != self._trial.computation.digest and not damage:
                 raise self._refusal("is of a different trial: its code, data or arguments differ")
         except (KeyError, TypeError, AttributeError) as error:
             raise Damaged(_MANIFEST, f"{type(error).__name__}: {error}") from None
-        return damage and f"The checkpoint's {damage}"
+        return f"The checkpoint's {damage}" if damage else ""
 
     def _references(self, needed: bool) -> list[Batch]:
         """The first replicates, from the probe and from the values, as far as those are whole."""
         found: list[Batch] = []
-        for name in [name for name, (start, _) in self._parts.items() if start == 0][:1]:
+        if first := next((name for name, (start, _) in self._parts.items() if start == 0), None):
             with contextlib.suppress(Damaged):  # it is reported when it is redone
-                found.append([values[:_PROBE_REPLICATES].copy() for values in self._read(name)])
+                found.append([values[:_PROBE_REPLICATES].copy() for values in self._read(first)])
         try:
             found.append(self._read(_PROBE))
             self._probe_saved = len(found[-1][0])

@@ -112,9 +112,8 @@ def from_frame(
         return _study(frame, method, replicate, {})
     studies = {}
     for labels, rows in frame.groupby(settings, sort=False, observed=True):
-        setting = {
-            n: getattr(v, "item", lambda v=v: v)() for n, v in zip(settings, labels, strict=True)
-        }
+        plain = (label.item() if hasattr(label, "item") else label for label in labels)
+        setting = dict(zip(settings, plain, strict=True))
         label = tuple(setting.values()) if len(settings) > 1 else setting[settings[0]]
         studies[label] = _study(rows.drop(columns=settings), method, replicate, setting)
     return Studies(by=tuple(settings), studies=studies)

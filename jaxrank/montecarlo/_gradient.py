@@ -18,13 +18,14 @@ from jaxrank._runtime import eager, headline
 from jaxrank.montecarlo._choices import with_choices
 from jaxrank.montecarlo._jumps import Replicate, jacobian, obstacle, shares_draws
 from jaxrank.montecarlo._records import Name, find_output
-from jaxrank.montecarlo._run import MOST_REPLICATES, checked_arguments, run
+from jaxrank.montecarlo._run import MOST_REPLICATES, checked_arguments, other_seed, run
 from jaxrank.montecarlo._study import Study
 from jaxrank.montecarlo._trial import trace
 
 _MOST_PILOT, _MOST_ENTRIES = 4096, 10_000
 _LEAST_PROBES, _MOST_PROBES, _REPLICATES_A_PROBE = 256, 4096, 16
 _SURE = 1 - 1e-8
+_AT = "at."
 _MEND = (
     "Return a smooth stand-in, such as a sigmoid in place of a comparison, or take differences "
     "between settings with jr.montecarlo.sweep."
@@ -95,27 +96,13 @@ def gradient(
     probes = int(np.clip(replicates // _REPLICATES_A_PROBE, _LEAST_PROBES, _MOST_PROBES))
     _refuse_obstacles(replicate, point, chosen.name, probes)
 
-    def study(seed: int, replicates: int, baseline: Any) -> Study:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".* replicates failed", InferenceWarning)
-            found = run(
-                partial(_terms, replicate, tuple(point)),
-                arguments={"baseline": baseline, "point": np.concatenate(flat), "shapes": shapes},
-                replicates=replicates,
-                seed=seed,
-                stream=True,
-                dtype=dtype,
-                chunk_size=chunk_size,
-                devices=devices,
-                progress=progress,
-            )
-        _refuse_failures(found, chosen.name)
-        return found
-
-    flat, shapes = [v.ravel() for v in point.values()], [v.shape for v in point.values()]
+    options = {"dtype": dtype, "chunk_size": chunk_size, "devices": devices, "progress": progress}
+    study = partial(_study_of_terms, replicate, point, chosen.name)
     # Other keys give the baseline, so that it brings no bias.
-    pilot = study(seed ^ 2**31, min(replicates, _MOST_PILOT), np.zeros(chosen.shape))
-    main = study(seed, replicates, np.array(pilot.mean("value").estimate))
+    few = min(replicates, _MOST_PILOT)
+    pilot = study(np.zeros(chosen.shape), seed=other_seed(seed), replicates=few, **options)
+    baseline = np.array(pilot.mean("value").estimate)
+    main = study(baseline, seed=seed, replicates=replicates, **options)
     _refuse_unsound_scores(main, replicate, point)
     return {
         name: replace(
@@ -144,8 +131,9 @@ def _point(arguments: Mapping[str, Any], wrt: Any) -> dict[str, np.ndarray]:
             "array of floats, or name it in wrt=."
         )
     point = {name: _inputs.numbers(arguments[name], name, None) for name in names}
-    for name in (n for n, value in point.items() if not value.size or not np.isfinite(value).all()):
-        raise InputError(f"{name} must hold finite numbers, not {arguments[name]!r:.60}.")
+    for name, value in point.items():
+        if not value.size or not np.isfinite(value).all():
+            raise InputError(f"{name} must hold finite numbers, not {arguments[name]!r:.60}.")
     return point
 
 
@@ -153,20 +141,29 @@ def _replicate(trial: Callable, fixed: Mapping, place: int, key: Array, moved: M
     return jnp.asarray(jax.tree.leaves(trial(key, **{**fixed, **moved}))[place], float)
 
 
-def _terms(
-    replicate: Replicate, names: tuple, key: Array, baseline: Array, point: Array, shapes: list
-) -> dict[str, Any]:
+def _study_of_terms(
+    replicate: Replicate, point: Mapping, output: str, baseline: np.ndarray, **options: Any
+) -> Study:
+    # Only an argument that is itself an array stays variable. The prefix keeps the names apart.
+    arguments = {"baseline": baseline} | {_AT + name: value for name, value in point.items()}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* replicates failed", InferenceWarning)
+        study = run(partial(_terms, replicate), arguments=arguments, stream=True, **options)
+    _refuse_failures(study, output)
+    return study
+
+
+def _terms(replicate: Replicate, key: Array, baseline: Array, **at: Array) -> dict[str, Any]:
     def both(moved: Mapping[str, Array]) -> tuple[tuple[Array, ...], Array]:
         value, chosen = with_choices(replicate, key, moved)
         return (chosen.surrogate(value, baseline), chosen.log_chance, chosen.unreachable), value
 
-    parts = jnp.split(point, np.cumsum([np.prod(shape, dtype=int) for shape in shapes])[:-1])
-    moved = dict(zip(names, map(jnp.reshape, parts, shapes), strict=True))
+    moved = {name.removeprefix(_AT): value for name, value in at.items()}
     (terms, scores, edges), value = jacobian(both, moved)
     return {
         "value": value,
         "score": scores,
-        "edge": {n: (edges[n] != 0).any() for n in names},
+        "edge": {name: (edge != 0).any() for name, edge in edges.items()},
         "term": terms,
     }
 

@@ -165,9 +165,11 @@ def _prober(replicate: Replicate, arguments: Mapping[str, Any], name: str) -> Al
 
         def output(place: Array) -> tuple[Array, Array]:
             values = jnp.stack([origin, origin + place * own])
-            return (pair(replicate_key(0, index), values)[1].ravel(),) * 2
+            moved = pair(replicate_key(0, index), values)[1].ravel()
+            return moved, moved
 
-        return jacobian(output, place)[::-1]
+        slope, value = jacobian(output, place)
+        return value, slope
 
     examples = dict(arguments), np.zeros(_BATCH, np.uint32), np.zeros(_BATCH)
     call = Computation(jax.vmap(probe, (None, 0, 0)), *examples).compile(WIDE)

@@ -30,7 +30,7 @@ class PowerSums(NamedTuple):
         finite = np.isfinite(values)
         count = finite.sum(axis=-1, keepdims=True)
         ordered = np.sort(np.where(finite, values, np.inf))
-        origin = np.where(count, np.take_along_axis(ordered, count // 2 * (count > 1), -1), 0)
+        origin = np.where(count, np.take_along_axis(ordered, count // 2, -1), 0)
         spread = np.where(finite, np.abs(values / 2 - origin / 2), 0).max(axis=-1)
         spread = np.where(spread > 0, spread, np.abs(origin[..., 0]))
         scale = np.ldexp(0.5, np.frexp(spread)[1])

@@ -48,14 +48,14 @@ def table(records: Records, methods: list[Method], asked: Asked, replicates: int
             least = 0 if measure in _POSITIVE else -np.inf
             limits = np.maximum(value - z * error, least), value + z * error
             if measure in _SHARES:
-                limits = _summaries.wilson_interval(value := value.clip(0, 1), moments.used, z)
+                value = value.clip(0, 1)
+                limits = _summaries.wilson_interval(value, moments.used, z)
             entries = zip(value, error, *limits, moments.used.astype(int), strict=True)
             rows += [(method.name, measure, entry, *cells) for entry, cells in enumerate(entries)]
     columns = ["method", "measure", "entry", "estimate", "std_error", "low", "high", "replicates"]
     frame = pd.DataFrame(rows, columns=columns)
-    frame = frame[(frame.measure != "relative_bias") | frame.estimate.notna()].reset_index(
-        drop=True
-    )
+    undefined = (frame.measure == "relative_bias") & frame.estimate.isna()
+    frame = frame[~undefined].reset_index(drop=True)
     if len(short := frame[frame.replicates < replicates]):
         warn(
             f"Measures of {listed(list(short.method.unique()))} leave out up to "

@@ -154,6 +154,11 @@ def checked_arguments(arguments: Any, name: str) -> dict[str, Any]:
     return dict(arguments)
 
 
+def other_seed(seed: int) -> int:
+    """One for keys that are independent of this seed's, and far from any seed in common use."""
+    return seed ^ 2**31
+
+
 def _precision(dtype: Any) -> str:
     name = dtype if isinstance(dtype, str) else getattr(dtype, "__name__", str(dtype))
     return _inputs.choice(name, "dtype", ("float64", "float32"))
@@ -162,19 +167,17 @@ def _precision(dtype: Any) -> str:
 def _devices(devices: Any) -> list[Any]:
     if devices is None:
         return jax.devices()
-    listed = list(devices) if isinstance(devices, Iterable) else []
-    valid = listed and all(isinstance(device, jax.Device) for device in listed)
-    if not valid or len(set(listed)) < len(listed) or len({d.platform for d in listed}) > 1:
+    given = list(devices) if isinstance(devices, Iterable) else []
+    valid = given and all(isinstance(device, jax.Device) for device in given)
+    if not valid or len(set(given)) < len(given) or len({d.platform for d in given}) > 1:
         raise InputError(
             "devices must list distinct devices of one kind, such as jax.devices()[:2], "
             f"not {devices!r:.80}."
         )
-    if {d.process_index for d in listed} not in (
-        {jax.process_index()},
-        {*range(jax.process_count())},
-    ):
+    hosts = {device.process_index for device in given}
+    if hosts not in ({jax.process_index()}, set(range(jax.process_count()))):
         raise InputError("devices must be this host's own, or include some on every host.")
-    return listed
+    return given
 
 
 def checked_progress(progress: Any) -> bool | None:

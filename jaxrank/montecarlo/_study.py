@@ -155,8 +155,8 @@ class Study(Result):
                 "coverage(low, high, truth=...)."
             )
         share, z = np.clip(share, 0, 1), critical_multiplier(_inputs.confidence_level(level))
-        ends = _summaries.wilson_interval(share, moments.used, z)
-        return self._estimate("coverage", output, moments.used, (share, error, *ends), level)
+        limits = _summaries.wilson_interval(share, moments.used, z)
+        return self._estimate("coverage", output, moments.used, (share, error, *limits), level)
 
     def quantile(self, output: Name = None, *, probability: float, level: float = 0.95) -> Estimate:
         """A quantile of an output, such as a critical value, between two order statistics."""

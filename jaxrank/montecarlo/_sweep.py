@@ -100,11 +100,12 @@ def sweep(
                 **options,
             )
             found = summary_rows(study, summarize)
-            for name in (name for row in found[:1] for name in row if name in names):
-                raise InputError(f"grid's {name!r} is a column of the result: rename it.")
+            columns = found[0] if found else _COLUMNS
+            if clashes := [name for name in columns if name in names]:
+                raise InputError(f"grid's {clashes[0]!r} is a column of the result: rename it.")
             rows += [{**setting, **row} for row in found]
             advance(1)
-    return pd.DataFrame(rows, columns=[*names, *(found[0] if found else _COLUMNS)])
+    return pd.DataFrame(rows, columns=[*names, *columns])
 
 
 def _settings(grid: Any) -> list[dict[str, Any]]:

@@ -63,7 +63,8 @@ def run_until(
             reason = (
                 f"After {count:,} replicates the Monte Carlo error is {error:.2g}, not {wanted:g}."
             )
-            reason += f" That takes about {needed:,.0f}: raise most_replicates." * (needed < np.inf)
+            if math.isfinite(needed):
+                reason += f" That takes about {needed:,.0f}: raise most_replicates."
             return replace(study, notes=(*study.notes, warn(reason)))
         count = min(math.ceil(min(_MARGIN * needed, _MOST_GROWTH * count)), most)
 

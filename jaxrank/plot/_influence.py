@@ -66,9 +66,8 @@ def _between(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InferenceWarning)  # given already, for the data
-            curves = influence(functional, x, np.append(shares, np.zeros(_GRID))).reshape(
-                len(x), -1
-            )
+            curves = influence(functional, x, np.append(shares, np.zeros(_GRID)))
+        curves = curves.reshape(len(x), -1)
         slack = 1e-9 * np.abs(observed).max()
         undisturbed = np.allclose(curves[: len(points)], observed, rtol=0, atol=slack)
     except ValueError:

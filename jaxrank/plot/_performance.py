@@ -34,7 +34,8 @@ def zipper(
     shown, centiles = order[step // 2 :: step], centiles[step // 2 :: step]
     finite = np.r_[low, high, errors, 0]
     span = np.quantile(finite[np.isfinite(finite)], [_HIDDEN_TAIL, 1 - _HIDDEN_TAIL])
-    span = np.array([min(span[0], 0), max(span[1], 0)]) + (np.ptp(span) or 1) * np.r_[-0.1, 0.1]
+    margin = 0.1 * (np.ptp(span) or 1)
+    span = np.array([min(span[0], 0) - margin, max(span[1], 0) + margin])
     ax = drawing.axes(ax)
     for misses, color, label in zip(
         (False, True), drawing.PALETTE, ("Cover", "Miss"), strict=False
