@@ -1,7 +1,7 @@
 """Running the core: one program cache, one thread pool, one progress bar, and padding."""
 
 from jaxrank._runtime.cache import cached
-from jaxrank._runtime.compiler import ONE_CORE, PLAIN_SUMS, WIDE, tracing
+from jaxrank._runtime.compiler import ONE_CORE, PLAIN_SUMS, USUAL, tracing
 from jaxrank._runtime.computation import Computation, headline
 from jaxrank._runtime.draws import Generators, refuse_frozen_draws, warn_of_seeded_draws
 from jaxrank._runtime.eager import Settings, eager, to_numpy
@@ -16,7 +16,7 @@ from jaxrank._runtime.traces import Replay, all_steps, array_digest, fingerprint
 __all__ = [
     "ONE_CORE",
     "PLAIN_SUMS",
-    "WIDE",
+    "USUAL",
     "Computation",
     "Generators",
     "Replay",

@@ -24,10 +24,11 @@ QUICK = {
         "cpu-parallel-task-assigner,tree_reduction_rewriter,reshape-mover,transpose-folding"
     ),
 }
-WIDE = {"xla_cpu_prefer_vector_width": 512}  # where a CPU has it, random draws take a quarter less
+# Never ask for 512-bit vectors: jax 0.10.2 then gets arctan wrong, and says nothing.
+USUAL: dict[str, Any] = {}
 ONE_CORE = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}  # where our threads fill them
 # A sum becomes one loop with its terms, and stores none of them. A long one loses a few digits.
-PLAIN_SUMS = WIDE | {
+PLAIN_SUMS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }

@@ -47,7 +47,8 @@ class Computation:
 
     def compile(self, options: Mapping[str, Any] | None = None) -> jax.stages.Compiled:
         """The machine code, by default under the options that suit the inputs' size."""
-        chosen = options or (compiler.QUICK if self._small else compiler.WIDE)
+        fitting = compiler.QUICK if self._small else compiler.USUAL
+        chosen = fitting if options is None else options
         key = self.identity, tuple(chosen.items())
         return cached(key, lambda: compiler.machine_code(self._lowered, chosen), self._size)
 

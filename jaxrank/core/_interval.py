@@ -64,5 +64,9 @@ def welch(std_errors: Float[Array, "terms ..."], freedoms: Array) -> tuple[Array
     """The standard error of a sum of independent terms, and its degrees of freedom."""
     largest = std_errors.max(axis=0)
     squares = divide(std_errors, largest) ** 2
-    noise = (divide(squares, squares.sum(axis=0)) ** 2 / freedoms).sum(axis=0)
-    return largest * root_or_zero(squares.sum(axis=0)), divide(1, noise, 1)
+    return largest * root_or_zero(squares.sum(axis=0)), satterthwaite(squares, freedoms)
+
+
+def satterthwaite(variances: Float[Array, "terms ..."], freedoms: ArrayLike) -> Array:
+    """The degrees of freedom of a sum of independent estimates of variance."""
+    return divide(1, (divide(variances, variances.sum(axis=0)) ** 2 / freedoms).sum(axis=0), 1)

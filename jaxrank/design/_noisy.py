@@ -15,7 +15,7 @@ from jax import Array
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import WIDE, Computation, compiled, to_numpy
+from jaxrank._runtime import USUAL, Computation, compiled, to_numpy
 from jaxrank.design._descent import Minimum
 from jaxrank.design._domains import Box, Simplex, points_of
 from jaxrank.design._simulation import Draws, Simulation
@@ -35,7 +35,7 @@ def noisy_slopes(simulation: Simulation, draws: Draws, designs: NDArray) -> Comp
     if not simulation.has_choices:
         return None
     slopes = simulation.kept(_lowered)
-    call = slopes.compile(WIDE)
+    call = slopes.compile(USUAL)
     design = next((each for each in designs if call(each, *draws)[2] > 0), None)
     if design is None:
         return None

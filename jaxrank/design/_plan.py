@@ -77,10 +77,12 @@ class Plan(Result):
 
     def _summary(self) -> Summary:
         columns = self._columns()
+        # Where no costs were given, the cost is the number of units.
+        spent = "total {:,.10g} units" if self.cost == self.counts.sum() else "cost {:,.10g}"
         facts = (
-            f"The counts cost {self.cost:,.10g} and give a standard error of "
-            f"{self.whole_variance**0.5:.4g}: a {self.level * 100:g}% half-width of "
-            f"{self.half_width:.4g}.",
+            f"The counts {spent.format(self.cost)} and give a standard error of "
+            f"{self.whole_variance**0.5:.3g}: a {self.level * 100:g}% half-width of "
+            f"{self.half_width:.3g}.",
             f"Gain of the optimum: {self.gain_over_balanced:.3f} over the balanced design, "
             f"{self.gain_over_simple_random:.3f} over a simple random sample.",
         )

@@ -11,7 +11,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxrank._runtime import (
-    WIDE,
+    USUAL,
     Computation,
     Replay,
     Settings,
@@ -69,7 +69,7 @@ class Simulation:
 
     def draws(self, seed: int) -> tuple[Draws, Draws]:
         """Those for the search, and those held out to report on it."""
-        return self._drawing.compile(WIDE)(np.uint32(seed))
+        return self._drawing.compile(USUAL)(np.uint32(seed))
 
     def loss_at_key(self, design: Array, key: Array) -> Array:
         return jax.core.eval_jaxpr(self._trace.jaxpr, self._trace.consts, design, key)[0]

@@ -20,6 +20,13 @@ def largest_row(computation: Any, rows: int) -> int:
     return largest
 
 
+def longest_operand(computation: Any, rows: int) -> int:
+    """The most entries of one array that a replicate works on, be it its own or a shared one."""
+    used, _ = dce_jaxpr(computation.jaxpr, True)
+    shapes = (getattr(each.aval, "shape", ()) for s in all_steps(used.eqns) for each in s.invars)
+    return max((math.prod(shape) // (rows if rows in shape else 1) for shape in shapes), default=1)
+
+
 def working_memory(program: jax.stages.Compiled) -> int:
     """The bytes that a call takes on each device beyond its arguments, or 0 if XLA cannot say."""
     found: Any = program.memory_analysis()

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxrank._runtime import WIDE, Computation
+from jaxrank._runtime import USUAL, Computation
 from jaxrank.montecarlo._choices import with_choices
 from jaxrank.montecarlo._trial import any_key, replicate_key
 
@@ -172,7 +172,7 @@ def _prober(replicate: Replicate, arguments: Mapping[str, Any], name: str) -> Al
         return value, slope
 
     examples = dict(arguments), np.zeros(_BATCH, np.uint32), np.zeros(_BATCH)
-    call = Computation(jax.vmap(probe, (None, 0, 0)), *examples).compile(WIDE)
+    call = Computation(jax.vmap(probe, (None, 0, 0)), *examples).compile(USUAL)
 
     def along(rows: NDArray, places: NDArray) -> _Ends:
         padded = np.resize(np.arange(len(rows)), (-(-len(rows) // _BATCH), _BATCH))

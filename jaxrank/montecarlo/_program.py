@@ -13,8 +13,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import PLAIN_SUMS, WIDE, Computation, Settings, cached, in_parallel
-from jaxrank.montecarlo._footprint import largest_row, working_memory
+from jaxrank._runtime import PLAIN_SUMS, USUAL, Computation, Settings, cached, in_parallel
+from jaxrank.montecarlo._footprint import largest_row, longest_operand, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
 
@@ -23,7 +23,7 @@ _AXIS = "replicates"
 _CPU_ARRAY_BYTES, _ACCELERATOR_ARRAY_BYTES = 2**18, 2**28
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 2**12, 2**18
 _MOST_ARRAY_BYTES = 2**34
-_SHORT_ROW_BYTES = 2**15  # a plain sum of so few terms loses nothing that matters
+_SHORT_SUM = 2**12  # a plain sum of so few terms loses nothing that matters
 # One call runs several chunks in turn, but returns soon enough to show progress and to save.
 _MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.1
 _CALLS_TO_SHARE = 16  # among threads
@@ -78,9 +78,10 @@ def _fitted_program(
             f"GiB, past the limit of {_MOST_ARRAY_BYTES >> 30}. Lower chunk_size."
         )
 
+    options = PLAIN_SUMS if longest_operand(vectorised, _ODD_ROWS) <= _SHORT_SUM else USUAL
     mesh = Mesh(np.array(devices), (_AXIS,))
     while True:
-        program = _compile(trial, mesh, chunk, PLAIN_SUMS if row <= _SHORT_ROW_BYTES else WIDE)
+        program = _compile(trial, mesh, chunk, options)
         needed = working_memory(program.call)
         if needed <= _SHARE_OF_MEMORY * memory or chunk_size or chunk == 1:
             break

@@ -70,10 +70,15 @@ def run_until(
 
 
 def _means(study: Study) -> dict[str, Estimate]:
-    return {
-        out.name: (study.coverage if out.dtype == bool else study.mean)(out.name)
-        for out in study._records.outputs
-    }
+    return {name: _share_or_mean(study, name) for name in study.outputs}
+
+
+def _share_or_mean(study: Study, name: str) -> Estimate:
+    """What has been 0 or 1 in every replicate so far may be a share, of something rare."""
+    try:
+        return study.coverage(name)
+    except InputError:
+        return study.mean(name)
 
 
 def _largest_error(rows: list[dict[str, Any]]) -> float:

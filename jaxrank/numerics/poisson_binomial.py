@@ -121,7 +121,8 @@ def _log_lower_tail(
     angle = against(jnp.arange(1, _FREQUENCIES + 1, dtype=total.dtype), total) * 2 * jnp.pi / period
     sine, versine = jnp.sin(angle), 2 * jnp.sin(angle / 2) ** 2
     log_modulus = sum_rows(weights[:, None] * jnp.log1p(-2 * rare * (1 - rare) * versine)) / 2
-    turns = (weights * sign)[:, None] * jnp.arctan(rare * sine / (1 - rare * versine))
+    # Not arctan, which jax 0.10.2 gets wrong on some CPUs (its issue 39352).
+    turns = (weights * sign)[:, None] * jnp.arctan2(rare * sine, 1 - rare * versine)
     phase = sum_rows(turns) - angle * offset
     # Dividing by 1 - exp(tilt + i angle) sums the masses at and below the total.
     real, imaginary = jnp.exp(tilt) * versine - jnp.expm1(tilt), -jnp.exp(tilt) * sine

@@ -150,6 +150,18 @@ def test_running_until_an_error_is_reached():
         montecarlo.run_until(rare, 1e-7, most_replicates=99)
 
 
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_rare_miss_that_has_not_happened_yet_is_no_reason_to_stop(stream):
+    def covered(key):
+        x = sampling.normal(key, ())
+        return montecarlo.covers(x - 4.2, x + 4.2, 0.0)
+
+    assert montecarlo.run(covered, replicates=4096).mean().estimate == 1
+    study = montecarlo.run_until(covered, 1e-5, stream=stream)
+    assert study.replicates > 100_000
+    assert abs(study.mean().estimate - 1 + 2 * stats.norm.sf(4.2)) < 4e-5
+
+
 def test_the_size_for_a_power_or_a_width(ax):
     def interval(key, size, mean):
         return z_interval(mean + sampling.normal(key, size))

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core import _weighted
 from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
-from jaxrank.core._interval import Interval, Linearization, welch
+from jaxrank.core._interval import Interval, Linearization, satterthwaite
 from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.core.rss import _pointwise, _variances
@@ -67,10 +67,11 @@ class RankedDesign(Design):
     random_ranks: bool = dataclasses.field(metadata=_STATIC)
     robust: bool = dataclasses.field(default=False, metadata=_STATIC)
     order: Int[Array, " points"] | None = None  # of the rows as they were given
-    # The values again, where the sample is known to be balanced, for a mean that sorts nothing.
-    by_rank: Float[Array, "strata cycles"] | None = None
 
     _student = True
+    # A balanced sample's values, a row for each rank, for a mean that sorts nothing. It is no
+    # field, so that all designs have one structure as pytrees, and a changed copy loses it.
+    _by_rank: ClassVar[Array | None] = None
 
     @property
     def size(self) -> Float[Array, ""]:
@@ -126,17 +127,17 @@ class RankedDesign(Design):
 
     def _mean(self) -> Linearization:
         """In a balanced sample it is the mean of the ranks' own means, which are independent."""
-        if self.by_rank is None:
+        if self._by_rank is None:
             return super()._mean()
-        (strata, cycles), origin = self.by_rank.shape, lax.stop_gradient(self.by_rank[0, 0])
-        largest = lax.stop_gradient(jnp.abs(self.by_rank - origin).max())
+        (strata, cycles), origin = self._by_rank.shape, lax.stop_gradient(self._by_rank[0, 0])
+        largest = lax.stop_gradient(jnp.abs(self._by_rank - origin).max())
         unit = jnp.where(largest > 0, largest, 1)
-        scaled = (self.by_rank - origin) / unit
-        errors = root_or_zero((scaled - scaled[:, :1]).var(axis=1, ddof=1) / cycles) / strata
-        error, freedom = welch(errors, jnp.full_like(errors, cycles - 1))
+        scaled = (self._by_rank - origin) / unit
+        parts = (scaled - scaled[:, :1]).var(axis=1, ddof=1) / (cycles * strata**2)
+        variance, freedom = parts.sum().reshape(1, 1), satterthwaite(parts, cycles - 1)
         influence = (self.values[:, None] - origin) / unit - scaled.mean()
         estimate = origin + unit * scaled.mean()
-        return Linearization(estimate, influence, unit[None], error[None, None] ** 2, freedom[None])
+        return Linearization(estimate, influence, unit[None], variance, freedom[None])
 
     def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
         return self._robustly(lambda design: design._cdf(x, level))
@@ -281,7 +282,6 @@ class RankedDesign(Design):
         return position(self.values, x, side="right")
 
     def _replace(self, **fields: Any) -> Self:
-        fields.setdefault("by_rank", None)  # it would be out of date
         return dataclasses.replace(self, **fields)
 
 
@@ -306,9 +306,10 @@ def ranked(
     """
     (values,) = as_floats(values)
     found = of_tally(tally(values, ranks, set_size), estimator, stages, design, curves, method)
-    plain = design == "rss" and curves is None and estimator != "npmle"
-    by_rank = _balanced(values, ranks, set_size) if plain else None
-    return found._replace(order=argsort(values), by_rank=by_rank)
+    found = found._replace(order=argsort(values))
+    if design == "rss" and curves is None and estimator != "npmle":
+        object.__setattr__(found, "_by_rank", _balanced(values, ranks, set_size))
+    return found
 
 
 def _balanced(values: Array, ranks: ArrayLike, set_size: int) -> Array | None:

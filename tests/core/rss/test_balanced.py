@@ -64,3 +64,20 @@ def test_it_sorts_nothing():
         for given in (ranks, jnp.array(ranks))
     )
     assert ["stablehlo.sort" in text for text in programs] == [False, True]
+
+
+def test_second_derivatives_where_a_rank_is_all_tied():
+    def variance(values, ranks):
+        return core.variance(core.rss.ranked(values, ranks, 2)).estimate
+
+    values, ranks = jnp.array([1.0, 1.0, 2.0, 5.0]), np.array([1, 1, 2, 2])
+    ours, general = (jax.hessian(variance)(values, given) for given in (ranks, jnp.array(ranks)))
+    assert ours[0, 0] == pytest.approx(0.5)
+    assert_allclose(ours, general, atol=1e-12)
+
+
+def test_it_stacks_with_an_unbalanced_design():
+    every = RANKS, np.r_[RANKS[:-1], RANKS[-1] % 3 + 1]
+    designs = (core.rss.ranked(VALUES, ranks, 3) for ranks in every)
+    stacked = jax.vmap(core.mean)(jax.tree.map(lambda *each: jnp.stack(each), *designs))
+    assert_allclose(np.transpose(stacked), [mean(VALUES, ranks) for ranks in every], rtol=1e-9)
