@@ -1,13 +1,13 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-newest lint docs notebooks benchmark
+.PHONY: demo quick test test-newest lint docs pictures notebooks benchmark validate
 
 demo: .venv-demo/ready
 	.venv-demo/bin/python examples/demo.py demo.png
 
 # The workers fill the cores, so threads in BLAS and in the compiler would only add work.
-test test-newest: export OPENBLAS_NUM_THREADS = 1
-test test-newest: export XLA_FLAGS += --xla_cpu_parallel_codegen_split_count=1
+quick test test-newest: export OPENBLAS_NUM_THREADS = 1
+quick test test-newest: export XLA_FLAGS += --xla_cpu_parallel_codegen_split_count=1
 PYTEST = -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test: .venv-test/ready
@@ -28,11 +28,17 @@ lint: .venv-test/ready
 docs: .venv-test/ready
 	.venv-test/bin/mkdocs build --strict
 
+pictures: .venv-test/ready
+	.venv-test/bin/python -m tests.pages
+
 notebooks: .venv-test/ready
 	.venv-test/bin/jupyter execute --inplace --NbClientApp.log_level=WARN notebooks/*.ipynb
 
 benchmark: .venv-benchmark/ready
 	.venv-benchmark/bin/python -m benchmarks.speed
+
+validate: .venv-benchmark/ready
+	.venv-benchmark/bin/python -m benchmarks.validate --write
 
 EXTRAS_test = [test,lint,docs]
 EXTRAS_newest = [test]

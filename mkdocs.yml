@@ -4,29 +4,44 @@ strict: true
 nav:
   - index.md
   - choosing.md
-  - ranked-sets.md
-  - real-rankers.md
-  - repeated-measurements.md
-  - agreement.md
-  - sensitive-surveys.md
-  - randomized-response.md
-  - mixture.md
-  - shares.md
-  - statistics.md
-  - skewed-data.md
-  - comparing.md
-  - regression.md
-  - influence.md
-  - design.md
-  - monte-carlo.md
-  - jax.md
-  - data.md
-  - command-line.md
-  - from-r.md
-  - validation.md
-  - benchmarks.md
-  - architecture.md
-  - reference.md
+  - Designs:
+      - ranked-sets.md
+      - real-rankers.md
+      - repeated-measurements.md
+      - agreement.md
+      - sensitive-surveys.md
+      - randomized-response.md
+      - mixture.md
+      - shares.md
+  - Analyses:
+      - statistics.md
+      - skewed-data.md
+      - comparing.md
+      - regression.md
+      - influence.md
+  - Planning and simulation:
+      - design.md
+      - monte-carlo.md
+      - optimizing.md
+      - large-studies.md
+  - Working with jaxrank:
+      - jax.md
+      - data.md
+      - command-line.md
+      - from-r.md
+      - architecture.md
+  - Evidence:
+      - validation/index.md
+      - validation/engine.md
+      - validation/ranked-sets.md
+      - validation/repeated-measurements.md
+      - validation/randomized-response.md
+      - validation/mixtures.md
+      - validation/plans-and-files.md
+      - benchmarks.md
+  - API reference:
+      - reference.md
+      - formulas.md
 validation:
   links:
     anchors: warn

@@ -82,7 +82,7 @@ def coverages(effect, runs):
     return dict(zip(true, 100 * np.mean(covered, axis=0).T, strict=True))
 
 
-def main(runs=2000):
+def main(runs=1000):
     warnings.simplefilter("ignore", jr.InferenceWarning)
     columns = [coverages(effect, runs) for effect in EFFECTS.values()]
     rows = [

@@ -5,17 +5,15 @@ python -m benchmarks.calibration [RUNS] [TABLE ...]
 The forest and body-mass populations are read from the folder JAXRANK_DATA, and left out without it.
 """
 
-import os
 import sys
 from functools import partial
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from scipy import stats
 
+from benchmarks import real_data
 from benchmarks.report import table
 from jaxrank import core
 from jaxrank.core._calibration import falls_short
@@ -31,8 +29,8 @@ def populations():
     z = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
     found = {"Normal": (z, z), "Lognormal": (np.exp(z), z)}
     for name, (file, value, concomitant) in REAL.items():
-        if (path := Path(os.environ.get("JAXRANK_DATA", "."), file)).exists():
-            rows = pd.read_csv(path).sort_values(value)
+        if (frame := real_data.read(file)) is not None:
+            rows = frame.sort_values(value)
             found[name] = rows[value].to_numpy(float), rows[concomitant].to_numpy(float)
     return found
 
@@ -249,7 +247,7 @@ TABLES = {
 }
 
 
-def main(runs=2000, *chosen):
+def main(runs=4000, *chosen):
     with jax.enable_x64(True):
         for name in chosen or TABLES:
             print(table(*TABLES[name](int(runs))), end="\n\n", flush=True)

@@ -28,7 +28,7 @@ SETTINGS = {
     "3 questions, 100 each": (THREE, 100, None),
     "200, known cards": ([[0.6, 0.4]], 200, "cards"),
 }
-BANDS = {"(4.31)": "finite", "(4.33)": "limit", "Theorem 4.2": "asymptotic"}
+BANDS = ("finite", "limit", "asymptotic")
 CHUNK = 50
 
 
@@ -88,7 +88,7 @@ def covered(pairs, key, widths):
     truth = jax.scipy.stats.norm.cdf(x, 5, 2)
     for curve, estimate in (("", rr.cdf), (", round the raw curve", rr.raw_cdf)):
         distance = jnp.abs(estimate(survey, x) - truth).max()
-        hits |= {f"Band {name}{curve}": distance <= width for name, width in widths.items()}
+        hits |= {f"Band, {name}{curve}": distance <= width for name, width in widths.items()}
     return list(hits), jnp.stack(list(hits.values()))
 
 
@@ -97,7 +97,7 @@ def study(design, size, variant, runs):
     sizes = [size] * len(design) + [np.inf] * bool(known)
     signed = rr.coefficients(design)
     half_width = jax.jit(rr.half_width, static_argnames="method")
-    widths = {name: half_width(signed, np.array(sizes), method=m) for name, m in BANDS.items()}
+    widths = {name: half_width(signed, np.array(sizes), method=name) for name in BANDS}
     names = []
 
     def trial(samples_and_key):

@@ -9,11 +9,10 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 import jaxrank as jr
-from benchmarks.workload import DATA
+from benchmarks import real_data
 
 PROBABILITIES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 REAL = {
@@ -56,8 +55,8 @@ def scenarios():
     yield "Normal, r = 0.5", normal_population(0.5), Design((10,) * 5)
     yield "Normal, r = 0.5", normal_population(0.5), Design((20, 7, 3))
     for name, (file, *columns) in REAL.items():
-        if (DATA / file).exists():
-            population = pd.read_csv(DATA / file)[columns].dropna().to_numpy(float).T
+        if (frame := real_data.read(file)) is not None:
+            population = frame[columns].dropna().to_numpy(float).T
             for counts in ((10,) * 5, (5,) * 3, (4, 6, 10, 12, 18), (20, 7, 3)):
                 yield name, population, Design(counts)
             yield name, population, Design((10,) * 3, design="jps")

@@ -71,7 +71,7 @@ def measure(workload):
                 first, theirs = timed(rival, given)
                 workload.check(ours, theirs)
                 row[name] = warm_time(rival, given, first)
-        except (FileNotFoundError, ModuleNotFoundError) as absent:
+        except ModuleNotFoundError as absent:
             print(f"{workload.name}: no {name}: {absent}", file=sys.stderr)
     if "baseline" in row:
         row["ratio"] = row["baseline"] / row["warm"]

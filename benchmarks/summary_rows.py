@@ -66,4 +66,4 @@ def main(tables):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", jr.InferenceWarning)
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2000)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)

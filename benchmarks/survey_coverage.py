@@ -130,7 +130,7 @@ SETTINGS = {
 }
 
 
-def main(runs=2000):
+def main(runs=1000):
     warnings.simplefilter("ignore", jr.InferenceWarning)
     outcomes = {}
     for title, setting in SETTINGS.items():

@@ -1,6 +1,5 @@
 """Assaad and Choudhary (2013): Tables 1 and 2 by simulation, and Table 3 from its data."""
 
-import sys
 import warnings
 from functools import partial
 
@@ -11,9 +10,9 @@ import pandas as pd
 from scipy import special, stats
 
 import jaxrank as jr
+from benchmarks import real_data
 from benchmarks.papers import printed
 from benchmarks.report import table
-from benchmarks.workload import DATA
 from jaxrank.core import lstats, sampling
 
 SKEW = 5
@@ -137,10 +136,9 @@ def agreement(gaps, replicates):
 
 
 def blood_pressure(share):
-    if not (DATA / "sbp.csv").exists():
-        print("Table 3 is left out: set JAXRANK_DATA to the folder of sbp.csv.", file=sys.stderr)
+    if (frame := real_data.read("sbp.csv")) is None:
         return
-    readings = pd.read_csv(DATA / "sbp.csv").query("method == 'S'")
+    readings = frame.query("method == 'S'")
     with jax.enable_x64(True):
         sample = lstats.repeated(readings.value.to_numpy(float), pd.factorize(readings.subject)[0])
         probabilities = np.array(list(printed.BLOOD_PRESSURE))

@@ -5,7 +5,8 @@ import numpy as np
 from scipy import special
 
 import jaxrank as jr
-from benchmarks.workload import Workload, baselines
+from benchmarks import baselines
+from benchmarks.workload import Workload
 from jaxrank.core import lstats, rss, sampling
 
 COUNTS, GRID = (10, 20, 30), np.arange(1, 20) / 20
@@ -84,14 +85,14 @@ WORKLOADS = [
         name="NPMLE study, 20,000 replicates",
         prepare=lambda scale: 20_000 * scale,
         run=study(npmle_trial, GRID),
-        baseline=lambda replicates: baselines().npmle_study(COUNTS, replicates),
+        baseline=lambda replicates: baselines.npmle_study(COUNTS, replicates),
         check=check,
     ),
     Workload(
         name="Trimmed-mean study, 10,000 replicates",
         prepare=lambda scale: 10_000 * scale,
         run=study(trimmed_mean_trial, 0),
-        baseline=lambda replicates: baselines().trimmed_mean_study(replicates),
+        baseline=lambda replicates: baselines.trimmed_mean_study(replicates),
         numba=numba_trimmed_mean_study,
         check=check,
     ),

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import jaxrank as jr
-from benchmarks.workload import Workload, baselines
+from benchmarks import baselines
+from benchmarks.workload import Workload
 
 REPLICATES = 100_000
 
@@ -23,7 +24,7 @@ def numba_version(name):
 
 def both_bounds(counts):
     """The lower bounds are the upper bounds of the reflected design."""
-    upper = baselines().exact_upper_bounds
+    upper = baselines.exact_upper_bounds
     return np.r_[0, 1 - upper(counts[::-1])[::-1]], np.r_[upper(counts), 1]
 
 
@@ -45,7 +46,7 @@ def simulated_band(set_size, cycles):
         name=f"Simulated band, {set_size} ranks of {cycles}",
         prepare=lambda scale: [cycles * scale] * set_size,
         run=lambda counts: jr.rss.critical_value(counts, method="simulate", replicates=REPLICATES),
-        baseline=lambda counts: baselines().band_critical_value(counts, REPLICATES),
+        baseline=lambda counts: baselines.band_critical_value(counts, REPLICATES),
         numba=lambda counts: numba_version("band_critical_value")(np.array(counts), REPLICATES),
         check=check,
     )
@@ -56,7 +57,7 @@ WORKLOADS = [
         name="NPMLE curve, n = 200,000, set size 5",
         prepare=judged_sample,
         run=lambda sample: jr.rss.fit(*sample, set_size=5, estimator="npmle").estimate,
-        baseline=lambda sample: baselines().npmle_curve(*sample, 5),
+        baseline=lambda sample: baselines.npmle_curve(*sample, 5),
         numba=lambda sample: numba_version("npmle_curve")(*sample, 5),
         check=lambda ours, theirs: assert_allclose(ours, theirs, atol=1e-10, rtol=0),
     ),
