@@ -50,6 +50,6 @@ def option(keyword: str, value: Any = None) -> str:
         return f"{keyword}={'' if value is None else shown}"
     if value is None or isinstance(value, bool):
         return flag.name.replace("--", "--no-") if value is False else flag.name
-    if isinstance(value, list | str):
+    if isinstance(value, list | tuple | str):
         shown = shlex.quote(value if isinstance(value, str) else ",".join(map(str, value)))
     return f"{flag.name} {shown}"

@@ -96,7 +96,7 @@ class CurveInference(DesignFit):
         share = _inputs.fraction(probability, "probability", closed=True)
         chances, method, notes = self._for_point_tests()
         x = _inputs.threshold(x, "x", self._steps[0])
-        null = f"F({x:g}) is {share:g}"
+        null = f"F({x:.12g}) is {share:g}"
         return tailed_test(*chances(x, share), alternative, null, method, notes)
 
     @eager("jr.core.proportion")
@@ -110,7 +110,7 @@ class CurveInference(DesignFit):
         chances, method, notes = self._for_point_tests()
         statistic, greater, _ = chances(value, share)
         less = chances(x[x < value].max(initial=-np.inf), share)[2]
-        null = f"the {share:g} quantile is {value:g}"
+        null = f"the {share:g} quantile is {value:.12g}"
         return tailed_test(statistic, less, greater, alternative, null, method, notes)
 
     def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
@@ -145,7 +145,7 @@ class CurveInference(DesignFit):
             level=level,
             method="calibrated" if self._calibrated else method,
             _scale="linear" if design._signed else "share",
-            name=f"share {'above' if above else 'at or below'} {x:g}",
+            name=f"share {'above' if above else 'at or below'} {x:.12g}",
             notes=self._doubts(),
         )
         found = complement(found) if above else found

@@ -30,7 +30,7 @@ _signed_ranks = compiled(signed_ranks)
 
 
 def symmetric_about(value: float) -> str:
-    return f"the distribution is symmetric about {value:g}"
+    return f"the distribution is symmetric about {value:.12g}"
 
 
 class Statistics(Moments):

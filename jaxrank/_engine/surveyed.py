@@ -11,6 +11,7 @@ from jaxrank._engine.fit import DistributionFit
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Band
 from jaxrank._runtime import eager, pad
+from jaxrank._spelling import argument, on_command_line
 from jaxrank.core._layout import Layout
 
 _FEWEST_DEGREES = 8
@@ -65,7 +66,8 @@ class Surveyed(DistributionFit):
 
     def band(self, *_: Any, **__: Any) -> NoReturn:
         """Refused."""
-        refuse_complex("A simultaneous band", "Use pointwise().")
+        mend = f"Leave out {argument('band')}." if on_command_line() else "Use pointwise()."
+        refuse_complex("A simultaneous band", mend)
 
     def test_distribution(self, *_: Any, **__: Any) -> NoReturn:
         """Refused."""

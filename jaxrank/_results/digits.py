@@ -3,14 +3,19 @@
 import math
 from decimal import Context, Decimal
 
-_ERROR_DIGITS, _MOST_DIGITS = 2, 15
+_ERROR_DIGITS, _PLAIN_DIGITS, _MOST_DIGITS = 2, 6, 15
 _FIXED_POINT = range(-8, 10)  # the powers of ten that are written out
 _ANY_FLOAT = Context(prec=700)  # and not the caller's own context
 _ROUNDING = 1e-9  # of the error: anything smaller is what arithmetic left of a 0
 
 
-def plain(value: float, digits: int = 6) -> str:
-    """A number of no stated uncertainty."""
+def plain(value: float) -> str:
+    """A number of no stated uncertainty. A large one keeps decimals, since they may matter."""
+    large = 1e3 <= abs(value) < 1e12
+    return significant(value, _power(value, _MOST_DIGITS) + 4 if large else _PLAIN_DIGITS)
+
+
+def significant(value: float, digits: int) -> str:
     return "none" if math.isnan(value) else f"{value:.{digits}g}"
 
 

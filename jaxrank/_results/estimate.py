@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
-from jaxrank._results.digits import plain
+from jaxrank._results.digits import significant
 from jaxrank._results.display import Result, Summary
 from jaxrank._results.inversion import Calibration, way_to_limit
 
@@ -56,7 +56,10 @@ class HypothesisTest(Result):
         return pd.DataFrame([{"null": self.null, **self._fields()}])
 
     def _summary(self) -> Summary:
-        shown = {"statistic": plain(self.statistic, 4), "p_value": plain(self.p_value, 3)}
+        shown = {
+            "statistic": significant(self.statistic, 4),
+            "p_value": significant(self.p_value, 3),
+        }
         fields = self._fields() | shown
         return Summary(f"Test that {self.null}", list(fields), [list(fields.values())], self.notes)
 
@@ -157,7 +160,7 @@ class Estimate(Result):
             most = -stdtrit(self.degrees_of_freedom, tail) if tail else np.inf
             statistic, method = float(np.clip(statistic, -most, most)), self.method
         less, greater = stdtr(self.degrees_of_freedom, [statistic, -statistic])
-        null = f"the {self.name} is {value:g}"
+        null = f"the {self.name} is {value:.12g}"
         return tailed_test(statistic, less, greater, alternative, null, method)
 
     def _table(self) -> np.ndarray:

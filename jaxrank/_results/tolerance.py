@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from jaxrank._results.digits import significant, supported
 from jaxrank._results.display import Result, Summary
 
 if TYPE_CHECKING:
@@ -53,4 +54,7 @@ class ToleranceInterval(Result):
             f"Tolerance interval for {self.content * 100:g}% of the population, with "
             f"{self.level * 100:g}% confidence ({self.method})"
         )
-        return Summary(title, _COLUMNS, [[getattr(self, name) for name in _COLUMNS]], self.notes)
+        # The limits have no standard error, but are far less sure than a fiftieth of their gap.
+        limits = [supported(end, (self.high - self.low) / 50) for end in (self.low, self.high)]
+        tails = [significant(tail, 4) for tail in (self.low_probability, self.high_probability)]
+        return Summary(title, _COLUMNS, [limits + tails], self.notes)

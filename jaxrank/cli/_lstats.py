@@ -23,6 +23,7 @@ jaxrank lstats readings.csv --value pressure --subject patient --covariates age,
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    _options.rename(parser, {"subjects": "--subject"})
     add("--value", required=True, metavar="COL", help="the measurements; A,B,C for wide data")
     add("--subject", metavar="COL", help="who or what was measured; optional for wide data")
     add(

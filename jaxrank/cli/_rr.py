@@ -30,6 +30,7 @@ _FLAGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
+    _options.rename(parser, {"probability": "--quantiles"})
     add("--value", required=True, metavar="COL", help="the answers")
     add("--sample", metavar="COL", help="each answer's sample, unless there is only one")
     add("--weights", metavar="COL", help="the survey weights")

@@ -41,7 +41,7 @@ def checked_questions(
         if question is not None and pilot is None and own:
             raise InputError("Of two questions, put the sensitive one first: question must be 0.")
         means, variances, own = means[[own, 1 - own]], variances[[own, 1 - own]], 0
-    positive(variances[own] ** 0.5, "The sensitive question's std_dev")
+    positive(variances[own] ** 0.5, f"The sensitive question's entry in {argument('std_devs')}")
     return Questions(means - means[own], variances, own, samples)
 
 

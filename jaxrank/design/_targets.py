@@ -94,8 +94,8 @@ def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
 def _range(target: str, ends: NDArray) -> Target:
     if ends.shape != (2,) or not ends[0] < ends[1]:
         raise InputError(
-            f"{option('target', target)} needs a range as its probability, such as (0.1, 0.9), "
-            f"not {ends.tolist()}."
+            f"{option('target', target)} needs a range, such as "
+            f"{option('probability', (0.1, 0.9))}, not {ends.tolist()}."
         )
     span = f"from {ends[0]:g} to {ends[1]:g}"
     if target == "worst":

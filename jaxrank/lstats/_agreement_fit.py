@@ -130,7 +130,7 @@ class Agreement(Result):
         within = self._checked_distance(within)
         found = self._deviations.proportion(within, level=level, method=method, seed=seed)
         unit = {"difference": "", "ratio": "-fold", "percent": "%"}[self.scale]
-        return self._noted(found, f"coverage probability within {within:g}{unit}")
+        return self._noted(found, f"coverage probability within {within:.12g}{unit}")
 
     @eager("jr.core.lstats.total_deviation")
     def total_deviation(

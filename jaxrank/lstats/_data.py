@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._inputs.sampling import checked_weights, lonely_strata, of_clusters
+from jaxrank._spelling import argument
 
 WEIGHTINGS = ("subject", "observation")
 
@@ -78,7 +79,8 @@ def read(
         labels = labels[present]
     if len(labels) < 2:
         raise InputError(
-            f"subjects has only one subject with data ({labels.tolist()[0]!r:.40}). Standard "
+            f"{argument('subjects')} has only one subject with data "
+            f"({labels.tolist()[0]!r:.40}). Standard "
             "errors come from differences between subjects, so at least 2 are needed."
         )
     if strata is not None:

@@ -11,6 +11,7 @@ from jaxrank import _inputs
 from jaxrank._engine import DistributionFit
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Band, Estimate, Summary, step_values
+from jaxrank._results.digits import plain
 from jaxrank._runtime import eager
 from jaxrank._spelling import option
 from jaxrank.core import lstats as core
@@ -197,7 +198,7 @@ class Distribution(DistributionFit):
             ["subjects", self.n_subjects],
             ["measurements", self.n_measurements],
             ["on each subject", fewest if fewest == most else f"{fewest} to {most}"],
-            ["range", f"{self.values.min():.6g} to {self.values.max():.6g}"],
+            ["range", f"{plain(self.values.min())} to {plain(self.values.max())}"],
             ["weights", self.weighting],
         ]
         return Summary("Repeated measurements", (), facts, self.notes)

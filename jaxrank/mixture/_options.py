@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
-from jaxrank._spelling import argument, option
+from jaxrank._spelling import argument, on_command_line, option
 from jaxrank.core.mixture._learned import LANDMARKS
 
 _MOST_SCORES = 1000
@@ -23,8 +23,9 @@ def choose_estimator(scores: Any, direction: Any, matrix: Any) -> str:
         "quadratic": matrix is not None,
     }
     if sum(asked.values()) > 1:
+        matrix = "" if on_command_line() else ", matrix="
         raise InputError(
-            f"{option('direction')}, matrix= and {option('scores', 'learned')} each choose the "
+            f"{option('direction')}{matrix} and {option('scores', 'learned')} each choose the "
             "estimate: give one at most."
         )
     return next((name for name, wanted in asked.items() if wanted), "optimised")

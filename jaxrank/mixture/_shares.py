@@ -107,7 +107,7 @@ def _named(references: Any, data: Any, group: Any) -> dict[Any, Any]:
     elif isinstance(references, list | tuple):
         by_label = group is not None or (data is not None and _inputs.lists_columns(references))
         if by_label and (any(map(np.ndim, references)) or len(set(references)) < len(references)):
-            raise InputError(f"With data=, {argument('references')} must list different labels.")
+            raise InputError(f"{argument('references')} must list different labels of the groups.")
         named = dict(
             zip(references if by_label else range(len(references)), references, strict=True)
         )

@@ -40,7 +40,7 @@ class _Share(Estimate):
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
         """The test that the share is ``value``, which the interval inverts."""
         value = _inputs.fraction(value, "value", closed=True)
-        z, null = self._deviate(value), f"the {self.name} is {value:g}"
+        z, null = self._deviate(value), f"the {self.name} is {value:.12g}"
         return tailed_test(z, *normal_tails(z), alternative, null, self.method)
 
     def _deviate(self, value: float) -> float:

@@ -1,4 +1,4 @@
-"""A study's folder, in format 1. docs/monte-carlo.md specifies it; later releases must read it."""
+"""A study's folder, in format 1. docs/large-studies.md specifies it, for later releases."""
 
 import contextlib
 import os

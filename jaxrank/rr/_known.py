@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
+from jaxrank._spelling import argument
 
 _CELLS = 2000
 _DEEPEST_TAIL = 45  # in halvings
@@ -24,6 +25,7 @@ class Known(NamedTuple):
 
 def checked_known(known: Any, name: str = "known") -> Known:
     """Read equally likely values, a dict of values to probabilities, or a SciPy distribution."""
+    name = argument(name)
     if hasattr(known, "ppf") or hasattr(known, "icdf"):
         return _from_distribution(known, name)
     table = _inputs.value_shares(known, name)
@@ -39,6 +41,7 @@ def checked_known(known: Any, name: str = "known") -> Known:
 
 def known_moments(law: Any, name: str) -> tuple[float, float]:
     """The mean and variance of a law given as ``known`` is. A distribution's are its own."""
+    name = argument(name)
     law = _inputs.in_memory(law)
     values, shares = checked_known(law, name)[:2]
     if values.size != len(values):

@@ -76,7 +76,7 @@ class Prevalence(Estimate):
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
         """The score test, or the exact one, that the prevalence is ``value``."""
         value = _inputs.fraction(value, "value", closed=True)
-        null = f"the {self.name} is {value:g}"
+        null = f"the {self.name} is {value:.12g}"
         return tailed_test(*self._inverted.tails(value), alternative, null, self.method)
 
 

@@ -15,6 +15,7 @@ from jaxrank._errors import InputError
 from jaxrank._inputs.sampling import Sampling
 from jaxrank._results import Summary
 from jaxrank._runtime import compiled, eager, pad, to_numpy
+from jaxrank._spelling import argument, on_command_line
 from jaxrank.core._interval import Linearization
 from jaxrank.core.rr import _scrambled as core
 from jaxrank.core.rr._complex import ComplexSurvey
@@ -56,7 +57,8 @@ class ScrambledFit(Moments, Regression):
         raise InputError(
             "Scrambled answers give the mean, the variance and a linear regression, but no "
             "quantile or share: the scrambling blurs the distribution, and undoing that takes a "
-            "model or a vast sample. For quantiles, randomize the question and use jr.rr.fit."
+            "model or a vast sample. For quantiles, randomize the question and use "
+            f"{argument('probabilities') if on_command_line() else 'jr.rr.fit'}."
         )
 
     def to_frame(self) -> "pd.DataFrame":

@@ -6,6 +6,8 @@ import numpy as np
 
 from jaxrank._errors import warn
 from jaxrank._results import HypothesisTest, Summary
+from jaxrank._results.digits import plain
+from jaxrank._spelling import option
 from jaxrank.rss import _pictures as pictures
 from jaxrank.rss import _ranking
 from jaxrank.rss._data import RankedData
@@ -29,8 +31,12 @@ def summary(ranked: RankedData, check: HypothesisTest | None, notes: tuple[str, 
     else:
         counts = "; ".join(map(_listed, strata.by_set_size))
         rows.append(("Expected counts by rank" if strata.imprecise else "Counts by rank", counts))
-    rows += [("Estimator", ranked.estimator), ("Range", f"{ranked.x[0]:.6g} to {ranked.x[-1]:.6g}")]
-    advice = "Exact intervals and bands may be too narrow: use the robust method."
+    rows += [
+        ("Estimator", ranked.estimator),
+        ("Range", f"{plain(ranked.x[0])} to {plain(ranked.x[-1])}"),
+    ]
+    robust = option("method", "robust")
+    advice = f"Exact intervals and bands may be too narrow; those of {robust} are not."
     doubts = (ranked.bias(), ranked.missing_tail(), contradiction(check, advice))
     said = (assumption(ranked), *notes, *filter(None, doubts))
     return Summary(title, (), rows, said)

@@ -47,7 +47,7 @@ def proportion(
         high=high,
         level=level,
         method=method,
-        name=f"proportion {'above' if above else 'at or below'} {x:g}",
+        name=f"proportion {'above' if above else 'at or below'} {x:.12g}",
         notes=(ROBUST if method == "robust" else PERFECT,),
         _scale="share",
         _side=side,

@@ -79,7 +79,16 @@ def test_repr_runs_no_program(make, monkeypatch):
 
 def test_print_checks_the_ranking_and_repr_does_not():
     backwards = jr.rss.fit(np.sort(VALUES), np.repeat([3, 2, 1], 20), set_size=3)
-    assert "use the robust method" not in repr(backwards)
+    assert "may be too narrow" not in repr(backwards)
     with pytest.warns(jr.InferenceWarning, match="contradict"):
-        assert "use the robust method" in str(backwards)
-        assert "use the robust method" in backwards._repr_html_()
+        assert "may be too narrow" in str(backwards)
+        assert "may be too narrow" in backwards._repr_html_()
+
+
+def test_values_far_from_zero_are_still_told_apart():
+    fit = jr.lstats.fit(1e7 + VALUES, range(60))
+    limits = fit.tolerance_interval(0.8)
+    shown = list(map(float, str(limits).splitlines()[2].split()[:2]))
+    assert shown == pytest.approx([limits.low, limits.high], abs=0.05, rel=0)
+    assert float(str(fit.band()).splitlines()[2].split()[0]) == round(1e7 + VALUES.min(), 3)
+    assert "is 10000050.25" in str(fit.mean().test(1e7 + 50.25))
