@@ -87,7 +87,7 @@ def test_a_band_of_repeated_measurements(run):
 def test_warnings_and_errors_name_their_group(run):
     assert "arm 9: There are only 5 subjects" in run("lstats", "--by", "arm", frame=FRAME[:70]).err
     assert (
-        "arm 9: subjects has only one" in run("lstats", "--by", "arm", frame=FRAME[:62]).refusal()
+        "arm 9: --subject has only one" in run("lstats", "--by", "arm", frame=FRAME[:62]).refusal()
     )
 
 

@@ -82,9 +82,9 @@ def test_the_ranking_test_has_its_size_with_and_without_ties(decimals):
 @pytest.mark.parametrize("cycles", [30, 3000])
 def test_the_summary_warns_when_the_data_contradict_perfect_ranking(cycles):
     good, poor = (noisy_samples([cycles] * 3, correlation, 1) for correlation in (1, 0.2))
-    assert "assume perfect ranking" in repr(jr.rss.fit(good[0][0], good[1], set_size=3))
+    assert "assume perfect ranking" in str(jr.rss.fit(good[0][0], good[1], set_size=3))
     with pytest.warns(jr.InferenceWarning, match="contradict"):
-        assert "contradict" in repr(jr.rss.fit(poor[0][0], poor[1], set_size=3))
+        assert "contradict" in str(jr.rss.fit(poor[0][0], poor[1], set_size=3))
 
 
 @pytest.mark.parametrize("stages", [1, 2])
