@@ -13,6 +13,15 @@ PYTEST = -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reord
 test: .venv-test/ready
 	.venv-test/bin/python $(PYTEST)
 
+# The papers' values, and a file for each layer.
+QUICK = rr/test_fit rss/test_published rss/test_fit lstats/test_published lstats/test_fit \
+	mixture/test_classification engine/test_new_design montecarlo/test_sweep design/test_surveys \
+	inputs/test_labels files/test_read_table results/test_display cli/test_flag_names \
+	numerics/test_poisson_binomial test_public_api
+
+quick: .venv-test/ready
+	.venv-test/bin/python $(PYTEST) $(QUICK:%=tests/%.py)
+
 # The newest Python gets the newest JAX. Without the docs' tools, the notebooks and site are skipped.
 test-newest: PYTHON = $(shell .ci/newest-python)
 test-newest: .venv-newest/ready
