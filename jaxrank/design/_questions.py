@@ -32,7 +32,7 @@ def checked_questions(
         pilot_or_stated(pilot, ResponseFit, "jr.rr.fit", means=means, std_devs=std_devs)
         (means, variances), usual = _of_pilot(pilot), pilot.question
         if known is not None:
-            means[-1], variances[-1] = known_moments(known, argument("known"))
+            means[-1], variances[-1] = known_moments(known, "known")
     fixed_samples = None if shape is None else shape[0] if shape else 1
     as_in_pilot = pilot is not None and fixed_samples == len(pilot.sizes)
     samples = len(pilot.sizes) if as_in_pilot else len(means) - (known is not None)
@@ -48,7 +48,7 @@ def checked_questions(
 def _stated(
     means: Any, std_devs: Any, known: Any, shape: tuple[int, ...] | None
 ) -> tuple[NDArray, NDArray]:
-    last = None if known is None else known_moments(known, argument("known"))
+    last = None if known is None else known_moments(known, "known")
     if shape is not None and len(shape) == 2:
         count = shape[1] - (last is not None)
     else:

@@ -9,10 +9,15 @@ from jax.interpreters.partial_eval import dce_jaxpr
 from jaxrank._runtime import all_steps
 
 
-def largest_row(computation: Any, rows: int) -> int:
-    """The most bytes that one of ``rows`` vectorised replicates takes up in any array in use."""
-    largest, (used, _) = 1, dce_jaxpr(computation.jaxpr, True)
-    for step in all_steps(used.eqns):
+def steps_in_use(computation: Any) -> list[Any]:
+    """Those on which its outputs depend. XLA drops the others."""
+    return list(all_steps(dce_jaxpr(computation.jaxpr, True)[0].eqns))
+
+
+def largest_row(steps: list[Any], rows: int) -> int:
+    """The most bytes that one of ``rows`` vectorised replicates takes up in any one array."""
+    largest = 1
+    for step in steps:
         for variable in step.outvars:
             shape = getattr(variable.aval, "shape", ())
             if rows in shape:
@@ -20,10 +25,9 @@ def largest_row(computation: Any, rows: int) -> int:
     return largest
 
 
-def longest_operand(computation: Any, rows: int) -> int:
+def longest_operand(steps: list[Any], rows: int) -> int:
     """The most entries of one array that a replicate works on, be it its own or a shared one."""
-    used, _ = dce_jaxpr(computation.jaxpr, True)
-    shapes = (getattr(each.aval, "shape", ()) for s in all_steps(used.eqns) for each in s.invars)
+    shapes = (getattr(each.aval, "shape", ()) for step in steps for each in step.invars)
     return max((math.prod(shape) // (rows if rows in shape else 1) for shape in shapes), default=1)
 
 

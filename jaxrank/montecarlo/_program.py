@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
 from jaxrank._runtime import PLAIN_SUMS, USUAL, Computation, Settings, cached, in_parallel
-from jaxrank.montecarlo._footprint import largest_row, longest_operand, working_memory
+from jaxrank.montecarlo._footprint import largest_row, longest_operand, steps_in_use, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
 
@@ -68,8 +68,8 @@ def _fitted_program(
     """With the largest chunk, up to ``most``, that suits the caches and the memory."""
     on_cpu = devices[0].platform == "cpu"
     keys = jax.eval_shape(jax.vmap(replicate_key), *[np.zeros(_ODD_ROWS, np.uint32)] * 2)
-    vectorised = jax.make_jaxpr(_each(trial))(keys, trial.operands)
-    row = max(largest_row(vectorised, _ODD_ROWS), trial.output_bytes)
+    steps = steps_in_use(jax.make_jaxpr(_each(trial))(keys, trial.operands))
+    row = max(largest_row(steps, _ODD_ROWS), trial.output_bytes)
     fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // row
     chunk = most if chunk_size else min(most, _power_of_two_within(fitting))
     if chunk * row > _MOST_ARRAY_BYTES:
@@ -78,7 +78,7 @@ def _fitted_program(
             f"GiB, past the limit of {_MOST_ARRAY_BYTES >> 30}. Lower chunk_size."
         )
 
-    options = PLAIN_SUMS if longest_operand(vectorised, _ODD_ROWS) <= _SHORT_SUM else USUAL
+    options = PLAIN_SUMS if longest_operand(steps, _ODD_ROWS) <= _SHORT_SUM else USUAL
     mesh = Mesh(np.array(devices), (_AXIS,))
     while True:
         program = _compile(trial, mesh, chunk, options)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxrank.numerics.arrays import against
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.roots import find_root
 
@@ -26,7 +27,7 @@ def student_multiplier(level: Float[Array, ""], freedom: Float[Array, "*batch"])
     """How many standard errors a two-sided interval reaches under Student's law."""
     log_area = jnp.log((1 - level) * math.sqrt(math.pi / 2)) - _log_gamma_ratio(freedom / 2)
     nodes, weights = (
-        jnp.asarray(rule / 2, log_area.dtype).reshape(-1, *[1] * log_area.ndim)
+        against(jnp.asarray(rule / 2, log_area.dtype), log_area)
         for rule in (_NODES + 1, _NODE_WEIGHTS)
     )
 
@@ -52,7 +53,7 @@ def _relative_expm1(x: Array) -> Array:
 
 def _log_gamma_ratio(x: Array) -> Array:
     """Of Gamma(x + 1/2) / (Gamma(x) sqrt(x)). A difference of ``gammaln`` would lose digits."""
-    steps = jnp.arange(_SHIFT, dtype=x.dtype).reshape(-1, *[1] * x.ndim)
+    steps = against(jnp.arange(_SHIFT, dtype=x.dtype), x)
     inverse, series = 1 / (x + _SHIFT), jnp.zeros_like(x)
     for coefficient in _STIRLING:
         series = series * inverse**2 + coefficient

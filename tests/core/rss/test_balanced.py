@@ -21,11 +21,7 @@ SAMPLES = {
     "constant": np.full(15, 0.1),
 }
 
-
-@pytest.fixture(autouse=True)
-def float64():
-    with jax.enable_x64(True):
-        yield
+pytestmark = pytest.mark.usefixtures("x64")
 
 
 def mean(values, ranks, estimator="moment", **options):
