@@ -5,19 +5,29 @@ from jaxrank._runtime.compiler import ONE_CORE, PLAIN_SUMS, USUAL, tracing
 from jaxrank._runtime.computation import Computation, headline
 from jaxrank._runtime.draws import Generators, refuse_frozen_draws, warn_of_seeded_draws
 from jaxrank._runtime.eager import Settings, eager, to_numpy
+from jaxrank._runtime.folding import Folded, fold
 from jaxrank._runtime.memory import device_memory, host_memory
 from jaxrank._runtime.padding import pad, padded_size, power_of_two_scale
 from jaxrank._runtime.programs import compiled
 from jaxrank._runtime.progress import progress_bar
 from jaxrank._runtime.rehearsal import rehearse
 from jaxrank._runtime.threads import in_parallel, map_blocks
-from jaxrank._runtime.traces import Replay, all_steps, array_digest, fingerprint, variables
+from jaxrank._runtime.traces import (
+    Replay,
+    all_steps,
+    array_digest,
+    fingerprint,
+    inner_traces,
+    scan_parts,
+    variables,
+)
 
 __all__ = [
     "ONE_CORE",
     "PLAIN_SUMS",
     "USUAL",
     "Computation",
+    "Folded",
     "Generators",
     "Replay",
     "Settings",
@@ -28,9 +38,11 @@ __all__ = [
     "device_memory",
     "eager",
     "fingerprint",
+    "fold",
     "headline",
     "host_memory",
     "in_parallel",
+    "inner_traces",
     "map_blocks",
     "pad",
     "padded_size",
@@ -38,6 +50,7 @@ __all__ = [
     "progress_bar",
     "refuse_frozen_draws",
     "rehearse",
+    "scan_parts",
     "to_numpy",
     "tracing",
     "variables",

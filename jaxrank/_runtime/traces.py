@@ -11,6 +11,9 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
+from jaxrank.numerics.batching import WITH_OWN_RULES
+from jaxrank.numerics.modes import OWN_PREFIX
+
 _WITH_RULES = ("custom_jvp_call", "custom_vjp_call")
 
 
@@ -28,7 +31,7 @@ class _Print:
         return self._hash
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Print) and self.parts == other.parts
+        return self is other or (isinstance(other, _Print) and self.parts == other.parts)
 
 
 # JAX keeps the traces of the core's own jitted functions, which are most of any trace.
@@ -46,7 +49,8 @@ def fingerprint(trace: Any, *, differentiated: bool = False) -> Hashable | None:
         return None
 
 
-def _of_trace(trace: Any, differentiated: bool) -> _Print:
+def _of_trace(trace: Any, differentiated: bool, own: bool = False) -> _Print:
+    """The library's ``own`` traces always last, since nobody else can change their arrays."""
     if known := _known.get(trace, {}).get(differentiated):
         return known
     inner, lasting = getattr(trace, "jaxpr", trace), True
@@ -63,9 +67,12 @@ def _of_trace(trace: Any, differentiated: bool) -> _Print:
     def of_parameter(value: Any) -> Hashable:
         nonlocal lasting
         if hasattr(value, "eqns"):
-            found = _of_trace(value, differentiated)
+            is_own = str(parameters.get("name")).startswith(OWN_PREFIX)
+            found = _of_trace(value, differentiated, is_own)
             lasting &= found.lasting
             return found
+        if getattr(value, "name", None) == "threefry2x32":  # a kind of key, which is functions
+            return "threefry2x32"
         if isinstance(value, tuple | list):
             return tuple(map(of_parameter, value))
         if isinstance(value, types.FunctionType | types.MethodType | functools.partial):
@@ -75,7 +82,9 @@ def _of_trace(trace: Any, differentiated: bool) -> _Print:
     parts: list[Any] = [*(var.aval for var in places), *map(of_array, getattr(trace, "consts", ()))]
     for step in inner.eqns:
         name, parameters = step.primitive.name, step.params
-        if name in _WITH_RULES and not differentiated:
+        if parameters.get("name") in WITH_OWN_RULES:
+            parameters = {"name": parameters["name"]}
+        elif name in _WITH_RULES and not differentiated:
             parameters = {"call_jaxpr": parameters["call_jaxpr"]}
         elif "callback" in name or (name.startswith("custom_") and "solve" not in name):
             raise _Opaque
@@ -84,8 +93,8 @@ def _of_trace(trace: Any, differentiated: bool) -> _Print:
         for var in step.outvars:
             places[var] = len(places)
     parts += map(of_atom, inner.outvars)
-    found = _Print(tuple(parts), lasting)
-    if lasting:
+    found = _Print(tuple(parts), lasting or own)
+    if found.lasting:
         _known.setdefault(trace, {})[differentiated] = found
     return found
 
@@ -112,6 +121,18 @@ def all_steps(steps: Sequence[Any]) -> Iterator[Any]:
         yield step
         for inner in inner_traces(step):
             yield from all_steps(inner.eqns)
+
+
+def scan_parts(step: Any) -> tuple[int, int]:
+    """How many of a scan's operands are fixed, and how many after those are carried."""
+    body = step.params["jaxpr"]
+
+    # JAX's releases record the parts in different ways, but what is scanned has one more axis.
+    def whole(outer: Sequence[Any], inner: Sequence[Any]) -> int:
+        return sum(a.aval.ndim == b.ndim for a, b in zip(outer, inner, strict=True))
+
+    carried = whole(step.outvars, body.out_avals)
+    return whole(step.invars, body.in_avals) - carried, carried
 
 
 def variables(atoms: Any) -> list[Any]:

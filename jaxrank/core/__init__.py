@@ -14,6 +14,7 @@ from jaxrank.core._design import Design
 from jaxrank.core._equations import regression, solve
 from jaxrank.core._influence import influence
 from jaxrank.core._interval import Interval
+from jaxrank.core._rows import weighted
 from jaxrank.core._statistics import (
     band,
     functional,
@@ -59,6 +60,7 @@ __all__ = [
     "trimmed_mean",
     "u_statistic",
     "variance",
+    "weighted",
     "winsorized_mean",
 ]
 

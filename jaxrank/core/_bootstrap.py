@@ -16,9 +16,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.batching import if_any, shared_in_batch
+from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.hashing import random_below
-from jaxrank.numerics.selection import rounding
-from jaxrank.numerics.sorting import argsort
+from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.selection import rounding, rows_at
 
 REPLICATES = 1999
 # The resamples that lie beyond each rung of a ladder, and the normal deviates of those shares.
@@ -28,7 +30,8 @@ DEVIATES = np.array([0, *(-NormalDist().inv_cdf(k / (REPLICATES + 1)) for k in _
 
 # A resample that repeats one unit has no spread, so each gets this many units' worth of the usual.
 _BORROWED_UNITS = 0.25
-_BLOCK = 8
+_BLOCK, _COUNTED_BLOCK = 8, 16
+_MOST_COUNTED = 512  # units, for a table of them by resamples
 
 Ladder = Float[Array, "rungs 2 *statistic"]  # how far the limits reach, below and above
 
@@ -44,11 +47,22 @@ class Units(NamedTuple):
     keys: Float[Array, "units entries"] | None = None  # to order the totals, if those may all be 0
 
 
-def ladder(units: Units, seed: ArrayLike) -> Ladder:
-    """The reach of each entry's interval at each of the `DEVIATES`."""
+def ladder(units: Units, seed: ArrayLike, level: ArrayLike | None = None) -> Ladder:
+    """The reach of each entry's interval at each of the `DEVIATES`.
+
+    With a level, only the two rungs between which it lies are found, and the others are 0.
+    """
+    rungs = jnp.arange(len(_BEYOND))
+    if level is not None:
+        passed = (normal_multiplier(level, units.totals) > DEVIATES[2:-1]).sum()
+        rungs = passed + jnp.arange(2)
+
+    def of_entry(column: tuple[Array, Array]) -> Array:
+        return _reaches(_urn_of(*column, units), seed, jnp.asarray(_BEYOND)[rungs])
+
     columns = units.totals.T, (units.totals if units.keys is None else units.keys).T
-    reaches = lax.map(lambda column: _reaches(_urn_of(column[0], column[1], units), seed), columns)
-    return jnp.pad(jnp.moveaxis(reaches, 0, -1), ((1, 0), (0, 0), (0, 0)))
+    reaches = jnp.moveaxis(lax.map(of_entry, columns), 0, -1)
+    return jnp.zeros((len(DEVIATES), *reaches.shape[1:]), reaches.dtype).at[rungs + 1].set(reaches)
 
 
 def reach_at(rungs: Any, deviate: Any) -> Any:
@@ -98,12 +112,24 @@ class _Urn(NamedTuple):
         """The unit that stands in each place of each resample."""
         return self.starts[stratum] + random_below(seed, places, resamples, self.sizes[stratum])
 
+    def all_draws(self, seed: ArrayLike, resamples: Array) -> Int[Array, "units resamples"]:
+        places = jnp.arange(len(self.totals), dtype=jnp.int32)[:, None]
+        own = jnp.minimum((places >= self.starts + self.sizes).sum(axis=1), len(self.sizes) - 1)
+        return self.draws(seed, own[:, None], places, resamples)
+
+    def counts(self, seed: ArrayLike) -> Float[Array, "units resamples"]:
+        """How often each unit is drawn, which depends on the strata's sizes alone."""
+        resamples, dtype = jnp.arange(REPLICATES, dtype=jnp.int32), self.totals.dtype
+        present = jnp.arange(len(self.totals))[:, None] < self.sizes.sum()
+        counts = jnp.zeros((len(self.totals) + _COUNTED_BLOCK, REPLICATES), dtype)
+        return counts.at[self.all_draws(seed, resamples), resamples].add(present.astype(dtype))
+
     def sums(self, drawn: Int[Array, "units resamples"]) -> _Sums:
-        add = partial(jax.ops.segment_sum, segment_ids=self.strata, num_segments=len(self.sizes))
+        add = partial(group_sums, groups=self.strata, count=len(self.sizes))
         return jax.tree.map(add, self.terms(drawn))
 
 
-def _reaches(urn: _Urn, seed: ArrayLike) -> Float[Array, "rungs 2"]:
+def _reaches(urn: _Urn, seed: ArrayLike, beyond: Int[Array, " rungs"]) -> Float[Array, "rungs 2"]:
     totals = urn.totals
     places = jnp.arange(len(totals), dtype=jnp.int32)[:, None]
     seen, sizes = urn.sums(places), urn.sizes[:, None].astype(totals.dtype)
@@ -118,10 +144,9 @@ def _reaches(urn: _Urn, seed: ArrayLike) -> Float[Array, "rungs 2"]:
         return divide(found[0] - centre, root_or_zero(spread))
 
     # All resamples are only ranked. The few on the rungs are then made again, differentiably.
-    ranked = argsort(pivots(_all_resamples(*lax.stop_gradient((urn, seen)), seed)))
-    chosen = ranked[np.stack([-_BEYOND, _BEYOND - 1], axis=1).ravel()]
-    own = jnp.minimum(urn.strata, len(sizes) - 1)[:, None]
-    drawn = jnp.minimum(urn.draws(seed, own, places, chosen), len(totals) - 1)
+    every = pivots(_all_resamples(*lax.stop_gradient((urn, seen)), seed))
+    chosen = rows_at(every, jnp.stack([REPLICATES - beyond, beyond - 1], axis=1).ravel())
+    drawn = jnp.minimum(urn.all_draws(seed, chosen), len(totals) - 1)
     found = pivots(statistic(urn.sums(drawn))).reshape(-1, 2)
     return jnp.maximum(found * jnp.array([1, -1], found.dtype), 0) * root_or_zero(variance)
 
@@ -131,7 +156,9 @@ def _urn_of(totals: Array, keys: Array, units: Units) -> _Urn:
     strata = jnp.where(units.present, units.strata, units.strata_count)
     ties = [] if units.weights is None else [units.weights]
     order = jnp.lexsort(lax.stop_gradient([*ties, keys, strata]))
-    sizes = jax.ops.segment_sum(jnp.ones(len(strata), jnp.int32), strata, units.strata_count)
+    sizes = group_sums(jnp.ones(len(strata), jnp.int32), strata, units.strata_count).astype(
+        jnp.int32
+    )
     weights = None if units.weights is None else units.weights[order]
     starts = jnp.cumsum(sizes, dtype=jnp.int32) - sizes
     return _Urn(jnp.where(units.present, totals, 0)[order], weights, strata[order], starts, sizes)
@@ -139,30 +166,45 @@ def _urn_of(totals: Array, keys: Array, units: Units) -> _Urn:
 
 def _all_resamples(urn: _Urn, seen: _Sums, seed: ArrayLike) -> Float[Array, "2 resamples"]:
     """Their estimates and variances. Weights that are all equal cancel, which halves the work."""
-    if urn.weights is None:
-        return _in_blocks(urn, seen, seed)
-    gaps = jnp.where(urn.strata < len(urn.sizes), urn.weights / urn.weights[0] - 1, 0)
-    return lax.cond(
-        jnp.abs(gaps).max() <= rounding(gaps.dtype),
-        lambda: _in_blocks(urn._replace(weights=None), _Sums(seen.t, seen.tt), seed),
-        lambda: _in_blocks(urn, seen, seed),
-    )
+
+    def with_counts(counts: Array | None) -> Array:
+        def equally() -> Array:
+            return _in_blocks(urn._replace(weights=None), _Sums(seen.t, seen.tt), seed, counts)
+
+        if urn.weights is None:
+            return equally()
+        gaps = jnp.where(urn.strata < len(urn.sizes), urn.weights / urn.weights[0] - 1, 0)
+        unequal = ~(jnp.abs(gaps).max() <= rounding(gaps.dtype))
+        return if_any(unequal, lambda: _in_blocks(urn, seen, seed, counts), equally)
+
+    if len(urn.totals) > _MOST_COUNTED:
+        return with_counts(None)
+    shared = shared_in_batch((urn.sizes, seed), urn.totals)
+    return lax.cond(shared, lambda: with_counts(urn.counts(seed)), lambda: with_counts(None))
 
 
-def _in_blocks(urn: _Urn, seen: _Sums, seed: ArrayLike) -> Float[Array, "2 resamples"]:
-    """A few units at a time, so that padding costs nothing."""
+def _in_blocks(
+    urn: _Urn, seen: _Sums, seed: ArrayLike, counts: Array | None
+) -> Float[Array, "2 resamples"]:
+    """A few units at a time, so that padding costs nothing. ``counts`` spare a gather."""
     resamples, dtype = jnp.arange(REPLICATES, dtype=jnp.uint32), urn.totals.dtype
+    rows = _BLOCK if counts is None else _COUNTED_BLOCK
 
     def add_stratum(stratum: Array, found: Array) -> Array:
         start, size = urn.starts[stratum], urn.sizes[stratum]
 
         def add_block(block: Array, sums: _Sums) -> _Sums:
-            steps = block * _BLOCK + jnp.arange(_BLOCK, dtype=jnp.int32)[:, None]
-            terms = urn.terms(urn.draws(seed, stratum, start + steps, resamples), steps < size)
-            return jax.tree.map(lambda total, rows: sum(rows, total), sums, terms)
+            steps = block * rows + jnp.arange(rows, dtype=jnp.int32)
+            if counts is not None:
+                once = urn.terms(jnp.minimum(start + steps, len(urn.totals) - 1), steps < size)
+                times = lax.dynamic_slice_in_dim(counts, start + steps[0], rows)
+                return jax.tree.map(lambda total, term: total + term @ times, sums, once)
+            drawn = urn.draws(seed, stratum, start + steps[:, None], resamples)
+            terms = urn.terms(drawn, steps[:, None] < size)
+            return jax.tree.map(lambda total, each: sum(each, total), sums, terms)
 
         nothing = jax.tree.map(lambda _: jnp.zeros(REPLICATES, dtype), seen)
-        sums = lax.fori_loop(jnp.int32(0), -(-size // _BLOCK), add_block, nothing)
+        sums = lax.fori_loop(jnp.int32(0), -(-size // rows), add_block, nothing)
         weight = None if seen.w is None else seen.w[stratum]
         return found + _in_stratum(sums, weight, size.astype(dtype))
 

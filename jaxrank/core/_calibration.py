@@ -38,16 +38,18 @@ def interval(
     if not is_calibrated(method):
         usual = found.interval(level, student=student or design._student)
         return log_symmetric(usual) if positive else usual
-    rungs, error = calibration(design, found, seed)
+    rungs, error = calibration(design, found, seed, level)
     usual = wald(found.estimate, error, level, found.freedom.reshape(error.shape))
     usual = (log_symmetric(usual) if positive else usual)._replace(std_error=found.std_error)
     wider = widened(usual, rungs, level)
     return wider._replace(low=jnp.maximum(wider.low, 0)) if positive else wider
 
 
-def calibration(design: Design, found: Linearization, seed: ArrayLike) -> tuple[Ladder, Array]:
+def calibration(
+    design: Design, found: Linearization, seed: ArrayLike, level: ArrayLike | None = None
+) -> tuple[Ladder, Array]:
     """The bootstrap's reaches, and the standard error for the Student interval that they widen."""
-    rungs = ladder(design._units(found.influence), seed) * found.unit
+    rungs = ladder(design._units(found.influence), seed, level) * found.unit
     error = found.std_error * jnp.sqrt(jnp.asarray(design._small_sample_factor, rungs.dtype))
     return rungs.reshape(*rungs.shape[:2], *error.shape), error
 

@@ -14,9 +14,9 @@ from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, Linearization, wald, welch
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import wilson_bounds
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.selection import first_reaching
-from jaxrank.numerics.sorting import changes, last_tied, sort_by
+from jaxrank.numerics.sorting import MOST_PAIRED, changes, last_tied, sort_by
 from jaxrank.numerics.student import student_multiplier
 
 Scalar = Float[Array, ""]
@@ -26,7 +26,7 @@ _OVERSHOOT = 0.5826
 _PULL = 0.3  # set by simulation, to keep the coverage at an AUC of 0.92
 
 
-@standard
+@traced_once()
 def compare(
     first: Design,
     second: Design,
@@ -37,6 +37,8 @@ def compare(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The first's mean, or ``statistic(values, weights)``, less the second's, after Welch."""
+    if statistic is None:
+        first, second = first._in_any_order(), second._in_any_order()
     one, other = (
         design._mean() if statistic is None else design._linearize(statistic)
         for design in (first, second)
@@ -47,7 +49,7 @@ def compare(
     if not is_calibrated(method):
         return wald(difference, error, level, freedom)
     ladders, unbiased = zip(
-        calibration(first, one, seed), calibration(second, other, seed), strict=True
+        calibration(first, one, seed, level), calibration(second, other, seed, level), strict=True
     )
     reach, freedom = welch(jnp.stack(unbiased), freedoms)
     usual = wald(difference, reach, level, freedom)._replace(std_error=error)
@@ -67,7 +69,7 @@ class Area(NamedTuple):
     parts: tuple[Linearization, Linearization]  # from each sample
 
 
-@standard
+@traced_once()
 def auc(
     first: Design,
     second: Design,
@@ -77,19 +79,23 @@ def auc(
     seed: ArrayLike = 0,
 ) -> Interval:
     """P(first < second) + P(tie) / 2. The interval holds the values that a rank test accepts."""
+    first, second = first._in_any_order(), second._in_any_order()
     found = area(first, second)
     multiplier = student_multiplier(jnp.asarray(level, found.estimate.dtype), found.freedom)
     usual = Interval(found.estimate, found.std_error, *area_limits(found, multiplier))
     if not is_calibrated(method):
         return usual
-    wider = widened(usual, area_ladder(first, second, found, seed), level)
+    wider = widened(usual, area_ladder(first, second, found, seed, level), level)
     return wider._replace(low=wider.low.clip(0, 1), high=wider.high.clip(0, 1))
 
 
-def area_ladder(first: Design, second: Design, found: Area, seed: ArrayLike) -> Ladder:
+def area_ladder(
+    first: Design, second: Design, found: Area, seed: ArrayLike, level: ArrayLike | None = None
+) -> Ladder:
     """The two samples' parts of the AUC's error add, as a difference's subtract."""
     one, other = (
-        calibration(*pair, seed)[0] for pair in zip((first, second), found.parts, strict=True)
+        calibration(*pair, seed, level)[0]
+        for pair in zip((first, second), found.parts, strict=True)
     )
     return of_difference(one, other[:, ::-1])
 
@@ -136,6 +142,11 @@ def _placements(design: Design, among: Design) -> Float[Array, " points"]:
 
 def share_below(values: Array, weights: Array, x: Array, slack: ArrayLike = 0) -> Array:
     """The share of the weight below each x. What ties with it, to within ``slack``, counts half."""
+    if len(values) <= MOST_PAIRED:
+        low, high = (x - slack)[:, None], (x + slack)[:, None]
+        halves = jnp.where(values < low, weights, 0) + jnp.where(values <= high, weights, 0)
+        missing = jnp.isnan(x) | jnp.isnan(values).any()
+        return jnp.where(missing, jnp.nan, halves.sum(axis=1) / (2 * weights.sum()))
     ordered, weights = sort_by(values, weights)
     below = jnp.append(0, jnp.cumsum(weights))
     sides = jnp.searchsorted(ordered, x - slack), jnp.searchsorted(ordered, x + slack, "right")

@@ -16,7 +16,7 @@ from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.numerics import kolmogorov
-from jaxrank.numerics.arrays import finite_padding
+from jaxrank.numerics.arrays import finite_padding, largest_size
 from jaxrank.numerics.sorting import sort_by
 
 SIDES = ("two-sided", "lower", "upper")
@@ -58,6 +58,10 @@ class Design:
         raise NotImplementedError
 
     # What follows serves every design, unless its paper does otherwise.
+
+    def _in_any_order(self) -> "Design":
+        """The same design, for a statistic that takes its `points` in any order."""
+        return self
 
     @property
     def _freedom(self) -> Array:
@@ -108,12 +112,14 @@ class Design:
 
     def _from_influence(self, estimate: Array, influence: Array) -> Linearization:
         influence = influence.reshape(len(influence), -1)
-        fixed, carried = lax.stop_gradient(influence), self.points()[1][:, None] != 0
-        least = jnp.where(carried, fixed, jnp.inf).min(axis=0)
-        most = jnp.where(carried, fixed, -jnp.inf).max(axis=0)
+        weights = self.points()[1]
+        fixed, carried = lax.stop_gradient(influence), weights[:, None] != 0
+        # Half the furthest distance from one of them, since the whole could overflow.
+        halves = fixed / 2 - _weighted.origin(fixed, weights) / 2
+        unit = largest_size(jnp.where(carried, halves, 0).T)
         # What centring leaves of a constant is rounding.
-        constant = least == most
-        unit = jnp.where(constant, 1, jnp.maximum(most, -least))
+        constant = unit == 0
+        unit = jnp.where(constant, 1, unit)
         influence = jnp.where(constant, 0, influence / unit)
         return Linearization(estimate, influence, unit, *self.covariance(influence))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +15,10 @@ from jaxrank.core._calibration import interval, is_calibrated
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
-from jaxrank.numerics.arrays import divide, finite_padding, root_or_zero
-from jaxrank.numerics.modes import standard
-from jaxrank.numerics.newton import Root, System, solve_system
+from jaxrank.numerics.arrays import divide, finite_padding, gram, largest_size, root_or_zero, stored
+from jaxrank.numerics.linear import inverse, product
+from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.newton import Root, System, magnification, solve_system
 
 Score = Callable[[Array, Array, Array], Any]
 Terms = Callable[[Array, Joint], Float[Array, "units unknowns"]]
@@ -53,14 +54,14 @@ def solve(
     """
 
     def solved(design: Design) -> Interval:
-        design, joint = design._joint(covariates)
+        design, joint = design._in_any_order()._joint(covariates)
         found, _, _ = _linearized_root(design, joint, partial(terms_of, score), start)
         return interval(design, found, level, method, seed)
 
     return solved(design) if covariates is None else design._for_covariates(solved)
 
 
-@standard
+@traced_once()
 def regression(
     design: Design,
     covariates: Float[ArrayLike, "rows ..."],
@@ -73,7 +74,7 @@ def regression(
     """The "linear" or "logistic" regression's coefficients, intercept first. See `solve`."""
 
     def fitted(design: Design) -> Interval:
-        design, joint = design._joint(covariates)
+        design, joint = design._in_any_order()._joint(covariates)
         found = linearized_regression(design, joint, family, is_calibrated(method))
         return interval(design, found, level, method, seed, student=True)
 
@@ -123,7 +124,7 @@ def _linearized_root(
     sensitivity = _sensitivity(system, root.x)
     influence = terms(root.x) @ sensitivity.T
     # The influences of a perfect fit are the root's own rounding, and no sign of variation.
-    reach = jnp.abs(sensitivity) @ jnp.abs(jnp.linalg.inv(sensitivity)) @ jnp.abs(root.x)
+    reach = jnp.abs(sensitivity) @ jnp.abs(inverse(sensitivity)) @ jnp.abs(root.x)
     perfect = jnp.abs(weights) @ jnp.abs(influence) <= 4 * jnp.finfo(weights.dtype).eps * reach
     influence = jnp.where(perfect.all(), 0, influence)
     return design._from_influence(root.x.reshape(start.shape), influence), root, system
@@ -138,54 +139,74 @@ def linearized_regression(
     weights, response = design.points()[1], joint.unbiased_values()
     terms, to_given = _standardised(joint.covariates, weights)
     origin = _weighted.origin(response, weights) if family == "linear" else 0
-
-    def expected(fitted: Array) -> Array:
-        return fitted if family == "linear" else jax.nn.sigmoid(fitted)
-
-    def residuals(theta: Array) -> Array:
-        return response - origin - expected(terms @ theta)
-
-    system = System(
-        lambda theta: (weights * residuals(theta)) @ terms,
-        lambda theta: residuals(theta)[:, None] * terms,
-        weights,
-    )
-    theta = solve_system(system, jnp.zeros(len(to_given), weights.dtype)).x
-    moves = terms @ _sensitivity(system, theta).T
-    pulls = moves @ to_given.T  # of a residual of 1
+    fit = _least_squares if family == "linear" else _logistic
+    theta, fitted, variances, inverted = fit(terms, response - origin, weights)
+    residuals = response - origin - fitted
+    pulls = product(product(to_given, inverted), terms)  # of a residual of 1
     # The residuals of a perfect fit are rounding, and no sign of variation.
-    missed, largest = (jnp.abs(weights * part).max() for part in (residuals(theta), response))
+    missed, largest = (largest_size(weights * part) for part in (residuals, response))
     perfect = missed <= 64 * jnp.finfo(weights.dtype).eps * largest
-    influence = jnp.where(perfect, 0, residuals(theta))[:, None] * pulls
-    found = design._from_influence((to_given @ theta).at[0].add(origin), influence)
-    # In both families the slope of the mean is the model's variance.
-    variances = jax.vmap(jax.grad(expected))(terms @ theta)
-    units = effective_units((weights * jnp.sqrt(variances))[:, None] * pulls, design._unit_totals)
+    influence = (jnp.where(perfect, 0, residuals) * pulls).T
+    found = design._from_influence(product(to_given, theta).at[0].add(origin), influence)
+    units = effective_units((weights * jnp.sqrt(variances) * pulls).T, design._unit_totals)
     found = found._replace(freedom=jnp.clip(units - 1, 1, design._freedom))
     if not calibrated:
         return found
-    leverage = jnp.clip(weights * variances * (moves * terms).sum(axis=1), 0, _MOST_LEVERAGE)
-    return found._replace(influence=found.influence / (1 - leverage[:, None]))
+    own = weights * variances * (product(inverted, terms) * terms).sum(axis=0)
+    return found._replace(influence=found.influence / (1 - own.clip(0, _MOST_LEVERAGE)[:, None]))
+
+
+class _Fit(NamedTuple):
+    """The coefficients, each row's mean and model variance, and the inverse of the information."""
+
+    theta: Float[Array, " terms"]
+    fitted: Float[Array, " rows"]
+    variances: Float[Array, " rows"]
+    inverted: Float[Array, "terms terms"]
+
+
+def _least_squares(terms: Float[Array, "terms rows"], response: Array, weights: Array) -> _Fit:
+    information = gram(terms.T, weights)
+    inverted = inverse(information)
+    inverted = jnp.where(magnification(information, inverted)[1], jnp.nan, inverted)
+    theta = product(inverted, product(terms, weights * response))
+    # The normal equations square the condition number, and their residuals win the digits back.
+    theta += product(inverted, product(terms, weights * (response - product(theta, terms))))
+    return _Fit(theta, product(theta, terms), jnp.ones_like(weights), inverted)
+
+
+def _logistic(terms: Float[Array, "terms rows"], response: Array, weights: Array) -> _Fit:
+    def fitted(theta: Array) -> Array:
+        return jax.nn.sigmoid(product(theta, terms))
+
+    system = System(
+        lambda theta: product(terms, weights * (response - fitted(theta))),
+        lambda theta: ((response - fitted(theta)) * terms).T,
+        weights,
+    )
+    theta = solve_system(system, jnp.zeros(len(terms), weights.dtype)).x
+    variances = fitted(theta) * (1 - fitted(theta))
+    return _Fit(theta, fitted(theta), variances, inverse(gram(terms.T, weights * variances)))
 
 
 def effective_units(
     errors: Float[Array, "rows unknowns"], unit_totals: Callable[[Array], Array]
 ) -> Array:
     """Kish's effective number of the independent units behind each coefficient's variance."""
-    shares = unit_totals(divide(errors, lax.stop_gradient(jnp.abs(errors).max(axis=0))) ** 2)
+    shares = unit_totals(divide(errors, largest_size(errors.T)) ** 2)
     return divide(shares.sum(axis=0) ** 2, (shares**2).sum(axis=0))
 
 
 def _sensitivity(system: System, root: Array) -> Float[Array, "unknowns unknowns"]:
     """The root's derivative in the total, by the implicit function theorem."""
-    return -jnp.linalg.inv(jax.jacfwd(system.total)(root))
+    return -inverse(jax.jacfwd(system.total)(root))
 
 
 def _standardised(covariates: Array, weights: Array) -> tuple[Array, Array]:
-    """An intercept and centred, scaled columns, and the matrix that carries coefficients back."""
-    shares = lax.stop_gradient(jnp.abs(weights) / jnp.abs(weights).sum())
-    centre = shares @ lax.stop_gradient(covariates)
-    inverse_scale = divide(1, shares @ jnp.abs(lax.stop_gradient(covariates) - centre))
-    terms = jnp.pad((covariates - centre) * inverse_scale, ((0, 0), (1, 0)), constant_values=1)
+    """An intercept and centred, scaled covariates, as rows, and the matrix that undoes that."""
+    shares, fixed = lax.stop_gradient((jnp.abs(weights) / jnp.abs(weights).sum(), covariates.T))
+    centre = product(fixed, shares)
+    inverse_scale = divide(1, product(jnp.abs(fixed - centre[:, None]), shares))
+    scaled = (covariates.T - centre[:, None]) * inverse_scale[:, None]
     to_given = jnp.diag(jnp.append(1, inverse_scale)).at[0, 1:].set(-centre * inverse_scale)
-    return terms, to_given
+    return stored(jnp.pad(scaled, ((1, 0), (0, 0)), constant_values=1)), to_given

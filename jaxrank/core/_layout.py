@@ -7,11 +7,12 @@ correction, and later stages need not be described.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.ops import segment_sum
+from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Shaped
 
-from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.arrays import divide, gram, unfolded
+from jaxrank.numerics.groups import group_sums, last_in_group, of_own_group
 from jaxrank.numerics.sorting import earlier_in_group
 from jaxrank.numerics.student import student_multiplier
 
@@ -22,33 +23,71 @@ _BORROWED_EVENTS = 2
 class Layout(NamedTuple):
     """Which cluster holds each row, and which stratum each cluster."""
 
-    clusters: Int[Array, " rows"]
+    clusters: Int[Array, " rows"] | None  # None if each row is one
     strata: Int[Array, " clusters"]
-    present: Bool[Array, " clusters"]
+    frequencies: Shaped[Array, " clusters"]  # how many alike ones each stands for; 0 for padding
     sizes: Float[Array, " strata"]  # in clusters
+
+    @property
+    def present(self) -> Bool[Array, " clusters"]:
+        return self.frequencies != 0
 
     @property
     def freedom(self) -> Float[Array, ""]:
         """The clusters less the strata."""
         return jnp.maximum(jnp.maximum(self.sizes - 1, 0).sum(), 1)
 
-    def totals(self, rows: Float[Array, "rows ..."]) -> Float[Array, "clusters ..."]:
-        return segment_sum(rows, self.clusters, len(self.strata))
+    @property
+    def factors(self) -> Float[Array, " strata"]:
+        """The survey rule's multiple of each stratum's sum of squares. NaN for a lone cluster."""
+        return jnp.where(self.sizes == 1, jnp.nan, divide(self.sizes, self.sizes - 1))
 
-    def deviations(self, terms: Float[Array, "rows entries"]) -> Float[Array, "clusters entries"]:
-        """Each cluster's total, less the mean of those in its stratum."""
-        totals = self.totals(terms)
-        means = divide(segment_sum(totals, self.strata, len(self.sizes)), self.sizes[:, None])
-        found = totals - means[self.strata]
+    def totals(self, rows: Float[Array, "rows ..."]) -> Float[Array, "clusters ..."]:
+        return rows if self.clusters is None else group_sums(rows, self.clusters, len(self.strata))
+
+    def stratum_sums(
+        self, totals: Float[Array, "clusters entries"]
+    ) -> Float[Array, "strata entries"]:
+        return group_sums(self.frequencies[:, None] * totals, self.strata, len(self.sizes))
+
+    def centred(
+        self, terms: Float[Array, "rows entries"]
+    ) -> tuple[Float[Array, "strata entries"], Float[Array, "clusters entries"]]:
+        """Each stratum's mean total, and each cluster's total less that mean."""
+        totals, present, count = self.totals(terms), self.present[:, None], len(self.sizes)
+        # Measured from one of its own, a constant stratum has a variance of exactly 0.
+        origins = totals[last_in_group(jnp.where(self.present, self.strata, count), count)]
+        shifted = jnp.where(present, totals - of_own_group(origins, self.strata), 0)
+        means = divide(self.stratum_sums(shifted), self.sizes[:, None])
+        deviations = jnp.where(present, shifted - of_own_group(means, self.strata), 0)
+        if self.clusters is None:
+            return origins + means, deviations
         # Clusters that are all alike differ by rounding, which is no sign of variation.
-        rounding = 64 * jnp.finfo(terms.dtype).eps * self.totals(jnp.abs(terms))
-        alike = ((jnp.abs(found) <= rounding) | ~self.present[:, None]).all(axis=0)
-        return jnp.where(self.present[:, None] & ~alike, found, 0)
+        rounding = 64 * jnp.finfo(terms.dtype).eps * self.totals(jnp.abs(lax.stop_gradient(terms)))
+        alike = (jnp.abs(deviations) <= rounding).all(axis=0)
+        return origins + means, jnp.where(alike, 0, deviations)
+
+    def products(
+        self, deviations: Float[Array, "clusters entries"], factors: Float[Array, " strata"]
+    ) -> Float[Array, "entries entries"]:
+        """The strata's sums of squares and products, each times its factor, added up."""
+        return gram(deviations, self.frequencies * of_own_group(factors, self.strata))
 
     def covariance(self, terms: Float[Array, "rows entries"]) -> Float[Array, "entries entries"]:
         """That of the sum of the rows' terms. It is NaN if a stratum has only one cluster."""
-        deviations = self.deviations(terms)
-        return (deviations.T * self._factors[self.strata]) @ deviations
+        return self.products(self.centred(terms)[1], self.factors)
+
+    def in_order(self, order: Int[Array, " rows"]) -> "Layout":
+        """That of the same rows in another order."""
+        if self.clusters is not None:
+            return self._replace(clusters=self.clusters[order])
+        return self._replace(strata=self.strata[order], frequencies=self.frequencies[order])
+
+    def first(self, rows: int) -> "Layout":
+        """That of so many leading rows, where no other row is in a cluster."""
+        if self.clusters is not None:
+            return self._replace(clusters=self.clusters[:rows])
+        return self._replace(strata=self.strata[:rows], frequencies=self.frequencies[:rows])
 
     def running_variance(
         self, weights: Float[Array, "rows sources"], below: Float[Array, "rows sources"]
@@ -58,15 +97,16 @@ class Layout(NamedTuple):
         A row has weight in one source, and ``below`` is each source's share of its own so far.
         """
         own = weights.sum(axis=1)
+        clusters = jnp.arange(len(own)) if self.clusters is None else self.clusters
 
         def squared_totals(groups: Array, factors: Array) -> Array:
-            whole, scaled = segment_sum(weights, groups, len(factors)), factors[groups] * own
+            whole, scaled = group_sums(weights, groups, len(factors)), factors[groups] * own
             reached = jnp.cumsum(scaled * (own + 2 * earlier_in_group(groups, own)))
             mixed = jnp.cumsum(scaled[:, None] * whole[groups], axis=0)
-            return reached + ((below @ ((whole.T * factors) @ whole) - 2 * mixed) * below).sum(1)
+            return reached + ((below @ gram(whole, factors) - 2 * mixed) * below).sum(1)
 
-        of_clusters = squared_totals(self.clusters, self._factors[self.strata])
-        of_strata = squared_totals(self.strata[self.clusters], divide(self._factors, self.sizes))
+        of_clusters = squared_totals(clusters, self.factors[self.strata])
+        of_strata = squared_totals(self.strata[clusters], divide(self.factors, self.sizes))
         return jnp.maximum(of_clusters - of_strata, 0)
 
     def inflation(
@@ -82,23 +122,28 @@ class Layout(NamedTuple):
         borrowed = _BORROWED_EVENTS * event
         return divide(variance + borrowed, simple + borrowed, 1) * (own / usual) ** 2
 
-    @property
-    def _factors(self) -> Float[Array, " strata"]:
-        return jnp.where(self.sizes == 1, jnp.nan, divide(self.sizes, self.sizes - 1))
-
 
 def layout_of(
-    weights: Float[Array, " rows"], strata: ArrayLike | None, clusters: ArrayLike | None
+    weights: Float[Array, " rows"],
+    strata: ArrayLike | None,
+    clusters: ArrayLike | None,
+    strata_count: int | None = None,
+    cluster_count: int | None = None,
 ) -> Layout:
-    """From each row's stratum and cluster, numbered from 0 and below the number of rows.
+    """From each row's stratum and cluster, numbered from 0 and below the counts or else the rows.
 
     Every result is NaN if a number is out of range, or a cluster lies in two strata.
     """
-    rows, used = len(weights), weights != 0
-    clusters = jnp.arange(rows) if clusters is None else jnp.asarray(clusters)
+    rows, used = len(weights), unfolded(weights) != 0
+    strata_count = 1 if strata is None else strata_count or rows
     strata = jnp.zeros(rows, int) if strata is None else jnp.asarray(strata)
-    own_clusters, own_strata = (part.clip(0, rows - 1) for part in (clusters, strata))
-    homes = jnp.full(rows, -1).at[own_clusters].max(jnp.where(used, own_strata, -1))
-    sound = ~used | ((own_clusters == clusters) & (homes[own_clusters] == strata))
-    sizes = segment_sum((homes >= 0).astype(weights.dtype), homes.clip(0), rows)
-    return Layout(own_clusters, homes.clip(0), homes >= 0, jnp.where(sound.all(), sizes, jnp.nan))
+    homes, own_clusters = jnp.where(used, strata.clip(0, strata_count - 1), -1), None
+    sound = homes == strata
+    if clusters is not None:
+        cluster_count = cluster_count or rows
+        own_clusters = jnp.asarray(clusters).clip(0, cluster_count - 1)
+        homes = jnp.full(cluster_count, -1).at[own_clusters].max(homes)
+        sound = (own_clusters == jnp.asarray(clusters)) & (homes[own_clusters] == strata)
+    sizes = group_sums((homes >= 0).astype(weights.dtype), homes.clip(0), strata_count)
+    sizes = jnp.where((sound | ~used).all(), sizes, jnp.nan)
+    return Layout(own_clusters, homes.clip(0), homes >= 0, sizes)

@@ -15,7 +15,7 @@ from jaxrank.core._calibration import interval, is_calibrated
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 
 
 @standard
@@ -31,7 +31,7 @@ def functional(
     return interval(design, design._linearize(statistic), level, method, seed)
 
 
-@standard
+@traced_once()
 def mean(
     design: Design, *, level: ArrayLike = 0.95, method: str | None = None, seed: ArrayLike = 0
 ) -> Interval:
@@ -44,10 +44,11 @@ def mean(
     >>> float(jr.core.mean(subjects).estimate)
     5.0
     """
+    design = design._in_any_order()
     return interval(design, design._mean(), level, method, seed)
 
 
-@standard
+@traced_once()
 def variance(
     design: Design,
     *,
@@ -60,11 +61,12 @@ def variance(
 
     The interval is symmetric in the logarithm, unless the estimate can be negative.
     """
+    design = design._in_any_order()
     found = design._variance(estimator)
     return interval(design, found, level, method, seed, positive=not design._signed)
 
 
-@standard
+@traced_once()
 def quantile(
     design: Design,
     probability: Float[ArrayLike, "*shape"],
@@ -73,11 +75,12 @@ def quantile(
     method: str | None = None,
 ) -> Interval:
     """Quantiles. Their limits are observations or infinite, and need no density."""
+    design = design._in_any_order()
     limits = design._calibrated_quantile if is_calibrated(method) else design._quantile
     return limits(probability, level)
 
 
-@standard
+@traced_once()
 def trimmed_mean(
     design: Design,
     trim: ArrayLike = 0.1,
@@ -90,7 +93,7 @@ def trimmed_mean(
     return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level, method, seed)
 
 
-@standard
+@traced_once()
 def winsorized_mean(
     design: Design,
     trim: ArrayLike = 0.1,
@@ -103,7 +106,7 @@ def winsorized_mean(
     return _of_ordered(design, partial(_weighted.winsorized_mean, trim=trim), level, method, seed)
 
 
-@standard
+@traced_once()
 def interquartile_range(
     design: Design, *, level: ArrayLike = 0.95, method: str | None = None, seed: ArrayLike = 0
 ) -> Interval:
@@ -111,7 +114,7 @@ def interquartile_range(
     return _of_ordered(design, _weighted.interquartile_range, level, method, seed)
 
 
-@standard
+@traced_once()
 def l_statistic(
     design: Design,
     weight_function: Callable[[Array], ArrayLike] | None = None,
@@ -129,7 +132,7 @@ def l_statistic(
     )
 
 
-@standard
+@traced_once()
 def proportion(
     design: Design,
     x: Float[ArrayLike, "*shape"],
@@ -142,13 +145,13 @@ def proportion(
     return limits(jnp.asarray(x), level)
 
 
-@standard
+@traced_once()
 def band(design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95) -> Interval:
     """F at each x, with limits that hold everywhere at once. The standard errors are pointwise."""
-    return design._band(jnp.asarray(x), level)
+    return design._in_any_order()._band(jnp.asarray(x), level)
 
 
-@standard
+@traced_once()
 def tolerance_interval(
     design: Design,
     content: ArrayLike = 0.9,
@@ -159,10 +162,12 @@ def tolerance_interval(
     lower_share: ArrayLike = 0.5,
 ) -> tuple[Array, Array]:
     """Limits that hold the share ``content`` of the population: not finite with too few units."""
+    design = design._in_any_order()
     return design._tolerance_limits(content, level, side, is_calibrated(method), lower_share)
 
 
 def _of_ordered(
     design: Design, statistic: Functional, level: ArrayLike, method: str | None, seed: ArrayLike
 ) -> Interval:
+    design = design._in_any_order()
     return interval(design, design._linearize(statistic, monotone=True), level, method, seed)

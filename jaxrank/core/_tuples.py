@@ -9,7 +9,7 @@ from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._tiles import all_components
 from jaxrank.core._urns import Kernel, Urns
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 
 
 @standard
@@ -33,7 +33,7 @@ def u_statistic(
     return interval(design, found, level, method, seed)
 
 
-@standard
+@traced_once()
 def covariance(
     design: Design,
     covariate: Float[ArrayLike, " rows"],
@@ -49,7 +49,7 @@ def covariance(
     return interval(design, found, level, method, seed)
 
 
-@standard
+@traced_once()
 def kendall_tau(
     design: Design,
     covariate: Float[ArrayLike, " rows"],
@@ -79,6 +79,7 @@ def drawn_from(
     """The design that sums the tuples, and its urns. Covariates follow the value in each row."""
     if covariates is not None or is_unbiased(estimator):
         design = design._independent_draws()
+    design = design._in_any_order()
     if covariates is None:
         return design, design._urns(estimator)
     design, joint = design._joint(covariates)

@@ -15,11 +15,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._influence import declared_size, may_be_signed
-from jaxrank.numerics.arrays import as_floats, divide, finite_padding
+from jaxrank.numerics.arrays import as_floats, divide, finite_padding, largest_size
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort, last_tied, sort_by, unless
+from jaxrank.numerics.sorting import argsort, last_tied, position, sort_by, unless
 
 Points = Float[ArrayLike, " n"]
 
@@ -37,7 +37,9 @@ def weighted_points(values: Points, weights: Points) -> tuple[Array, Array]:
 
 def origin(values: Float[Array, "n ..."], weights: Float[Array, " n"]) -> Array:
     """One of the values to measure from, so that a large common level costs no digits."""
-    return lax.stop_gradient(values[jnp.argmax(jnp.abs(weights))])
+    heaviest = jnp.abs(weights) == largest_size(weights)
+    rows = jnp.arange(len(weights), dtype=jnp.int32)  # a CPU would not vectorise argmax
+    return lax.stop_gradient(values[jnp.where(heaviest, rows, rows[-1]).min()])
 
 
 @standard
@@ -62,8 +64,22 @@ def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float
         share = jnp.where(values <= x[..., None], weights, 0).sum(axis=-1)
     else:
         ordered, masses = sort_by(values, weights)
-        share = jnp.append(0, jnp.cumsum(masses))[jnp.searchsorted(ordered, x, side="right")]
+        share = jnp.append(0, jnp.cumsum(masses))[position(ordered, x, side="right")]
     return jnp.where(jnp.isnan(values).any() | jnp.isnan(x), jnp.nan, share)
+
+
+def running_shares(
+    ordered: Float[Array, " n"], shares: Float[Array, "n sources"]
+) -> Float[Array, "n sources"]:
+    """Each source's share of its own weight at or below each of the values, which are in order."""
+    running = lax.cummax(jnp.cumsum(shares, axis=0))
+    return divide(running, running[-1])[last_tied(ordered)]
+
+
+def heights_at(jumps: Array, heights: Array, x: ArrayLike) -> Array:
+    """The step function that is 0 before its first jump."""
+    heights = jnp.concatenate([jnp.zeros_like(heights[:1]), heights])
+    return heights[position(jumps, jnp.asarray(x), side="right")]
 
 
 @jax.custom_jvp

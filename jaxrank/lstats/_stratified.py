@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jaxrank._engine.surveyed import Surveyed, few_clusters, refuse_complex
 from jaxrank._inputs.sampling import Sampling
 from jaxrank._results import Estimate, Summary
-from jaxrank.core.rr._complex import DirectSurvey
+from jaxrank.core._rows import WeightedSample
 from jaxrank.lstats._fit import RepeatedFit
 
 
@@ -27,9 +27,7 @@ class StratifiedFit(Surveyed, RepeatedFit):  # type: ignore[misc]
     def _scaled(self) -> tuple[Any, float]:
         values, weights = self._sample[:2]
         layout = self._sampling.layout(np.arange(self.n_measurements), len(values))
-        sources, sizes = np.zeros(len(values), np.int32), np.full(1, float(self.n_measurements))
-        parts: list[Any] = [values, sources, weights, np.ones(1), sizes, layout]
-        return DirectSurvey(*parts), self._unit
+        return WeightedSample(values, weights, layout), self._unit
 
     def _doubts(self) -> tuple[str, ...]:
         return self.notes + few_clusters(self._scaled[0].layout)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxrank._runtime import Replay, all_steps
+from jaxrank._runtime import Replay, all_steps, scan_parts
 from jaxrank.core.sampling._choice import marked_choice
 
 _MARK: str = marked_choice.__name__  # type: ignore[attr-defined]
@@ -85,14 +85,8 @@ def _together(log_chances: Array, unreachable: Array, draws: Array) -> Chosen:
 
 
 def _scan(step: Any, given: list[Any], hold: Hold) -> tuple[list[Any], Chosen]:
-    body = step.params["jaxpr"]
-
-    # JAX's releases record the parts in different ways, but what is scanned has one more axis.
-    def whole(outer: Sequence[Any], inner: Sequence[Any]) -> int:
-        return sum(a.aval.ndim == b.ndim for a, b in zip(outer, inner, strict=True))
-
-    carried, unscanned = whole(step.outvars, body.out_avals), whole(step.invars, body.in_avals)
-    fixed = given[: unscanned - carried]
+    body, (constants, carried) = step.params["jaxpr"], scan_parts(step)
+    fixed, unscanned = given[:constants], constants + carried
 
     def advance(carry: list[Any], rows: list[Any]) -> tuple[list[Any], Any]:
         results, chosen = _replay(body, [*fixed, *carry, *rows], hold)

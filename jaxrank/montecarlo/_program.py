@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
 from jaxrank._runtime import PLAIN_SUMS, USUAL, Computation, Settings, cached, in_parallel
-from jaxrank.montecarlo._footprint import largest_row, longest_operand, steps_in_use, working_memory
+from jaxrank.montecarlo._footprint import footprint, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
 
@@ -27,7 +27,6 @@ _SHORT_SUM = 2**12  # a plain sum of so few terms loses nothing that matters
 # One call runs several chunks in turn, but returns soon enough to show progress and to save.
 _MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.1
 _CALLS_TO_SHARE = 16  # among threads
-_ODD_ROWS = 7919  # a length that no array of the trial's own is likely to have
 _SHARE_OF_MEMORY = 1 / 8  # for one call, and twice that for all that are under way
 
 
@@ -58,7 +57,7 @@ def compile_trial(
         return build()
     # Lowering takes longer than many a study does.
     context = tuple(trial.operands), tuple(devices), most, chunk_size, memory, Settings.current()
-    size = sum(getattr(constant, "nbytes", 0) for constant in trial.constants)
+    size = sum(getattr(constant, "nbytes", 0) for constant in trial.trace.consts)
     return cached(("trial", trial.fingerprint, context), build, size)
 
 
@@ -67,10 +66,10 @@ def _fitted_program(
 ) -> Program:
     """With the largest chunk, up to ``most``, that suits the caches and the memory."""
     on_cpu = devices[0].platform == "cpu"
-    keys = jax.eval_shape(jax.vmap(replicate_key), *[np.zeros(_ODD_ROWS, np.uint32)] * 2)
-    steps = steps_in_use(jax.make_jaxpr(_each(trial))(keys, trial.operands))
-    row = max(largest_row(steps, _ODD_ROWS), trial.output_bytes)
-    fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // row
+    used = footprint(trial.folded)
+    row, stored = (max(size, trial.output_bytes) for size in (used.largest, used.stored))
+    fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // stored
+    fitting = min(fitting, _ACCELERATOR_ARRAY_BYTES // row)  # in case XLA stores that after all
     chunk = most if chunk_size else min(most, _power_of_two_within(fitting))
     if chunk * row > _MOST_ARRAY_BYTES:
         raise InputError(
@@ -78,7 +77,7 @@ def _fitted_program(
             f"GiB, past the limit of {_MOST_ARRAY_BYTES >> 30}. Lower chunk_size."
         )
 
-    options = PLAIN_SUMS if longest_operand(steps, _ODD_ROWS) <= _SHORT_SUM else USUAL
+    options = PLAIN_SUMS if used.longest <= _SHORT_SUM else USUAL
     mesh = Mesh(np.array(devices), (_AXIS,))
     while True:
         program = _compile(trial, mesh, chunk, options)
@@ -106,10 +105,13 @@ def _each(trial: Trial) -> Callable[..., list[jax.Array]]:
     """The trial at each of some keys."""
 
     def each(keys: jax.Array, operands: Any) -> list[jax.Array]:
+        def one(key: jax.Array) -> list[jax.Array]:
+            return trial.folded(key, *jax.tree.leaves(operands))
+
         try:
-            return jax.vmap(trial.function, (0, None))(keys, operands)
+            return jax.vmap(one)(keys)
         except (NotImplementedError, ValueError):  # as for a callback with no vmap_method
-            return lax.map(lambda key: trial.function(key, operands), keys)
+            return lax.map(one, keys)
 
     return each
 
@@ -129,8 +131,9 @@ def _lower(mesh: Mesh, chunk: int, most_rounds: int, trial: Trial) -> Computatio
     def on_one_device(seed: Any, start: Any, rounds: Any, operands: Any) -> list[jax.Array]:
         place = lax.axis_index(_AXIS).astype(jnp.uint32) if mesh.size > 1 else 0
         first = start + place * chunk + jnp.arange(chunk, dtype=jnp.uint32)
-        numbers = first + width * jnp.arange(most_rounds, dtype=jnp.uint32)[:, None]
-        keys = jax.vmap(jax.vmap(partial(replicate_key, seed)))(numbers)
+        keys = replicate_key(
+            seed, first + width * jnp.arange(most_rounds, dtype=jnp.uint32)[:, None]
+        )
 
         def add_round(done: jax.Array, held: list[jax.Array]) -> list[jax.Array]:
             return [

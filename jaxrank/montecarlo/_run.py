@@ -186,7 +186,9 @@ def checked_progress(progress: Any) -> bool | None:
 
 def _refuse_frozen_draws(trial: Trial, program: Program, drew: bool) -> None:
     def again() -> Computation:
-        return program.lower(trial.afresh())
+        fresh = trial.afresh()
+        same = fresh.fingerprint is not None and fresh.fingerprint == trial.fingerprint
+        return program.computation if same else program.lower(fresh)
 
     refuse_frozen_draws(program.computation, again, "trial", suspected=drew)
 

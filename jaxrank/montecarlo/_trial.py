@@ -1,9 +1,9 @@
 """A user's trial, traced afresh for each run so that a changed global variable is never missed."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +12,8 @@ import numpy as np
 from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Computation, array_digest, fingerprint, headline, tracing
+from jaxrank._runtime import Computation, Folded, array_digest, fingerprint, fold, headline, tracing
+from jaxrank.core.sampling._keys import fold_in
 
 _ADVICE = (
     "Write the trial with jax.numpy and jr.core, not numpy, scipy or math, and with jnp.where in "
@@ -45,13 +46,18 @@ class Trial:
     outputs: tuple[Output, ...]
     structure: PyTreeDef
     fingerprint: Hashable | None
-    constants: tuple[Any, ...]
+    trace: Any
     afresh: Callable[[], "Trial"]  # runs the user's Python again
 
-    @cached_property
+    @functools.cached_property
     def computation(self) -> Computation:
         """One replicate, which is the same whatever the chunks and the devices."""
         return Computation(self.function, any_key(), self.operands)
+
+    @functools.cached_property
+    def folded(self) -> Folded:
+        """``function``, of a key and the operands' leaves, less what depends on neither."""
+        return fold(self.trace)
 
     @property
     def operand_digests(self) -> dict[str, str]:
@@ -63,7 +69,8 @@ class Trial:
 
 
 def replicate_key(seed: Any, index: Any) -> jax.Array:
-    return jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), index)
+    """For any array of indices."""
+    return fold_in(jax.random.key(seed, impl="threefry2x32"), jnp.asarray(index, jnp.uint32))
 
 
 def trace(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> Trial:
@@ -114,7 +121,7 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
         outputs,
         structure,
         fingerprint(computation),
-        tuple(computation.consts),
+        computation,
         lambda: _trace(trial, arguments, operands),
     )
 
@@ -130,8 +137,13 @@ def _as_output(leaf: Any, name: str) -> jax.Array:
     return jnp.asarray(leaf)
 
 
+@functools.cache
 def any_key() -> jax.ShapeDtypeStruct:
-    return jax.eval_shape(replicate_key, 0, 0)
+    return jax.eval_shape(_some_key)
+
+
+def _some_key() -> jax.Array:
+    return jax.random.key(0, impl="threefry2x32")
 
 
 def _is_key(dtype: Any) -> bool:

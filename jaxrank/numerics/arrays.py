@@ -4,6 +4,7 @@ from typing import NoReturn, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array
@@ -14,6 +15,7 @@ Inputs = TypeVar("Inputs")
 
 # Unrolled loops run faster and compile slower.
 MOST_UNROLLED = 8
+_MOST_FOLDED = 2**12
 
 
 def as_floats(*arrays: ArrayLike) -> tuple[Array, ...]:
@@ -21,6 +23,19 @@ def as_floats(*arrays: ArrayLike) -> tuple[Array, ...]:
     converted = [jnp.asarray(array) for array in arrays]
     dtype = jnp.result_type(*converted, float)
     return tuple(array.astype(dtype) for array in converted)
+
+
+def concrete(array: ArrayLike) -> np.ndarray | None:
+    """The array in NumPy, or None if it is being traced."""
+    try:
+        return np.asarray(array)
+    except jax.errors.TracerArrayConversionError:
+        return None
+
+
+def unfolded(array: Array) -> Array:
+    """The same numbers. XLA would take seconds to work on a long constant while it compiles."""
+    return lax.optimization_barrier(array) if array.size > _MOST_FOLDED else array
 
 
 def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Array:
@@ -32,6 +47,25 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
 def finite_padding(values: Array, present: Array) -> Array:
     """0 for padding that is not finite. The rest stays, as a zero weight may be about to move."""
     return jnp.where(present | jnp.isfinite(values), values, 0)
+
+
+def stored(array: Array) -> Array:
+    """The same numbers, which XLA now computes once and not again for each use.
+
+    It fuses cheap operations into every consumer, even through an optimization barrier, but never
+    repeats a division. Comparing a sample with 19 points ran eight times slower without this.
+    """
+    whole = jnp.issubdtype(array.dtype, jnp.integer)
+    unchanged_by_halving = array == 0 if whole else jnp.isnan(array)
+    return lax.div(array, jnp.where(unchanged_by_halving, 2, 1).astype(array.dtype))
+
+
+def unfused(array: Array) -> Array:
+    """The same numbers, from a loop of their own. XLA fuses nothing through a scatter.
+
+    A gather in the same loop would stop it being vectorised.
+    """
+    return array.at[np.arange(min(len(array), 1))].add(0)
 
 
 def rescaled_sum(factors: Array, logarithms: Array) -> tuple[Array, Array]:
@@ -55,7 +89,24 @@ def dot_rows(left: Array, right: Array) -> Array:
 
 
 def _unrolls(rows: Array) -> bool:
-    return len(rows) <= MOST_UNROLLED and not is_brief()
+    return 0 < len(rows) <= MOST_UNROLLED and not is_brief()
+
+
+def largest_size(values: Array) -> Array:
+    """The greatest absolute value along the last axis, with no derivative.
+
+    It compares the bits, since a CPU vectorises this for integers alone. NaN is the greatest.
+    """
+    bits = jnp.dtype(f"int{8 * values.dtype.itemsize}")
+    sizes = lax.bitcast_convert_type(jnp.abs(lax.stop_gradient(values)), bits)
+    return lax.bitcast_convert_type(sizes.max(axis=-1), values.dtype)
+
+
+def gram(columns: Array, weights: ArrayLike) -> Array:
+    """``(columns.T * weights) @ columns``. A batch of narrow products is quicker as sums."""
+    if columns.shape[1] > MOST_UNROLLED // 2:
+        return (columns.T * weights) @ columns
+    return (columns.T[:, None] * columns.T * weights).sum(axis=-1)
 
 
 def against(vector: Array, batch: Array) -> Array:

@@ -2,13 +2,20 @@
 
 import contextlib
 import functools
+import inspect
 from collections.abc import Callable, Iterator
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
+
+OWN_PREFIX = "jaxrank."  # of the name of a trace that holds nothing of the user's
+_STATIC = str | bool | np.bool_
+_TRACED = jax.Array | np.ndarray | np.number | float | int
+_MOST_LISTED = 32
 
 _brief = jax.make_user_context(False)  # JAX keys its caches of traces on it
 
@@ -43,6 +50,49 @@ def standard(function: Callable[Arguments, Returned]) -> Callable[Arguments, Ret
             return function(*args, **kwargs)
 
     return call
+
+
+def traced_once(
+    *static: str,
+) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """`standard` and ``jax.jit``, so that a trial that is traced again finds this part ready.
+
+    Words, truth values and the arguments named are static. A call with anything of the user's, a
+    function or a class, is traced afresh, since what that reads may have changed.
+    """
+
+    def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        signature = inspect.signature(function)
+
+        def of_leaves(structure: Any, fixed: tuple, named: tuple, leaves: list) -> Returned:
+            whole = [own if leaf is None else leaf for own, leaf in zip(fixed, leaves, strict=True)]
+            return function(**jax.tree.unflatten(structure, whole), **dict(named))  # type: ignore[call-arg]
+
+        of_leaves.__name__ = OWN_PREFIX + function.__name__
+        jitted = jax.jit(of_leaves, static_argnums=(0, 1, 2))
+
+        @standard
+        @functools.wraps(function)
+        def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
+            given = signature.bind(*args, **kwargs).arguments
+            named = tuple((name, given.pop(name)) for name in static if name in given)
+            leaves, structure = jax.tree.flatten(dict(given), is_leaf=_is_opaque)
+            if not all(isinstance(leaf, _STATIC | _TRACED) for leaf in leaves):
+                return function(*args, **kwargs)
+            fixed = tuple(leaf if isinstance(leaf, _STATIC) else None for leaf in leaves)
+            traced = [None if isinstance(leaf, _STATIC) else leaf for leaf in leaves]
+            return jitted(structure, fixed, named, traced)
+
+        return call
+
+    return decorate
+
+
+def _is_opaque(node: Any) -> bool:
+    """Whether it is the user's own kind, or a list or tuple of numbers, which may be long."""
+    if type(node) in (list, tuple):
+        return len(node) > _MOST_LISTED
+    return type(node).__module__.partition(".")[0] not in ("builtins", "jaxrank")
 
 
 def briefly() -> contextlib.AbstractContextManager:

@@ -10,7 +10,9 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.implicit import implicit_root, opened
+from jaxrank.numerics.linear import inverse, product
 
 Vector = Float[Array, " unknowns"]
 
@@ -49,7 +51,7 @@ def solve_system(system: System, start: Vector) -> Root:
         return jnp.where(end.converged, end.x, jnp.nan), (end.x, end.singular.astype(first.dtype))
 
     def undo_slope(total: Callable, root: Vector, change: Vector) -> Vector:
-        return jnp.linalg.solve(jax.jacfwd(total)(root), change)
+        return inverse(jax.jacfwd(total)(root)) @ change
 
     hints = closed_over, system.weights
     root, (last, singular) = implicit_root(system.total, search, undo_slope, start, *hints)
@@ -70,18 +72,21 @@ def _search(system: System, start: Vector) -> _Search:
     def advance(state: _Search) -> _Search:
         x, damped = state.x, state.steps >= _FULL_STEPS
         slope = jax.jacfwd(system.total)(x)
-        inverse = jnp.linalg.inv(slope)
-        magnified = jnp.abs(inverse) @ jnp.abs(slope)
-        singular = ~(jnp.diagonal(magnified).max() < eps**-0.75)
-        inverse = jnp.where(singular, _least_squares_inverse(slope), inverse)
-        step = inverse @ system.total(x)
+        exact = inverse(slope)
+        magnified, singular = magnification(slope, exact)
+        undo = if_any(
+            singular,
+            lambda: jnp.where(singular, _least_squares_inverse(slope), exact),
+            lambda: exact,
+        )
+        step = product(undo, system.total(x))
         # Each unknown is judged against the units' typical influence on it, and its own rounding.
-        spread = jnp.abs(system.weights) @ jnp.abs(system.terms(x) @ inverse.T)
-        allowed = eps**0.4 * spread + 8 * eps * magnified @ jnp.abs(x)
+        spread = product(jnp.abs(product(undo, system.terms(x).T)), jnp.abs(system.weights))
+        allowed = eps**0.4 * spread + 8 * eps * product(magnified, jnp.abs(x))
         converged = ~singular & (jnp.abs(step) <= allowed).all()
 
         def nearly_linear(share: Array) -> Array:
-            bend = inverse @ system.total(x - share * step) - (1 - share) * step
+            bend = product(undo, system.total(x - share * step)) - (1 - share) * step
             sizes = jnp.linalg.norm(divide(jnp.stack([bend, share * step]), allowed), axis=1)
             return sizes[0] <= 0.75 * sizes[1]
 
@@ -90,10 +95,11 @@ def _search(system: System, start: Vector) -> _Search:
             linear = jax.vmap(nearly_linear)(jnp.stack([share, share / 2])).all()
             return ~linear & (share > 0.5**_MOST_HALVINGS)
 
-        careful = damped & ~converged & ~singular
-        share = lax.while_loop(
-            lambda s: careful & too_long(s), lambda s: s / 2, jnp.ones((), x.dtype)
-        )
+        def shortened() -> Array:
+            return lax.while_loop(lambda s: careful & too_long(s), lambda s: s / 2, whole)
+
+        careful, whole = damped & ~converged & ~singular, jnp.ones((), x.dtype)
+        share = if_any(careful, shortened, lambda: whole)
         following = x - share * step
         lost = ~converged & ~jnp.isfinite(following).all()
         restart = ~converged & ~damped & (lost | (state.steps == _FULL_STEPS - 1))
@@ -112,10 +118,16 @@ def _search(system: System, start: Vector) -> _Search:
     return lax.while_loop(unfinished, advance, _Search(start, jnp.zeros((), jnp.int32), no, no))
 
 
+def magnification(slope: Array, inverted: Array) -> tuple[Array, Bool[Array, ""]]:
+    """How much solving with a matrix magnifies rounding, and whether that makes it singular."""
+    magnified = product(jnp.abs(inverted), jnp.abs(slope))
+    return magnified, ~(jnp.diagonal(magnified).max() < float(jnp.finfo(slope.dtype).eps) ** -0.75)
+
+
 def _least_squares_inverse(slope: Array) -> Array:
     """It can carry a search off a start at which alone the Jacobian is singular."""
     rows = divide(1, jnp.abs(slope).max(axis=1))
     columns = divide(1, jnp.abs(rows[:, None] * slope).max(axis=0))
     scaled = rows[:, None] * slope * columns
     ridge = jnp.finfo(slope.dtype).eps ** 0.5 * jnp.eye(len(slope), dtype=slope.dtype)
-    return columns[:, None] * jnp.linalg.solve(scaled.T @ scaled + ridge, scaled.T) * rows
+    return columns[:, None] * (inverse(scaled.T @ scaled + ridge) @ scaled.T) * rows

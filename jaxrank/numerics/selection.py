@@ -6,10 +6,18 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import DTypeLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
+from jaxrank.numerics.arrays import stored
 from jaxrank.numerics.modes import is_brief
-from jaxrank.numerics.sorting import from_ordered_bits, ordered_bits, position, sort_by
+from jaxrank.numerics.sorting import (
+    MOST_PAIRED,
+    argsort,
+    from_ordered_bits,
+    ordered_bits,
+    position,
+    sort_by,
+)
 
 # Past this many shares, one sort is quicker than a search for each.
 _MOST_SEARCHED = 16
@@ -32,20 +40,41 @@ def select(
 ) -> Float[Array, "*shape"]:
     """The least value with each share of the weight at or below it. It has no derivative."""
     values, weights, shares = lax.stop_gradient((values, weights, shares))
+    if len(values) <= MOST_PAIRED:
+        return _by_pairs(values, weights, _targets(shares, weights.sum()))
     if shares.size <= _MOST_SEARCHED and not is_brief():
         return _search(values, weights, _targets(shares, weights.sum()))
     values, weights = sort_by(values, weights)
     return values.at[first_reaching(jnp.cumsum(weights), shares)].get(mode="fill")
 
 
+def rows_at(values: Float[Array, " n"], places: Int[Array, " wanted"]) -> Int[Array, " wanted"]:
+    """Rows that hold the values at some places in order, counted from 0."""
+    if len(places) > _MOST_SEARCHED:
+        return argsort(values)[places]
+    wanted = select(
+        values, jnp.ones_like(values), (places + 0.5).astype(values.dtype) / len(values)
+    )
+    rows = jnp.arange(len(values), dtype=jnp.int32)
+    return jnp.where(values == wanted[:, None], rows, 0).max(axis=1)
+
+
 def _targets(shares: Array, total: Array) -> Array:
     return jnp.maximum(shares * total * (1 - rounding(total.dtype)), jnp.finfo(total.dtype).tiny)
+
+
+def _by_pairs(values: Array, weights: Array, targets: Array) -> Array:
+    """From the weight at or below every value, which all selections from one sample share."""
+    values = stored(jnp.where(weights != 0, values, jnp.inf))
+    below = jnp.where(values <= values[:, None], weights, 0).sum(axis=1)
+    least = extreme(jnp.min, jnp.where(below >= targets[..., None], values, jnp.inf))
+    return jnp.where(jnp.isnan(values).any(), jnp.nan, least)
 
 
 def _search(values: Array, weights: Array, targets: Array) -> Array:
     """Bisect on the value. Each step is a vectorised sum: in all, a tenth of a sort on a CPU."""
     largest = jnp.finfo(values.dtype).max
-    last = _extreme(jnp.max, jnp.where(weights != 0, values, -jnp.inf))
+    last = extreme(jnp.max, jnp.where(weights != 0, values, -jnp.inf))
     values = jnp.where(weights != 0, values, jnp.inf)
 
     def reached(x: Array) -> Array:
@@ -63,10 +92,10 @@ def _search(values: Array, weights: Array, targets: Array) -> Array:
         # Halving the bits ends within 64 steps, however wild the outliers.
         middle = from_ordered_bits((ordered_bits(low) >> 1) + (ordered_bits(high) >> 1), low.dtype)
         above, high = narrow(low, high, jnp.clip(middle, low, high))
-        point = _extreme(jnp.min, jnp.where(values > above[..., None], values, jnp.inf))
+        point = extreme(jnp.min, jnp.where(values > above[..., None], values, jnp.inf))
         return jnp.where(found, low, point), high, found | reached(point) | ~(point < last)
 
-    first = jnp.full_like(targets, _extreme(jnp.min, values))
+    first = jnp.full_like(targets, extreme(jnp.min, values))
     # These steps leave about one chance in 30 of a second point in the bracket.
     steps = len(values).bit_length() + 5
     low, high = lax.fori_loop(0, steps, halve, (first, jnp.full_like(targets, last)))
@@ -75,6 +104,6 @@ def _search(values: Array, weights: Array, targets: Array) -> Array:
     return jnp.minimum(lax.while_loop(lambda s: ~s[2].all(), try_next_point, state)[0], last)
 
 
-def _extreme(which: Callable[..., Array], values: Array) -> Array:
+def extreme(which: Callable[..., Array], values: Array) -> Array:
     """Along the last axis, with NaN as the greatest. A CPU vectorises this for integers alone."""
     return from_ordered_bits(which(ordered_bits(values), axis=-1), values.dtype)

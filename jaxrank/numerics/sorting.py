@@ -8,9 +8,12 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, Real
 
+from jaxrank.numerics.arrays import stored
 from jaxrank.numerics.modes import is_brief
 
-_MOST_COMPARISONS, _MOST_COUNTED = 2**15, 48
+# Up to so many values, comparing all pairs in vectors is quicker than a sort or a search.
+MOST_PAIRED = 200
+_MOST_COMPARISONS = 2**15
 
 
 def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
@@ -85,8 +88,9 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
 
     def by_counting() -> Array:
         # Each value's place is the number that come before it, and a batch counts in vectors.
-        smaller, tied = keys < keys[:, None], keys == keys[:, None]
-        places = (smaller | (tied & (positions < positions[:, None]))).sum(axis=1, dtype=jnp.int32)
+        ties = (positions < positions[:, None]).astype(keys.dtype)
+        capped = stored(jnp.minimum(keys, jnp.iinfo(keys.dtype).max - 1))
+        places = (capped < capped[:, None] + ties).sum(axis=1, dtype=keys.dtype)
         order = jnp.zeros_like(positions)
         return order.at[places].set(positions, unique_indices=True, mode="promise_in_bounds")
 
@@ -95,7 +99,7 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
 
     if is_brief():
         return by_pairs()
-    if len(keys) <= _MOST_COUNTED:
+    if len(keys) <= MOST_PAIRED:
         return by_counting()
     has_int64 = jax.dtypes.canonicalize_dtype(jnp.int64) == jnp.int64
     return unless(in_order(keys), positions, by_platform if has_int64 else by_pairs)
@@ -103,16 +107,24 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
 
 def position(ordered: Array, wanted: ArrayLike, side: str = "left") -> Array:
     """``searchsorted``, without its loop where few comparisons do."""
-    few = is_brief() and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS
+    few = len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS and (
+        is_brief() or len(ordered) <= MOST_PAIRED
+    )
     return jnp.searchsorted(ordered, wanted, side, method="compare_all" if few else "scan")
 
 
 def sort_by(values: Float[Array, " n"], *others: Array) -> tuple[Array, ...]:
     """The values in order, and the rows of other arrays in the same order. Differentiable."""
     order = argsort(values)
-    return tuple(
-        array.at[order].get(unique_indices=True, mode="promise_in_bounds")
-        for array in (values, *others)
+    return tuple(take(array, order) for array in (values, *others))
+
+
+def take(rows: Array, order: Int[Array, " n"]) -> Array:
+    """The rows in another order."""
+    return (
+        jnp.asarray(rows)
+        .at[order]
+        .get(unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False)
     )
 
 

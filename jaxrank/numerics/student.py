@@ -1,47 +1,90 @@
-"""Quantiles of Student's law, for any degrees of freedom, in arithmetic that a CPU vectorises.
+"""Quantiles of Student's law, as a polynomial in the normal quantile and the degrees of freedom.
 
-With w^2 = freedom * log(1 + t^2 / freedom), the density of w is the normal one times a smooth
-factor near 1, so a fixed quadrature rule integrates it. ``betainc`` takes ten times as long.
+With w^2 = df log(1 + t^2 / df), the ratio of w to the normal quantile is smooth and near 1. It is
+interpolated at Chebyshev's points. A fixed level then leaves a short sum for each replicate.
 """
 
+import functools
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from numpy.typing import NDArray
 
-from jaxrank.numerics.arrays import against
 from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.roots import find_root
+from jaxrank.numerics.modes import traced_once
 
-_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(28)
-_FARTHEST = 12  # of w: no level below 1 reaches it
-_DECAY = 36  # a tail is followed until its density has fallen by so many powers of e
-_SHIFT = 12  # from here on, Stirling's series is exact in float64
-_STIRLING = 691 / 180224, -31 / 18432, 17 / 14336, -1 / 640, 1 / 192, -1 / 8
+_DOUBLINGS = 6  # so the polynomial has 64 terms in each variable
+_LEAST_FREEDOM = 0.1
+_FARTHEST = 8.3  # of the normal quantile: no level below 1 reaches it
+# The points crowd where the ratio bends most: at quantiles and degrees of freedom below these.
+_NORMAL_SCALE, _FREEDOM_SCALE = 4.0, 2.0
+_DECAY = 40  # a tail is followed until its density has fallen by so many powers of e
+_NEWTON_STEPS = 4
 
 
-@jax.jit
+@traced_once()
 def student_multiplier(level: Float[Array, ""], freedom: Float[Array, "*batch"]) -> Array:
-    """How many standard errors a two-sided interval reaches under Student's law."""
-    log_area = jnp.log((1 - level) * math.sqrt(math.pi / 2)) - _log_gamma_ratio(freedom / 2)
-    nodes, weights = (
-        against(jnp.asarray(rule / 2, log_area.dtype), log_area)
-        for rule in (_NODES + 1, _NODE_WEIGHTS)
-    )
+    """How many standard errors a two-sided interval reaches: NaN below 0.1 degrees of freedom."""
+    dtype = jnp.result_type(level, freedom, float)
+    z, inverse = normal_multiplier(level, freedom.astype(dtype)), 1 / freedom
+    at_level = _basis(_mapped(z, _NORMAL_SCALE, _FARTHEST)) @ _coefficients().astype(dtype)
+    place = _mapped(inverse, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
+    w = z * (1 + inverse * (_basis(place) * at_level).sum(axis=-1))
+    t = w * jnp.sqrt(_relative_expm1(w**2 * inverse))
+    return jnp.where(freedom >= _LEAST_FREEDOM, t, jnp.nan)
 
-    def excess(w: Array) -> Array:
-        """By the tail's own area, which keeps its digits at levels near 1."""
-        span = jnp.sqrt(w**2 + 2 * _DECAY) - w
-        square = (w + nodes * span) ** 2
-        density = jnp.exp((w**2 - square) / 2) / jnp.sqrt(_relative_expm1(-square / freedom))
-        return log_area + w**2 / 2 - jnp.log(span * (weights * density).sum(axis=0))
 
-    start = _fisher_series(normal_multiplier(level, level), freedom)
-    start = jnp.sqrt(freedom * jnp.log1p(start**2 / freedom))
-    w = find_root(excess, -1, _FARTHEST, start, tolerance=float(jnp.finfo(start.dtype).eps) ** 0.4)
-    return w * jnp.sqrt(_relative_expm1(w**2 / freedom))
+def _mapped(x: Array, scale: float, end: float) -> Array:
+    """From [0, end] to [-1, 1]."""
+    return 2 * (end + scale) / end * x / (x + scale) - 1
+
+
+def _unmapped(place: NDArray, scale: float, end: float) -> NDArray:
+    share = (place + 1) / 2 * end / (end + scale)
+    return scale * share / (1 - share)
+
+
+def _basis(x: Array | NDArray) -> Array:
+    """The products of Chebyshev's polynomials of degrees 1, 2, 4, ... NumPy in, NumPy out."""
+    xp, x = x.__array_namespace__(), x[..., None]
+    terms = xp.ones_like(x)
+    for doubling in range(_DOUBLINGS):
+        terms = terms * xp.where(np.arange(2**_DOUBLINGS) >> doubling & 1 == 1, x, 1)
+        x = 2 * x * x - 1
+    return terms
+
+
+@functools.cache
+def _coefficients() -> NDArray:
+    """Those of df (w / z - 1), with a row for each term in z."""
+    places = np.polynomial.chebyshev.chebpts1(2**_DOUBLINGS)
+    z = _unmapped(places, _NORMAL_SCALE, _FARTHEST)[:, None]
+    freedom = 1 / _unmapped(places, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
+    basis = np.asarray(_basis(places))
+    excess = freedom * (_solved(z, freedom) / z - 1)
+    return np.linalg.solve(basis, np.linalg.solve(basis, excess).T).T
+
+
+def _solved(z: NDArray, freedom: NDArray) -> NDArray:
+    """The w whose tail is that of z, by Newton's method. Its density is integrated by a rule."""
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+
+    def density(w: NDArray) -> NDArray:
+        scaled = w**2 / freedom[:, None]
+        return np.exp(-(w**2) / 2) * np.sqrt(-scaled / np.expm1(-scaled))
+
+    def tail(w: NDArray) -> NDArray:
+        span = np.sqrt(w**2 + 2 * _DECAY) - w
+        return span / 2 * (density(w[..., None] + span[..., None] * (nodes + 1) / 2) @ weights)
+
+    wanted = np.vectorize(math.erfc)(z / math.sqrt(2)) * tail(0 * freedom)
+    w = z + 0 * freedom
+    for _ in range(_NEWTON_STEPS):
+        area = tail(w)
+        w = w + np.log(area / wanted) * area / density(w[..., None])[..., 0]
+    return w
 
 
 def _relative_expm1(x: Array) -> Array:
@@ -49,26 +92,3 @@ def _relative_expm1(x: Array) -> Array:
     near = jnp.abs(x) < float(jnp.finfo(x.dtype).eps) ** (1 / 3)
     far = jnp.where(near, 1, x)
     return jnp.where(near, 1 + x / 2 + x**2 / 6, jnp.expm1(far) / far)
-
-
-def _log_gamma_ratio(x: Array) -> Array:
-    """Of Gamma(x + 1/2) / (Gamma(x) sqrt(x)). A difference of ``gammaln`` would lose digits."""
-    steps = against(jnp.arange(_SHIFT, dtype=x.dtype), x)
-    inverse, series = 1 / (x + _SHIFT), jnp.zeros_like(x)
-    for coefficient in _STIRLING:
-        series = series * inverse**2 + coefficient
-    climb = jnp.log1p(_SHIFT / x) / 2 - jnp.log1p(0.5 / (x + steps)).sum(axis=0)
-    return series * inverse + climb
-
-
-def _fisher_series(z: Array, freedom: Array) -> Array:
-    """Fisher's expansion (Abramowitz and Stegun 1964, 26.7.5): a start that saves most steps."""
-    square = z**2
-    terms = (
-        (square + 1) / 4,
-        ((5 * square + 16) * square + 3) / 96,
-        (((3 * square + 19) * square + 17) * square - 15) / 384,
-        ((((79 * square + 776) * square + 1482) * square - 1920) * square - 945) / 92160,
-    )
-    rest = sum(term / freedom**power for power, term in enumerate(terms, start=1))
-    return z * jnp.where(freedom >= 1, 1 + rest, 1)

@@ -14,7 +14,8 @@ from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest
 from jaxrank._spelling import option
 from jaxrank.core._design import SIDES
-from jaxrank.core.rss._design import RankedDesign, allows_robust
+from jaxrank.core.rss._design import allows_robust
+from jaxrank.core.rss._table import RankedTable
 from jaxrank.rss import _bands, _describe, _hypotheses
 from jaxrank.rss._data import RankedData
 
@@ -24,7 +25,7 @@ class RankedBase(DistributionFit):
     _ranked: RankedData
 
     @cached_property
-    def _scaled(self) -> tuple[RankedDesign, float]:
+    def _scaled(self) -> tuple[RankedTable, float]:
         return self._ranked.core_design(), self._ranked.unit
 
     @property
@@ -92,7 +93,7 @@ class RankedBase(DistributionFit):
         doubt = _describe.contradiction(self._ranking_check, advice) if premises else ""
         return (*premises, doubt) if doubt else premises
 
-    def _for_quantiles(self, method: Any = None) -> tuple[RankedDesign, str, tuple[str, ...]]:
+    def _for_quantiles(self, method: Any = None) -> tuple[RankedTable, str, tuple[str, ...]]:
         method, ranked = self._method(method), self._ranked
         if method == "robust":
             return ranked.for_any_ranking().core_design()._replace(robust=True), method, ()

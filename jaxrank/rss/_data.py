@@ -13,7 +13,8 @@ from jaxrank._inputs import Covariates
 from jaxrank._runtime import pad
 from jaxrank._spelling import option
 from jaxrank.core.rss import Curves
-from jaxrank.core.rss._design import RankedDesign, estimator_for_any_ranking, variance_rule
+from jaxrank.core.rss._design import estimator_for_any_ranking, variance_rule
+from jaxrank.core.rss._table import RankedTable
 from jaxrank.core.rss._variances import Units
 from jaxrank.rss._rows import Rows
 from jaxrank.rss._strata import Strata
@@ -99,7 +100,7 @@ class RankedData:
     def unit(self) -> float:
         return float(safe_unit(self.x[[0, -1]]))
 
-    def core_design(self, views: tuple[RankerView, ...] | None = None) -> RankedDesign:
+    def core_design(self, views: tuple[RankerView, ...] | None = None) -> RankedTable:
         """The design for the core, from tables that were filled block by block."""
         views = views or ((self.unranked,) if self.variance_rule == "unranked" else self.views)
         units: Any = None
@@ -111,8 +112,9 @@ class RankedData:
         summed = self.variance_rule in ("within ranks", "random ranks") and not self.unit_by_unit
         strata = views[0].strata.padded if summed else views[0].strata
         tables = zip(*(view.tables(len(strata.counts)) for view in views), strict=True)
-        arrays: list[Any] = [pad(self.x / self.unit, fill=None), *map(np.stack, tables), units]
-        return RankedDesign(*arrays, strata.curves, self.estimator, self.design == "jps")  # type: ignore[call-arg]
+        below, *rest = map(np.stack, tables)
+        arrays: list[Any] = [pad(self.x / self.unit, fill=None), below, *rest, below[:, -1], units]
+        return RankedTable(*arrays, strata.curves, self.estimator, self.design == "jps")  # type: ignore[call-arg]
 
     def only_view(self, what: str) -> RankerView:
         if self.several_rankers:

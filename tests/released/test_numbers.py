@@ -1,4 +1,4 @@
-"""Released calls give the numbers that they gave at commit 8213ae0."""
+"""Released calls give the numbers that they gave at commits 8213ae0 and b4ced3a."""
 
 import json
 from pathlib import Path
@@ -6,9 +6,11 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_allclose
 
+from tests.released import designs
 from tests.released.calls import CALLS, outcome
 
 RELEASED = json.loads(Path(__file__).with_name("numbers.json").read_text("utf-8"))
+OF_DESIGNS = json.loads(Path(__file__).with_name("designs.json").read_text("utf-8"))
 
 # Its variance under JPS ignored the random counts. So many leading numbers do not rest on it.
 _ESTIMATES = dict.fromkeys(["mean", "trimmed_mean", "finite population", "compare"], 1)
@@ -29,3 +31,8 @@ def test_a_released_call_keeps_its_numbers(name):
         words = words.replace("random ranks", "within ranks")
     assert words == released_words
     assert_allclose(numbers, released_numbers, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", designs.CALLS)
+def test_the_core_keeps_its_numbers(name):
+    assert_allclose(designs.numbers(designs.CALLS[name]), OF_DESIGNS[name], rtol=1e-9, atol=1e-12)

@@ -6,22 +6,31 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core import _statistics
+from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
 from jaxrank.core._joint import Joint
+from jaxrank.core._layout import Layout
+from jaxrank.core._rows import RowDesign
 from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import weighted_points
 from jaxrank.core.lstats import _binomial
 from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
-from jaxrank.core.lstats._sample import SampleFields, covariance, pooling_share, subject_sums
+from jaxrank.core.lstats._sample import (
+    SampleFields,
+    covariance,
+    pooling_share,
+    subject_layout,
+    subject_sums,
+)
 from jaxrank.core.lstats._tolerance import tolerance_interval
-from jaxrank.numerics.arrays import as_floats, divide
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.arrays import as_floats, divide, unfolded
+from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.selection import rounding
 
 
-class Sample(SampleFields, Design):  # type: ignore[misc]
+class Sample(SampleFields, RowDesign):  # type: ignore[misc]
     """Repeated measurements, as `repeated` builds them.
 
     Attributes
@@ -59,8 +68,13 @@ class Sample(SampleFields, Design):  # type: ignore[misc]
     def _small_sample_factor(self) -> Array:
         return 1 / (1 - 1 / self._independent_size)
 
-    def _unit_totals(self, rows: Array) -> Array:
-        return subject_sums(self, rows)
+    @property
+    def _layout(self) -> Layout:
+        return subject_layout(self)
+
+    def _units(self, influence: Array) -> Units:
+        """The subjects' weights may differ, so each resample has a total weight of its own."""
+        return Design._units(self, influence)
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         return cdf_interval(self, x, level)
@@ -105,7 +119,7 @@ class Sample(SampleFields, Design):  # type: ignore[misc]
         return urns._replace(weights=jnp.where(even, urns.weights, jnp.nan), units=self.subjects)
 
 
-@standard
+@traced_once("subject_count")
 def repeated(
     values: Float[ArrayLike, " rows"],
     subjects: Int[ArrayLike, " rows"],
@@ -132,7 +146,7 @@ def repeated(
     if named and weights not in ("subject", "observation"):
         raise ValueError(f"weights must be 'subject', 'observation' or an array, not {weights!r}.")
     values, given = as_floats(values, 1 if isinstance(weights, str) else weights)
-    subjects = jnp.asarray(subjects)
+    subjects = unfolded(jnp.asarray(subjects))
     bound = len(values) if subject_count is None else subject_count
     given = jnp.where(subjects >= 0, jnp.where(subjects < bound, given, jnp.nan), 0)
     subjects = jnp.clip(subjects, 0, bound - 1)

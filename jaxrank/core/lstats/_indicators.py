@@ -52,8 +52,11 @@ def event_correlation(
 ) -> Float[Array, ""]:
     """The correlation of two events on different measurements of a subject; 0 if there are none."""
     shares = pooling_shares(sample)
-    events = jnp.stack([first, second, first & second], axis=1) & (sample.weights != 0)[:, None]
-    ones, others, same = subject_sums(sample, events.astype(sample.values.dtype)).T
+    present, dtype = sample.weights != 0, sample.values.dtype
+    ones = others = same = subject_sums(sample, (first & present).astype(dtype))
+    if second is not first:
+        events = second & present, first & second & present
+        others, same = (subject_sums(sample, event.astype(dtype)) for event in events)
     one, other = (_Frequency(shares.every @ seen, shares.single @ seen) for seen in (ones, others))
     found = _correlation(one, other, shares.pair @ (ones * others - same))
     return jnp.where((sample.counts > 1).any(), found, 0)
@@ -62,6 +65,8 @@ def event_correlation(
 def map_points(function: Callable[..., Array], *points: Array) -> Array:
     """Apply a function of scalars to arrays of them, a few at a time so that memory is linear."""
     points = tuple(jnp.broadcast_arrays(*points))
+    if not points[0].ndim:
+        return function(*points)
     flat = tuple(array.ravel() for array in points)
     found = lax.map(lambda each: function(*each), flat, batch_size=_POINTS_AT_ONCE)
     return found.reshape(points[0].shape)

@@ -17,8 +17,9 @@ from jaxrank.core.lstats._indicators import (
 )
 from jaxrank.core.lstats._sample import SampleFields
 from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, last_tied
 
@@ -40,7 +41,7 @@ class QuantileInterval(NamedTuple):
     high_probability: Array
 
 
-@standard
+@traced_once()
 def quantile_interval(
     sample: SampleFields, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> QuantileInterval:
@@ -60,16 +61,20 @@ def quantile_interval(
 def _off_one_point(sample: SampleFields, low: Array, high: Array) -> tuple[Array, Array]:
     """Limits that fall on one untied value move to its neighbours, as binomial ones would."""
     values, present, at = sample.values, sample.weights != 0, low[..., None]
-    alone = (low == high) & ((present & (values == at)).sum(axis=-1) == 1)
-    before = jnp.where(present & (values < at), values, -jnp.inf).max(axis=-1)
-    after = jnp.where(present & (values > at), values, jnp.inf).min(axis=-1)
-    return (
-        jnp.where(alone & jnp.isfinite(before), before, low),
-        jnp.where(alone & jnp.isfinite(after), after, high),
-    )
+
+    def moved() -> tuple[Array, Array]:
+        alone = (low == high) & ((present & (values == at)).sum(axis=-1) == 1)
+        before = jnp.where(present & (values < at), values, -jnp.inf).max(axis=-1)
+        after = jnp.where(present & (values > at), values, jnp.inf).min(axis=-1)
+        return (
+            jnp.where(alone & jnp.isfinite(before), before, low),
+            jnp.where(alone & jnp.isfinite(after), after, high),
+        )
+
+    return if_any((low == high).any(), moved, lambda: (low, high))
 
 
-@standard
+@traced_once()
 def cdf_interval(
     sample: SampleFields,
     x: Float[ArrayLike, "*shape"],
@@ -85,7 +90,7 @@ def cdf_interval(
     return _share_interval(sample, share, inverse_size(sample, x), level, method)
 
 
-@standard
+@traced_once()
 def pointwise(
     sample: SampleFields, level: ArrayLike = 0.95, method: str = "wilson"
 ) -> tuple[Float[Array, " rows"], Interval]:

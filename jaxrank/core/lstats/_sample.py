@@ -9,7 +9,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Shaped
 
-from jaxrank.numerics.arrays import divide, finite_padding
+from jaxrank.core._layout import Layout
+from jaxrank.numerics.arrays import divide, finite_padding, gram
+from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.modes import standard
 
 _FAR_DEPARTURE = 0.25  # root mean square, of weights from the mean of those with their count
@@ -34,11 +37,17 @@ class SampleFields(NamedTuple):
         return (self.counts > 0).sum(dtype=self.counts.dtype)
 
 
+def subject_layout(sample: SampleFields) -> Layout:
+    """The subjects are the clusters of one stratum."""
+    counts = sample.counts
+    return Layout(sample.subjects, jnp.zeros(len(counts), jnp.int32), counts > 0, sample.size[None])
+
+
 def subject_sums(
     sample: SampleFields, rows: Float[Array, "rows ..."]
 ) -> Float[Array, "subjects ..."]:
     """Add up rows within each subject."""
-    return jax.ops.segment_sum(rows, sample.subjects, len(sample.counts), mode="promise_in_bounds")
+    return group_sums(rows, sample.subjects, len(sample.counts))
 
 
 class Shares(NamedTuple):
@@ -100,7 +109,7 @@ def direct_covariance(
 ) -> Float[Array, "entries entries"]:
     """The covariance from each subject's total weighted influence, which suits any weights."""
     totals = subject_sums(sample, sample.weights[:, None] * influence)
-    return totals.T @ totals
+    return gram(totals, 1)
 
 
 @standard
@@ -113,13 +122,15 @@ def covariance(
     are summed within each subject instead. With fewer than two subjects it is NaN.
     """
     present = sample.weights[:, None] != 0
-    direct = direct_covariance(sample, finite_padding(influence, present))
-    influence = jnp.where(present, influence, 0)
+    counted = jnp.where(present, influence, 0)
     shares, (own, cross) = pooling_shares(sample), weight_products(sample)
-    totals = subject_sums(sample, influence)
     # Pairs of distinct measurements are all pairs, less each measurement with itself.
     alone = (own * shares.every - cross * shares.pair)[sample.subjects]
-    pooled = (influence.T * alone) @ influence + cross * (totals.T * shares.pair) @ totals
+    pooled = gram(counted, alone) + gram(subject_sums(sample, counted), cross * shares.pair)
     share = jnp.where((jnp.diagonal(pooled) >= 0).all(), sample.pooled, False)
-    found = blend(share, pooled, direct)
-    return jnp.where(sample.size > 1, found, jnp.nan)
+
+    def blended() -> Array:
+        return blend(share, pooled, direct_covariance(sample, finite_padding(influence, present)))
+
+    covariance = if_any(share != 1, blended, lambda: pooled) if share.dtype == bool else blended()
+    return jnp.where(sample.size > 1, covariance, jnp.nan)

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.ops import segment_sum
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout, layout_of
 from jaxrank.core.rr._mechanism import Device, Table, device_of, score_covariance
-from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
+from jaxrank.numerics.arrays import as_floats, divide, root_or_zero, unfolded
+from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.nonnegative import solve_nonnegative
 
 ESTIMATORS = ("unbiased", "mle")
@@ -23,14 +23,14 @@ ESTIMATORS = ("unbiased", "mle")
 class Responses(NamedTuple):
     """Numbered answers, whose weights sum to 1. A simple random sample has no layout."""
 
-    answers: Int[Array, " rows"]
+    answers: Int[Array, " rows"]  # -1 for one that the device cannot give
     samples: Int[Array, " rows"]
     weights: Float[Array, " rows"]
     device: Device
     layout: Layout | None
 
     def by_sample(self, rows: Array) -> Array:
-        return segment_sum(rows, self.samples, len(self.device.chances))
+        return group_sums(rows, self.samples, len(self.device.chances))
 
     @property
     def counts(self) -> Float[Array, " samples"]:
@@ -44,8 +44,10 @@ class Responses(NamedTuple):
     @property
     def table(self) -> Float[Array, "samples answers"]:
         """The weight of each answer in each sample."""
-        empty = jnp.zeros(self.device.chances.shape[:2], self.weights.dtype)
-        return empty.at[self.samples, self.answers].add(self.weights)
+        count, kinds = self.device.chances.shape[:2]
+        weights = jnp.where(self.answers < 0, jnp.nan, self.weights)
+        cells = self.samples * kinds + jnp.maximum(self.answers, 0)
+        return group_sums(weights, cells, count * kinds).reshape(count, kinds)
 
     @property
     def law(self) -> Float[Array, "samples answers"]:
@@ -71,7 +73,7 @@ class Responses(NamedTuple):
         return jnp.where(simple.any(), found, 0 * found)
 
 
-@standard
+@traced_once()
 def categorical(
     answers: Int[ArrayLike, " rows"],
     chances: Float[ArrayLike, "*samples answers categories"],
@@ -98,17 +100,19 @@ def categorical(
     chances, shares = as_floats(
         chances, jnp.ones(len(answers), int) if weights is None else weights
     )
-    device = device_of(chances, slopes)
-    samples = jnp.zeros_like(answers) if sample is None else jnp.asarray(sample)
+    device, shares = device_of(chances, slopes), unfolded(shares)
+    samples = jnp.zeros(len(answers), jnp.int32) if sample is None else jnp.asarray(sample)
     count, kinds = device.chances.shape[:2]
-    known = (samples >= 0) & (samples < count) & (answers >= 0) & (answers < kinds)
+    known = (samples >= 0) & (samples < count)
     shares = jnp.where(known | (shares == 0), shares, jnp.nan)
     layout = None
     if not (weights is None and strata is None and clusters is None):
-        strata = samples if strata is None and clusters is None else strata
-        layout = layout_of(shares, strata, clusters)
-    samples, answers = jnp.where(known, samples, 0), jnp.where(known, answers, 0)
-    return Responses(answers, samples, shares / shares.sum(), device, layout)
+        given = samples if strata is None and clusters is None else strata
+        layout = layout_of(shares, given, clusters, count if strata is None else None)
+    answers = jnp.where(
+        (answers >= 0) & (answers < kinds), answers, -(shares != 0).astype(jnp.int32)
+    )
+    return Responses(answers, jnp.where(known, samples, 0), shares / shares.sum(), device, layout)
 
 
 class ScoreVariance(NamedTuple):
@@ -147,7 +151,7 @@ class Prevalences(NamedTuple):
     variance: ScoreVariance
 
 
-@standard
+@traced_once()
 def prevalence(
     responses: Responses, *, estimator: str = "unbiased", level: ArrayLike = 0.95
 ) -> Interval:

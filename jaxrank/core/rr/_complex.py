@@ -1,26 +1,24 @@
 """A survey with weights, strata or clusters as a `Design`."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.ops import segment_sum
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
-from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
 from jaxrank.core._layout import Layout, layout_of
+from jaxrank.core._rows import RowDesign, surveyed_shares
 from jaxrank.core._urns import Urns
-from jaxrank.core.rr._curves import heights_at, limits, raw, running_shares
+from jaxrank.core.rr._curves import limits, raw
 from jaxrank.core.rr._design import Survey
 from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._moments import covariance_components
-from jaxrank.core.rr._survey import source_deviations
 from jaxrank.numerics.arrays import divide, root_or_zero
-from jaxrank.numerics.modes import standard
-from jaxrank.numerics.sorting import last_tied, sort_by
+from jaxrank.numerics.groups import group_sums
+from jaxrank.numerics.modes import traced_once
 
 
 class _Fields(NamedTuple):
@@ -34,7 +32,7 @@ class _Fields(NamedTuple):
     layout: Layout
 
 
-class ComplexSurvey(_Fields, Design):  # type: ignore[misc]
+class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
     """Each sample is weighted within itself, and a cluster may hold respondents of several."""
 
     __slots__ = ()
@@ -50,9 +48,9 @@ class ComplexSurvey(_Fields, Design):  # type: ignore[misc]
     def points(self) -> tuple[Array, Array]:
         return self._plain.points()
 
-    def covariance(self, influence: Array) -> tuple[Array, Array]:
-        terms = self._terms(jnp.asarray(influence))
-        return self.layout.covariance(terms), jnp.full(terms.shape[1], self._freedom)
+    @property
+    def _layout(self) -> Layout:
+        return self.layout
 
     @property
     def _plain(self) -> Survey:
@@ -64,46 +62,25 @@ class ComplexSurvey(_Fields, Design):  # type: ignore[misc]
         return self._plain.membership.T * jnp.where(jnp.isfinite(self.sizes), self.coefficients, 0)
 
     def _terms(self, influence: Array) -> Float[Array, "rows entries"]:
-        weights = self._weights_by_source.sum(axis=1, keepdims=True)
-        return weights * source_deviations(influence, self._plain)
+        """Each sample's weights are scaled to its own total, so its influences are centred."""
+        samples = self._plain._layout
+        return self._weights_by_source.sum(axis=1, keepdims=True) * samples.centred(influence)[1]
 
     @property
     def _freedom(self) -> Array:
         return self.layout.freedom
 
-    def _unit_totals(self, rows: Array) -> Array:
-        return self.layout.totals(rows)
-
-    def _units(self, influence: Array) -> Units:
-        layout = self.layout
-        totals = layout.deviations(self._terms(influence))
-        return Units(totals, layout.present, layout.strata, len(layout.sizes))
-
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         """Sen's estimate, with Wilson's limits at the effective sizes."""
-        ordered = self._in_order()
-        below = running_shares(ordered._plain)
-        variance = ordered.layout.running_variance(ordered._weights_by_source, below)
-        variance = variance[last_tied(ordered.values)]
-        below, variance = (heights_at(ordered.values, part, x) for part in (below, variance))
-
-        sampled = jnp.isfinite(self.sizes)
-        counts = jnp.where(sampled, self.sizes, 1)
-        squares = jnp.where(sampled, segment_sum(self.shares**2, self.sources, len(counts)), 0)
-        factors = self.coefficients**2 * squares * divide(counts, counts - 1)
-        simple = (below * (1 - below)) @ factors
-        variance = jnp.where(simple > 0, variance, 0 * variance)
-        inflation = self.layout.inflation(
-            variance, simple, factors @ squares, jnp.maximum(counts - 1, 0).sum(), level
+        shares, coefficients = self._plain.membership.T, self.coefficients
+        below, variance, inflation = surveyed_shares(
+            self.values, shares, coefficients, self.sizes, self.layout, x, level
         )
-        sizes = divide(1, squares, jnp.inf)
-        bounds = limits(below, self.coefficients, sizes, level, inflation=inflation)
-        return Interval(raw(below, self.coefficients), root_or_zero(variance), *bounds)
-
-    def _in_order(self) -> Self:
-        values, sources, shares, clusters = sort_by(*self[:3], self.layout.clusters)
-        layout = self.layout._replace(clusters=clusters)
-        return self._replace(values=values, sources=sources, shares=shares, layout=layout)
+        squares = jnp.where(jnp.isfinite(self.sizes), (shares**2).sum(axis=0), 0)
+        bounds = limits(
+            below, coefficients, divide(1, squares, jnp.inf), level, inflation=inflation
+        )
+        return Interval(raw(below, coefficients), root_or_zero(variance), *bounds)
 
     def _half_width(self, level: ArrayLike) -> Array:
         """Kolmogorov's law is that of simple random samples."""
@@ -111,8 +88,7 @@ class ComplexSurvey(_Fields, Design):  # type: ignore[misc]
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
         survey, joint = self._plain._joint(covariates)
-        layout = self.layout._replace(clusters=self.layout.clusters[: len(joint.values)])
-        return type(self)(*survey, layout), joint  # type: ignore[misc, call-arg]
+        return ComplexSurvey(*survey, self.layout.first(len(joint.values))), joint  # type: ignore[misc, call-arg]
 
     def _urns(self, estimator: str) -> Urns:
         """Only V-statistics: the weights of an unbiased one are not known."""
@@ -128,15 +104,7 @@ class ComplexSurvey(_Fields, Design):  # type: ignore[misc]
         return self._from_components(kendall_components(self._plain, "v"), self._urns(estimator), 2)
 
 
-class DirectSurvey(ComplexSurvey):
-    """One sample, asked directly, so that no weight is negative."""
-
-    __slots__ = ()
-
-    _signed = False
-
-
-@standard
+@traced_once()
 def weighted(
     survey: Survey,
     weights: Float[ArrayLike, " answers"] | None = None,
@@ -160,12 +128,13 @@ def weighted(
     sampled, count = jnp.isfinite(survey.sizes), len(survey.sizes)
     given = to_length(weights, 1)
     shares = survey.shares if given is None else survey.shares * given.astype(survey.shares.dtype)
-    shares = divide(shares, segment_sum(shares, survey.sources, count)[survey.sources])
-    counts = segment_sum((shares != 0).astype(shares.dtype), survey.sources, count)
+    shares = divide(shares, group_sums(shares, survey.sources, count)[survey.sources])
+    counts = group_sums((shares != 0).astype(shares.dtype), survey.sources, count)
     layout = layout_of(
         jnp.where(sampled[survey.sources], shares, 0),
         survey.sources if strata is None and clusters is None else to_length(strata, 0),
         to_length(clusters, 0),
+        count if strata is None else None,
     )
     sizes = jnp.where(sampled, counts, jnp.inf)
     return ComplexSurvey(survey.values, survey.sources, shares, survey.coefficients, sizes, layout)

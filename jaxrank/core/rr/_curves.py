@@ -6,17 +6,16 @@
 from typing import TypeVar
 
 import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._interval import Interval
-from jaxrank.core._weighted import MOST_COMPARED, monotone
+from jaxrank.core._weighted import MOST_COMPARED, heights_at, monotone, running_shares
 from jaxrank.core.rr._survey import Answers, variance_factors
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard
-from jaxrank.numerics.sorting import last_tied, sort_by
+from jaxrank.numerics.sorting import sort_by
 
 AnySurvey = TypeVar("AnySurvey", bound=Answers)
 
@@ -66,12 +65,7 @@ def tally(survey: AnySurvey) -> tuple[AnySurvey, Float[Array, "rows sources"]]:
     """The survey in order of its values, and ``below`` at each of them."""
     values, sources, shares = sort_by(survey.values, survey.sources, survey.shares)
     ordered = survey._replace(values=values, sources=sources, shares=shares)
-    return ordered, running_shares(ordered)
-
-
-def running_shares(ordered: Answers) -> Float[Array, "rows sources"]:
-    running = lax.cummax(jnp.cumsum(ordered.membership.T, axis=0))
-    return divide(running, running[-1])[last_tied(ordered.values)]
+    return ordered, running_shares(values, ordered.membership.T)
 
 
 @standard
@@ -115,8 +109,3 @@ def _below(survey: Answers, x: ArrayLike) -> Float[Array, "... sources"]:
     membership = survey.membership.T
     under = reached @ membership
     return divide(under, under + ~reached @ membership)
-
-
-def heights_at(jumps: Array, heights: Array, x: ArrayLike) -> Array:
-    heights = jnp.concatenate([jnp.zeros_like(heights[:1]), heights])
-    return heights[jnp.searchsorted(jumps, jnp.asarray(x), side="right")]

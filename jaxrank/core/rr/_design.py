@@ -11,18 +11,21 @@ from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint, KnownPart
+from jaxrank.core._layout import Layout
+from jaxrank.core._rows import RowDesign
 from jaxrank.core._urns import Urns
 from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._curves import cdf_interval
 from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._matrix import coefficients
 from jaxrank.core.rr._moments import covariance_components, variance_components
-from jaxrank.core.rr._survey import Answers, influence_covariance, urn_sizes
+from jaxrank.core.rr._survey import Answers, urn_sizes
 from jaxrank.numerics.arrays import as_floats, divide
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.groups import of_own_group
+from jaxrank.numerics.modes import standard, traced_once
 
 
-class Survey(Answers, Design):  # type: ignore[misc]
+class Survey(Answers, RowDesign):  # type: ignore[misc]
     """The answers of all sources in one list. Make one with `pool`.
 
     A source is a sample, or a known distribution, which counts as a sample of infinite size.
@@ -44,11 +47,21 @@ class Survey(Answers, Design):  # type: ignore[misc]
         answered = jnp.all((self.sizes > 0) | (self.coefficients == 0))
         return self.values, jnp.where(answered, self.weights, jnp.nan)
 
-    @standard
-    def covariance(self, influence: Array) -> tuple[Array, Array]:
-        """Sen's (1973) (3.24), and its degrees of freedom."""
-        covariance = influence_covariance(jnp.asarray(influence), self)
-        return covariance, jnp.full(influence.shape[1], self._freedom)
+    @property
+    def _layout(self) -> Layout:
+        """The samples are the strata, as in Sen's (1973) (3.24). A row may be many answers."""
+        sizes = jnp.where(jnp.isfinite(self.sizes), self.sizes, 0)
+        return Layout(None, self.sources, self.shares * of_own_group(sizes, self.sources), sizes)
+
+    def _terms(self, influence: Array) -> Array:
+        weights = divide(self.coefficients, self.sizes)
+        return of_own_group(weights, self.sources)[:, None] * influence
+
+    @property
+    def _factors(self) -> Array:
+        """A sample of under two answers has no variance, which matters if it has a coefficient."""
+        too_few = jnp.where(self.coefficients == 0, 0, jnp.nan)
+        return jnp.where(self.sizes < 2, too_few, self._layout.factors)
 
     @property
     def _freedom(self) -> Array:
@@ -56,11 +69,8 @@ class Survey(Answers, Design):  # type: ignore[misc]
         return jnp.maximum(divide(1, divide(shares**2, self.sizes - 1).sum()), 1)
 
     def _units(self, influence: Array) -> Units:
-        sampled = (self.shares != 0) & jnp.isfinite(self.sizes)[self.sources]
-        weights = self.weights[:, None]
-        totals = weights * (influence - (self.membership @ influence)[self.sources])
-        keys = jnp.where(weights > 0, influence, -influence)
-        return Units(totals, sampled, self.sources, len(self.sizes), keys=keys)
+        keys = jnp.where(self.weights[:, None] > 0, influence, -influence)
+        return super()._units(influence)._replace(keys=keys)
 
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         return cdf_interval(self, x, level)
@@ -104,7 +114,7 @@ class Survey(Answers, Design):  # type: ignore[misc]
         return self._from_components(components, self._urns(estimator), 2)
 
 
-@standard
+@traced_once()
 def pool(
     samples: Sequence[ArrayLike],
     probabilities: ArrayLike,

@@ -14,7 +14,7 @@ from jaxrank.core.rr._categorical import Responses
 from jaxrank.core.rr._likelihood import Model, Vector, free_unknowns, maximum
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.linear import weighted_gram
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import traced_once
 
 _SCALED_ROWS = 256
 
@@ -43,7 +43,7 @@ def _shift(centre: Any, count: int) -> Any:
     return identity - xp.outer(identity[0], xp.pad(centre, (1, count - 1 - len(centre))))
 
 
-@standard
+@traced_once()
 def logistic_regression(
     responses: Responses, covariates: Float[ArrayLike, "rows ..."], *, level: ArrayLike = 0.95
 ) -> Interval:

@@ -5,7 +5,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.arrays import as_floats, divide
-from jaxrank.numerics.linear import solve_tiny
+from jaxrank.numerics.linear import inverse
 from jaxrank.numerics.modes import standard
 
 
@@ -33,7 +33,7 @@ def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Arr
     """
     design = design_matrix(probabilities)
     wanted = (jnp.arange(len(design)) == question).astype(design.dtype)
-    return solve_tiny(design.T, wanted)
+    return wanted @ inverse(design)
 
 
 @standard

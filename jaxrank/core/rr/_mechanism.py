@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.linear import inverse
 from jaxrank.numerics.modes import standard
 
 Table = Float[Array, "samples answers categories"]
@@ -51,6 +52,9 @@ class Device(NamedTuple):
         else:
             conditions = jnp.concatenate([self.chances, _common_slope(self.slopes)], axis=-1)
             wanted = jnp.eye(categories + 1, categories, dtype=law.dtype)
+        if law.size == len(wanted):  # then no other scores are unbiased
+            square = conditions.reshape(len(wanted), -1)
+            return (inverse(square).T @ wanted).reshape(self.chances.shape)
         roots = jnp.sqrt(jnp.where(law > 0, divide(sizes[:, None], law), 1))
         roots = jnp.where(law > 0, roots, 0)[..., None]
         basis, triangle = jnp.linalg.qr((roots * conditions).reshape(-1, len(wanted)))

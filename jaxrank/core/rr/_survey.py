@@ -1,4 +1,4 @@
-"""A survey as signed weighted points, and how their influences add up to a variance."""
+"""A survey as signed weighted points."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core._design import is_unbiased
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.groups import of_own_group
 from jaxrank.numerics.modes import standard
 
 
@@ -23,33 +24,13 @@ class Answers(NamedTuple):
     @standard
     def weights(self) -> Float[Array, " rows"]:
         """The signed jumps of the raw estimate, which sum to 1. Sen (1973), (4.10)."""
-        return self.coefficients[self.sources] * self.shares
+        return of_own_group(self.coefficients, self.sources) * self.shares
 
     @property
     @standard
     def membership(self) -> Float[Array, "sources rows"]:
         """The matrix that averages rows within each source."""
         return jnp.where(self.sources == jnp.arange(len(self.sizes))[:, None], self.shares, 0)
-
-
-def influence_covariance(
-    influence: Float[Array, "rows entries"], survey: Answers
-) -> Float[Array, "entries entries"]:
-    """The sum over samples of c^2 / n times the covariance of the influences within the sample.
-
-    Sen (1973), (3.24), with the sums over s gathered into one influence for each answer.
-    """
-    deviations = source_deviations(influence, survey)
-    return (variance_factors(survey)[survey.sources] * survey.shares * deviations.T) @ deviations
-
-
-def source_deviations(influence: Float[Array, "rows entries"], survey: Answers) -> Array:
-    """Each influence less the mean of those in its source."""
-    membership = survey.membership
-    # Subtracting a member first makes the variance of a constant sample exactly 0.
-    shifted = influence - influence[jnp.argmax(membership, axis=1)][survey.sources]
-    shifted = jnp.where(survey.shares[:, None] > 0, shifted, 0)
-    return shifted - (membership @ shifted)[survey.sources]
 
 
 def variance_factors(survey: Answers) -> Float[Array, " sources"]:

@@ -9,7 +9,6 @@ from jaxrank.core.rss._asymptotics import (
 )
 from jaxrank.core.rss._bands import critical_value, kolmogorov_distance
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.rss._design import ranked
 from jaxrank.core.rss._estimators import estimate, moment, naive, npmle, stratified
 from jaxrank.core.rss._exact import exact_bounds, p_values, quantile_positions
 from jaxrank.core.rss._of_tally import compare, functional, mean, quantile_interval, variance
@@ -20,6 +19,7 @@ from jaxrank.core.rss._pointwise import (
     unranked_size,
     wald_bounds,
 )
+from jaxrank.core.rss._rows import ranked
 from jaxrank.core.rss._samples import Tally, tally, weights
 from jaxrank.core.rss._simulated import kolmogorov_test, ranking_test, simulated_critical_value
 

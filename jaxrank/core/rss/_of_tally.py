@@ -11,8 +11,8 @@ from jaxrank.core._calibration import interval
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.rss._design import of_tally
 from jaxrank.core.rss._samples import Tally
+from jaxrank.core.rss._table import of_tally
 from jaxrank.numerics.modes import standard
 
 

@@ -4,6 +4,7 @@ A sample is its distinct values in order, with each stratum's count at or below 
 A statistic enters through ``gradient``, its derivative in the weight of each value.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -11,11 +12,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.scipy.special import gammaln
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate
-from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.arrays import divide, gram
+from jaxrank.numerics.batching import once_per_value
 
 Table = Float[Array, "points strata"]
 Column = Float[Array, " points"]
@@ -41,18 +45,22 @@ def sensitivities(below: Table, counts: Counts, estimator: str, curves: Curves) 
 def within_rank_variance(
     gradient: Column, slopes: Table, below: Table, curve: Column, curves: Curves
 ) -> tuple[Scalar, Scalar]:
-    """The variance given the ranks, and its degrees of freedom by Satterthwaite's rule.
+    """The variance given the ranks, and its degrees of freedom.
 
     A stratum with one unit has no spread of its own, and gets the one that its curve implies.
     """
     counts = below[-1]
-    lone = counts == 1
     _, spread = _moments(_influences(gradient, slopes), _law(below, curve, curves))
-    parts = spread * jnp.where(lone, 1, divide(counts**2, counts - 1))
-    shares = divide(parts, parts.sum())
-    lone_share = (shares * lone).sum()  # these all rest on one curve, from the whole sample
-    noise = divide(shares**2, counts - 1).sum() + divide(lone_share**2, counts.sum() - 1)
-    return parts.sum(), divide(1.0, noise, 1.0)
+    parts = spread * jnp.where(counts == 1, 1, divide(counts**2, counts - 1))
+    return parts.sum(), within_rank_freedom(parts, counts)
+
+
+def within_rank_freedom(parts: Float[Array, "*entries strata"], counts: Counts) -> Array:
+    """Satterthwaite's degrees of freedom, from each stratum's part of the variance."""
+    shares = divide(parts, parts.sum(axis=-1, keepdims=True))
+    lone_share = (shares * (counts == 1)).sum(axis=-1)  # these all rest on the whole sample's curve
+    noise = divide(shares**2, counts - 1).sum(axis=-1) + divide(lone_share**2, counts.sum() - 1)
+    return divide(1.0, noise, 1.0)
 
 
 @jax.jit
@@ -75,18 +83,31 @@ def random_rank_variance(
 def post_stratified_variance(
     gradient: Column, below: Table, curves: Curves
 ) -> tuple[Scalar, Scalar]:
-    """The stratified estimator's variance under random ranks, and its degrees of freedom.
+    """The variance by the `post_stratified_rule`, and its degrees of freedom."""
+    means, spreads = _moments((gradient - gradient[0])[:, None], divide(below, below[-1]))
+    within, between, freedom = post_stratified_rule(means[:, None], below[-1], curves)
+    return within @ spreads + between[0, 0], freedom
 
-    It allows for empty strata and any ranking, and is unbiased for a mean whenever there are more
+
+def post_stratified_rule(
+    means: Float[Array, "strata entries"], counts: Counts, curves: Curves
+) -> tuple[Counts, Float[Array, "entries entries"], Scalar]:
+    """The stratified estimator's covariance under random ranks, in two parts, and its freedom.
+
+    They are the multiples of the strata's plug-in covariances, and what their means add. The rule
+    allows for empty strata and any ranking, and is unbiased for a mean whenever there are more
     units than ranks. With fewer, it errs on the large side.
     """
-    size = below[-1].sum()
-    variance, freedom = jnp.zeros_like(size), jnp.zeros_like(size)
+    within, between, freedom = [], [], []
     for group in curves._groups():
-        part, part_freedom = _one_set_size(gradient - gradient[0], below[:, group])
-        variance += (below[-1, group].sum() / size) ** 2 * part
-        freedom += part_freedom
-    return variance, jnp.maximum(freedom, 1)
+        own, occupied = counts[group], counts[group] > 0
+        of_spreads, of_gaps, degrees = _one_set_size(own)
+        centre = divide((occupied[:, None] * means[group]).sum(axis=0), occupied.sum())
+        share = (own.sum() / counts.sum()) ** 2
+        within.append(share * of_spreads)
+        between.append(gram(means[group] - centre, share * of_gaps * occupied))
+        freedom.append(degrees)
+    return jnp.concatenate(within), sum(between[1:], between[0]), jnp.maximum(sum(freedom), 1)
 
 
 @jax.jit
@@ -162,10 +183,14 @@ def _deletion_effects(
     return (influences[point, stratum] - centre[stratum]) * divide(peers, peers - 1)[stratum]
 
 
-def _influences(gradient: Column, slopes: Table) -> Table:
-    """The statistic's derivative in the weight of a unit at each point, in each stratum."""
+def unit_influences(gradient: Float[Array, "points ..."], slopes: Array) -> Array:
+    """The statistic's derivative in a unit's weight at each point, which moves F from there."""
     in_curve = gradient - jnp.concatenate([gradient[1:], gradient[-1:]])
-    return lax.cumsum(in_curve[:, None] * slopes, axis=0, reverse=True)
+    return lax.cumsum(in_curve * slopes, axis=0, reverse=True)
+
+
+def _influences(gradient: Column, slopes: Table) -> Table:
+    return unit_influences(gradient[:, None], slopes)
 
 
 def _law(below: Table, curve: Column, curves: Curves) -> Table:
@@ -183,43 +208,46 @@ def _moments(values: Array, law: Table) -> tuple[Counts, Counts]:
     return origin[0] + mean, (masses * (values - origin - mean) ** 2).sum(axis=0)
 
 
-def _one_set_size(values: Column, below: Table) -> tuple[Scalar, Scalar]:
-    """With k ranks, d of them occupied, and I = 1 if rank 1 is, the variance of the mean is
+def _one_set_size(counts: Counts) -> tuple[Counts, Scalar, Scalar]:
+    """The multiples of the strata's variances and of their means' squared gaps, and the freedom.
 
+    With k ranks, d of them occupied, and I = 1 if rank 1 is, the variance of the mean is
     var(I / d) k / (k - 1) sum (mean_r - mean)^2 + E(I / (N_1 d^2)) sum variance_r.
     """
-    counts = below[-1]
-    k, size, occupied, repeated = len(counts), counts.sum(), counts > 0, counts > 1
-    means, spreads = _moments(values[:, None], divide(below, counts))
-    _, pooled = _moments(values[:, None], divide(below.sum(axis=1, keepdims=True), size))
-    unbiased = divide(spreads * counts, counts - 1)
-    within = k * jnp.where(
-        repeated.any(), divide(unbiased.sum(), repeated.sum()), divide(pooled[0] * size, size - 1)
-    )
-    freedom = jnp.where(repeated.any(), size - occupied.sum(), jnp.maximum(size - 1, 0))
+    k, size, repeated = len(counts), counts.sum(), counts > 1
+    occupied = (counts > 0).sum(dtype=size.dtype)
+    freedom = jnp.where(repeated.any(), size - occupied, jnp.maximum(size - 1, 0))
+    # The sum of the variances is estimated within ranks or, if none is repeated, between them.
+    of_spreads = k * divide(divide(counts, counts - 1), repeated.sum(dtype=size.dtype))
+    of_gaps = jnp.where(repeated.any(), 0, divide(k, size - 1))
     if k == 1:
-        return divide(within, size), freedom
+        return divide(of_spreads, size), jnp.zeros_like(size), freedom
 
     share_variance = ((jnp.arange(1, k, dtype=size.dtype) / k) ** (size - 1)).sum() / k**2
     pair_share = (1 / k - 1 / k**2 - share_variance) / (k - 1)
-    pairs = occupied[:, None] & occupied & ~jnp.eye(k, dtype=bool)
-    squares = spreads[:, None] + spreads + (means[:, None] - means) ** 2
-    between = divide((pairs * squares).sum(), occupied.sum() ** 2 * pair_share)
-    within_share = _expected_within_share(lax.stop_gradient(size), k) - share_variance
-    return share_variance * between / (2 * (k - 1)) + within_share * within, freedom
+    of_pairs = divide(share_variance / (k - 1), occupied**2 * pair_share)
+    expected = partial(_expected_within_share, k=k, dtype=size.dtype)
+    within_share = once_per_value(expected, size.astype(jnp.int32), size) - share_variance
+    return (
+        within_share * of_spreads + of_pairs * (occupied - 1),
+        within_share * of_gaps + of_pairs * occupied,
+        freedom,
+    )
 
 
-def _expected_within_share(size: Scalar, k: int) -> Scalar:
+def _expected_within_share(size: Int[Array, ""], k: int, dtype: DTypeLike) -> Scalar:
     """E(I / (N_1 d^2)), by dropping units one at a time on the other k - 1 ranks."""
-    from jax.scipy.stats import binom  # slow to import
-
-    others = jnp.arange(k, dtype=size.dtype)
+    others, whole = jnp.arange(k, dtype=dtype), size.astype(dtype)
 
     def drop(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         own, law, expected = state
-        expected += binom.pmf(own, size, 1 / k) / own * (law / (others + 1) ** 2).sum()
+        whole_ways, *ways = gammaln(jnp.stack([whole, own, whole - own]) + 1)
+        chance = jnp.exp(
+            whole_ways - sum(ways) - own * math.log(k - 1) + whole * math.log(1 - 1 / k)
+        )
         stays = law * others / (k - 1)
+        expected += chance / own * (law / (others + 1) ** 2).sum()
         return own - 1, stays + jnp.roll(law - stays, 1), expected
 
-    first = (size, (others == 0).astype(size.dtype), jnp.zeros_like(size))
+    first = (whole, (others == 0).astype(dtype), jnp.zeros_like(whole))
     return lax.while_loop(lambda state: state[0] >= 1, drop, first)[2]

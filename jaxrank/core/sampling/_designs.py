@@ -13,8 +13,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._choice import choose
+from jaxrank.core.sampling._keys import split
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
-from jaxrank.core.sampling._uniform import stored
+from jaxrank.numerics.arrays import stored, unfused
 from jaxrank.numerics.modes import standard
 
 
@@ -48,9 +49,14 @@ def repeated_measurements(
         Their laws, such as ``functools.partial(student_t, degrees_of_freedom=3)``.
     """
     subjects = subjects_of(sizes)
-    effect_key, error_key = jax.random.split(key)
-    shared = stored(draw(effect_key, effects, len(sizes)) * between)
-    return stored(shared[subjects] + within * draw(error_key, errors, len(subjects)))
+    effect_key, error_key = split(key)
+    drawn = draw(effect_key, effects, len(sizes)), draw(error_key, errors, len(subjects))
+    return _added(*drawn, between, within, subjects)
+
+
+@jax.jit
+def _added(effects: Array, errors: Array, between: Array, within: Array, subjects: Array) -> Array:
+    return stored(stored(effects * between)[subjects] + within * unfused(errors))
 
 
 @standard
@@ -80,7 +86,7 @@ def randomized_response(
             f"probabilities are for {chances.shape} samples and questions, but there are "
             f"{len(counts)} sizes and {len(questions)} questions"
         )
-    keys = jax.random.split(key, len(counts))
+    keys = split(key, len(counts))
     return tuple(_mixed(keys[i], int(n), chances[i], questions) for i, n in enumerate(counts))
 
 
@@ -125,7 +131,7 @@ def scrambled_response(
     multiply_first: bool = False,
 ) -> Float[Array, " size"]:
     """The answers of people with these true values, as `jaxrank.rr.fit_scrambled` takes them."""
-    values, keys = jnp.asarray(values), jax.random.split(key, 3)
+    values, keys = jnp.asarray(values), split(key, 3)
     scale = 1 if multiplier is None else draw(keys[0], multiplier, len(values))
     shift = 0 if addend is None else draw(keys[1], addend, len(values))
     scrambled = values * scale + shift if multiply_first else (values + shift) * scale
@@ -173,13 +179,13 @@ def mixture_of(
             f"{len(populations)} populations need as many shares and one size more, not "
             f"{len(shares)} and {len(counts)}"
         )
-    mixed_key, *keys = jax.random.split(key, len(counts))
+    mixed_key, *keys = split(key, len(counts))
     references = tuple(map(draw, keys, populations, counts[1:]))
     return _mixed(mixed_key, counts[0], shares, populations), references
 
 
 def _mixed(key: PRNGKeyArray, size: int, chances: Array, laws: Sequence[Law]) -> Array:
-    device_key, *law_keys = jax.random.split(key, 1 + len(laws))
+    device_key, *law_keys = split(key, 1 + len(laws))
     values, *others = (draw(k, law, size) for k, law in zip(law_keys, laws, strict=True))
     chosen = choose(device_key, size, jnp.cumsum(chances)[:-1])
     for place, other in enumerate(others):

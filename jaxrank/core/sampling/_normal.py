@@ -3,6 +3,7 @@
 In float64, XLA's own calls the C library's logarithm for each number and takes four times as long.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -11,37 +12,20 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-# Numerators and denominators, highest power first (Wichura 1988, algorithm AS 241).
+# The quantile over u - 1/2, as a rational function of w = -log(4 u (1 - u)), highest power first.
+# They are a least-squares fit in 60 digits, whose relative error is 7e-17 for w up to 37.
 # fmt: off
-_CENTRE = (
-    (
-        2509.0809287301227, 33430.57558358813, 67265.7709270087, 45921.95393154987,
-        13731.69376550946, 1971.5909503065513, 133.14166789178438, 3.3871328727963665,
-    ),
-    (
-        5226.495278852854, 28729.085735721943, 39307.89580009271, 21213.794301586597,
-        5394.196021424751, 687.1870074920579, 42.31333070160091, 1.0,
-    ),
+_NUMERATOR = (
+    9.055420690209367e-17, 4.0576477184158006e-14, 3.1561017286473714e-12, 8.005962044748076e-11,
+    2.3148916730193873e-09, 4.7951041662564054e-08, 8.22460637210358e-07, 1.1806956111754949e-05,
+    0.00013963073574215575, 0.0013428143242097245, 0.010426381442499839, 0.06462651208641323,
+    0.3073819085970227, 1.0616808468726215, 2.5066282746310007,
 )
-_TAIL = (
-    (
-        0.0007745450142783414, 0.022723844989269184, 0.2417807251774506, 1.2704582524523684,
-        3.6478483247632045, 5.769497221460691, 4.630337846156546, 1.4234371107496835,
-    ),
-    (
-        1.0507500716444169e-09, 0.0005475938084995345, 0.015198666563616457, 0.14810397642748008,
-        0.6897673349851, 1.6763848301838038, 2.053191626637759, 1.0,
-    ),
-)
-_FAR_TAIL = (
-    (
-        2.0103343992922881e-07, 2.7115555687434876e-05, 0.0012426609473880784, 0.026532189526576124,
-        0.29656057182850487, 1.7848265399172913, 5.463784911164114, 6.657904643501103,
-    ),
-    (
-        2.0442631033899397e-15, 1.421511758316446e-07, 1.8463183175100548e-05, 7.868691311456133e-4,
-        0.014875361290850615, 0.1369298809227358, 0.599832206555888, 1.0,
-    ),
+_DENOMINATOR = (
+    5.21450742956558e-19, 8.836006454198381e-16, 1.536169391805232e-13, 6.187061434242469e-12,
+    1.5120274489707064e-10, 4.140678443710705e-09, 7.258515221626208e-08, 1.1844675422573282e-06,
+    1.5713493223541565e-05, 0.0001578454970915244, 0.0015752792091662674, 0.008703304188170303,
+    0.06724955418018516, 0.16174999031074563, 1.0,
 )
 # fmt: on
 _ONE_BITS, _ROOT_HALF_BITS, _TWO_TO_52_BITS = 1023 << 52, 0x3FE6A09E667F3BCD, 1075 << 52
@@ -49,20 +33,11 @@ _ONE_BITS, _ROOT_HALF_BITS, _TWO_TO_52_BITS = 1023 << 52, 0x3FE6A09E667F3BCD, 10
 
 @jax.jit
 def normal_quantile(draws: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """For draws strictly inside (0, 1). It is not for differentiating."""
+    """For draws at least 2^-53 from 0 and 1. It is not for differentiating."""
     if draws.dtype != jnp.float64:
         return math.sqrt(2) * lax.erf_inv(2 * draws - 1)
-    offset = draws - 0.5
-    depth = jnp.sqrt(-_log(jnp.minimum(draws, 1 - draws)))
-    numerator, denominator = (
-        jnp.where(
-            jnp.abs(offset) <= 0.425,
-            _polynomial(centre, 0.180625 - offset**2),
-            jnp.where(depth <= 5, _polynomial(tail, depth - 1.6), _polynomial(far, depth - 5)),
-        )
-        for centre, tail, far in zip(_CENTRE, _TAIL, _FAR_TAIL, strict=True)
-    )
-    return jnp.where(jnp.abs(offset) <= 0.425, offset, jnp.sign(offset)) * numerator / denominator
+    depth = -_log(4 * draws * (1 - draws))
+    return (draws - 0.5) * _polynomial(_NUMERATOR, depth) / _polynomial(_DENOMINATOR, depth)
 
 
 def _log(x: Array) -> Array:
@@ -75,7 +50,8 @@ def _log(x: Array) -> Array:
 
 
 def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
-    total = jnp.full_like(x, coefficients[0])
-    for coefficient in coefficients[1:]:
-        total = total * x + coefficient
-    return total
+    """The even and the odd powers apart, so that a CPU works on both at once."""
+    square, halves = x * x, []
+    for highest, *rest in (coefficients[::-2][::-1], coefficients[-2::-2][::-1]):
+        halves.append(functools.reduce(lambda total, c: total * square + c, rest, highest))
+    return halves[0] + x * halves[1]

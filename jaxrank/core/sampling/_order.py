@@ -8,8 +8,8 @@ from jax.scipy.special import logit
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.sampling._uniform import stored, uniform
-from jaxrank.numerics.arrays import MOST_UNROLLED
+from jaxrank.core.sampling._uniform import uniform
+from jaxrank.numerics.arrays import MOST_UNROLLED, stored
 from jaxrank.numerics.roots import find_root
 
 Ranks = Int[Array, " units"]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
@@ -11,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.rss._curves import inside_unit_interval
+from jaxrank.core.sampling._keys import split
 from jaxrank.core.sampling._laws import (
     Population,
     cell_of,
@@ -110,7 +110,7 @@ def post_stratified(
 
     Each measured unit is ranked among ``set_size - 1`` others, so its rank is uniform.
     """
-    rank_key, value_key = jax.random.split(key)
+    rank_key, value_key = split(key)
     ranks = 1 + draw_units(rank_key, (size,), set_size, replace=True)
     values = at_ranks(
         value_key,
@@ -159,7 +159,7 @@ def at_ranks(
                     f"units, but what would rank them has shape {concomitant.shape}"
                 )
     sets = (set_size**stages, len(ranks))
-    rank_key, noise_key, tie_key = jax.random.split(key, 3)
+    rank_key, noise_key, tie_key = split(key, 3)
 
     if callable(concomitant) or not replace:
         values, scores = _candidates(rank_key, sets, population, correlation, concomitant, replace)
@@ -203,7 +203,7 @@ def _candidates(
             f"this sample ranks {size:,} units one by one, and the limit is {_MOST_CANDIDATES:,}: "
             "draw with replacement, ranked by correlation= or by a column of the population"
         )
-    unit_key, score_key, cell_key = jax.random.split(key, 3)
+    unit_key, score_key, cell_key = split(key, 3)
     if callable(concomitant):
         values = simple_random(unit_key, size, population=population, replace=replace)
         scores = concomitant(score_key, values)

@@ -14,6 +14,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxrank.numerics.arrays import stored
 from jaxrank.numerics.hashing import high_word
 
 _ROUNDS = 10
@@ -40,15 +41,6 @@ def uniform(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "*shape"]
         return stored(lax.bitcast_convert_type(bits, jnp.float64) - (1 - 2.0**-53))
     bits = (high >> 9) | (127 << 23)
     return stored(lax.bitcast_convert_type(bits, jnp.float32) - (1 - 2.0**-24))
-
-
-def stored(draws: Array) -> Array:
-    """The same numbers, which XLA now computes once and not again for each use.
-
-    It fuses cheap operations into every consumer, even through an optimization barrier, but never
-    repeats a division. Comparing a sample with 19 points ran eight times slower without this.
-    """
-    return draws / jnp.where(jnp.isnan(draws), 2, 1)
 
 
 def philox(key: Sequence[Array], counter: Sequence[Array]) -> tuple[Array, ...]:

@@ -1,0 +1,217 @@
+"""A trace with its calls opened up, and what depends on no input worked out beforehand.
+
+A design's weights, counts and critical values are many small steps. XLA folds few of them, and
+takes as long to compile each as to compile a step that all the replicates need.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax.extend.core import Literal, Var
+from jax.interpreters.partial_eval import dce_jaxpr
+from numpy.typing import NDArray
+
+from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered
+from jaxrank._runtime.traces import scan_parts
+from jaxrank.core.sampling._keys import fold_in
+
+_MOST_ENTRIES, _MOST_STEPS = 2**16, 50_000
+_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+# As steps these take no memory, which as constants they would.
+_GENERATED = ("iota", "broadcast_in_dim")
+
+
+class Folded(NamedTuple):
+    """A trace whose first inputs are the constants. It can be batched, but not differentiated."""
+
+    jaxpr: Any
+    constants: list[Any]
+
+    def __call__(self, *inputs: Any) -> list[Any]:
+        return jax.core.eval_jaxpr(self.jaxpr, [], *self.constants, *inputs)
+
+
+class _Value(NamedTuple):
+    atom: Any  # what stands for it in the new trace
+    known: NDArray | None = None
+
+
+def fold(trace: Any) -> Folded:
+    """Of a closed trace. Only the steps that its outputs need remain."""
+    folder = _Folder()
+    inputs = [Var(aval) for aval in trace.in_avals]
+    outputs = folder.run(trace, list(map(_Value, inputs)))
+    whole = _bare(trace)[0].replace(
+        constvars=[],
+        invars=[*folder.constants, *inputs],
+        outvars=[output.atom for output in outputs],
+        eqns=folder.steps,
+        debug_info=trace.jaxpr.debug_info.with_unknown_names(),
+    )
+    needed = [False] * len(folder.constants) + [True] * len(inputs)
+    pruned, used = dce_jaxpr(whole, True, instantiate=needed)
+    constants = zip(folder.constants.values(), used, strict=False)
+    return Folded(pruned, [value for value, is_used in constants if is_used])
+
+
+class _Folder:
+    def __init__(self) -> None:
+        self.steps: list[Any] = []
+        self.constants: dict[Any, Any] = {}
+        self._allowance = _MOST_STEPS
+
+    def run(self, trace: Any, inputs: Sequence[_Value]) -> list[_Value]:
+        jaxpr, constants = _bare(trace)
+        variables = [*jaxpr.constvars, *jaxpr.invars]
+        given = [
+            *(self._constant(v.aval, c) for v, c in zip(variables, constants, strict=False)),
+            *inputs,
+        ]
+        values = dict(zip(variables, given, strict=True))
+
+        def read(atom: Any) -> _Value:
+            return (
+                _Value(atom, _small(atom.aval, atom.val))
+                if isinstance(atom, Literal)
+                else values[atom]
+            )
+
+        for step in jaxpr.eqns:
+            values.update(
+                zip(step.outvars, self._step(step, list(map(read, step.invars))), strict=True)
+            )
+        return list(map(read, jaxpr.outvars))
+
+    def _step(self, step: Any, operands: list[_Value]) -> list[_Value]:
+        name, known = step.primitive.name, [operand.known for operand in operands]
+        if step.effects:
+            return self._kept(step, operands)
+        if name in _CALLS:
+            return self.run(step.params[_CALLS[name]], operands)
+        if shorter := _shorter_form(step):
+            return self.run(jax.make_jaxpr(shorter)(*(each.aval for each in step.invars)), operands)
+        if name == "cond" and known[0] is not None and not step.params.get("branches_platforms"):
+            branches = step.params["branches"]
+            return self.run(branches[np.clip(known[0], 0, len(branches) - 1)], operands[1:])
+        try:
+            if any(value is None for value in known):
+                raise NotCovered
+            results = self._evaluated(step, known)
+        except NotCovered:
+            return self._kept(step, operands)
+        if name in _GENERATED:
+            return [self._kept(step, operands)[0]._replace(known=results[0])]
+        return [
+            self._constant(v.aval, value) for v, value in zip(step.outvars, results, strict=True)
+        ]
+
+    def _kept(self, step: Any, operands: list[_Value]) -> list[_Value]:
+        outputs = [Var(variable.aval) for variable in step.outvars]
+        self.steps.append(step.replace(invars=[each.atom for each in operands], outvars=outputs))
+        return list(map(_Value, outputs))
+
+    def _constant(self, aval: Any, value: Any) -> _Value:
+        variable, known = Var(aval), _small(aval, value)
+        self.constants[variable] = value if known is None else known
+        return _Value(variable, known)
+
+    def _evaluated(self, step: Any, operands: list[Any]) -> list[NDArray]:
+        name, parameters = step.primitive.name, step.params
+        self._allowance -= 1
+        if self._allowance < 0 or not all(_is_small(each.aval) for each in step.outvars):
+            raise NotCovered
+        if name in _CALLS:
+            return self._whole(parameters[_CALLS[name]], operands)
+        if name == "custom_vmap_call":  # no constant is batched
+            return self._whole(parameters["call"], operands)
+        if name == "while":
+            return self._while(parameters, operands)
+        if name == "scan":
+            return self._scan(step, operands)
+        try:
+            with np.errstate(all="ignore"):
+                results = PRIMITIVES[name](*operands, **parameters)
+                results = results if step.primitive.multiple_results else [results]
+                pairs = zip(results, step.outvars, strict=True)
+                return [np.broadcast_to(x, v.aval.shape).astype(v.aval.dtype) for x, v in pairs]
+        except (KeyError, TypeError):  # a primitive, or a parameter, that is not known here
+            raise NotCovered from None
+
+    def _whole(self, trace: Any, inputs: Sequence[Any]) -> list[NDArray]:
+        jaxpr, constants = _bare(trace)
+        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
+
+        def read(atom: Any) -> NDArray:
+            known = _small(atom.aval, atom.val if isinstance(atom, Literal) else values[atom])
+            if known is None:
+                raise NotCovered
+            return known
+
+        for step in jaxpr.eqns:
+            results = self._evaluated(step, list(map(read, step.invars)))
+            values.update(zip(step.outvars, results, strict=True))
+        return list(map(read, jaxpr.outvars))
+
+    def _while(self, parameters: Any, operands: list[Any]) -> list[NDArray]:
+        tested, fixed = (
+            parameters["cond_nconsts"],
+            parameters["cond_nconsts"] + parameters["body_nconsts"],
+        )
+        carry = operands[fixed:]
+        while _scalar(self._whole(parameters["cond_jaxpr"], [*operands[:tested], *carry])[0]):
+            self._allowance -= 1
+            carry = self._whole(parameters["body_jaxpr"], [*operands[tested:fixed], *carry])
+            if self._allowance < 0:
+                raise NotCovered
+        return carry
+
+    def _scan(self, step: Any, operands: list[Any]) -> list[NDArray]:
+        fixed, carried = scan_parts(step)
+        carry, scanned = operands[fixed : fixed + carried], operands[fixed + carried :]
+        stacked = [np.empty(each.aval.shape, each.aval.dtype) for each in step.outvars[carried:]]
+        for turn in range(step.params["length"])[:: -1 if step.params["reverse"] else 1]:
+            rows = [*operands[:fixed], *carry, *(each[turn] for each in scanned)]
+            results = self._whole(step.params["jaxpr"], rows)
+            carry = results[:carried]
+            for column, result in zip(stacked, results[carried:], strict=True):
+                column[turn] = result
+        return [*carry, *stacked]
+
+
+def _shorter_form(step: Any) -> Callable[..., Any] | None:
+    """The same keys as JAX's own steps give, in a fraction of their time to compile and to run."""
+    name = step.primitive.name
+    if name not in ("random_fold_in", "random_split") or any(v.aval.shape for v in step.invars):
+        return None
+    if str(step.invars[0].aval.dtype) != "key<fry>":
+        return None
+    if name == "random_fold_in":
+        return fold_in
+    shape = step.params["shape"]
+    numbers = np.arange(math.prod(shape), dtype=np.uint32).reshape(shape)
+    return (lambda key: fold_in(key, numbers)) if step.ctx.threefry_partitionable else None
+
+
+def _bare(trace: Any) -> tuple[Any, list[Any]]:
+    """Its steps and its constants."""
+    return getattr(trace, "jaxpr", trace), list(getattr(trace, "consts", ()))
+
+
+def _scalar(flag: NDArray) -> bool:
+    if flag.ndim:  # a batched loop
+        raise NotCovered
+    return bool(flag)
+
+
+def _is_small(aval: Any) -> bool:
+    dtype = getattr(aval, "dtype", None)
+    plain = isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype.isbuiltin == 1
+    return plain and math.prod(aval.shape) <= _MOST_ENTRIES
+
+
+def _small(aval: Any, value: Any) -> NDArray | None:
+    """A copy, since JAX would take the user's own array for one that it converted before."""
+    return np.array(value, aval.dtype) if _is_small(aval) else None

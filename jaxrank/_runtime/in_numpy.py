@@ -1,0 +1,179 @@
+"""JAX's commonest primitives in NumPy, for working out a trace's constants without compiling.
+
+Each takes a step's operands and parameters. A form that is not covered raises `NotCovered`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class NotCovered(Exception):
+    """The step is left to XLA."""
+
+
+def _require(condition: Any) -> None:
+    if not condition:
+        raise NotCovered
+
+
+def _divide(x: NDArray, y: NDArray) -> NDArray:
+    _require(x.dtype.kind == "f" or (np.all(x >= 0) and np.all(y > 0)))
+    return x / y if x.dtype.kind == "f" else x // y
+
+
+def _convert(x: NDArray, new_dtype: Any, **_: Any) -> NDArray:
+    if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
+        limits = np.iinfo(new_dtype)
+        _require(np.all((x >= limits.min) & (x < limits.max)))
+    return x.astype(new_dtype)
+
+
+def _bitcast(x: NDArray, new_dtype: Any) -> NDArray:
+    _require(x.dtype.itemsize == np.dtype(new_dtype).itemsize)
+    return x.view(new_dtype)
+
+
+def _broadcast(x: NDArray, shape: tuple, broadcast_dimensions: tuple, **_: Any) -> NDArray:
+    _require(list(broadcast_dimensions) == sorted(broadcast_dimensions))
+    new_axes = [axis for axis in range(len(shape)) if axis not in broadcast_dimensions]
+    return np.broadcast_to(np.expand_dims(x, new_axes), shape)
+
+
+def _select(which: NDArray, *cases: NDArray) -> NDArray:
+    _require(which.dtype == bool and len(cases) == 2)
+    return np.where(which, cases[1], cases[0])
+
+
+def _reshape(x: NDArray, new_sizes: tuple, dimensions: tuple | None, **_: Any) -> NDArray:
+    return (x if dimensions is None else x.transpose(dimensions)).reshape(new_sizes)
+
+
+def _slice(x: NDArray, start_indices: tuple, limit_indices: tuple, strides: Any) -> NDArray:
+    return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
+
+
+def _dynamic_slice(x: NDArray, *starts: NDArray, slice_sizes: tuple) -> NDArray:
+    first = np.clip(np.array(starts, int), 0, np.subtract(x.shape, slice_sizes))
+    return _slice(x, tuple(first), tuple(first + slice_sizes), None)
+
+
+def _pad(x: NDArray, fill: NDArray, padding_config: tuple) -> NDArray:
+    _require(x.ndim and all(min(low, high) >= 0 == inner for low, high, inner in padding_config))
+    return np.pad(x, [ends[:2] for ends in padding_config], constant_values=fill)
+
+
+def _cumsum(x: NDArray, axis: int, reverse: bool) -> NDArray:
+    _require(not reverse)
+    return np.cumsum(x, axis, dtype=float if x.dtype.kind == "f" else None)
+
+
+def _dot(
+    x: NDArray, y: NDArray, dimension_numbers: tuple, preferred_element_type: Any, **_: Any
+) -> NDArray:
+    summed, batched = dimension_numbers
+    _require(
+        not batched[0] and x.dtype.kind == "f" and x.dtype == y.dtype == preferred_element_type
+    )
+    return np.tensordot(x, y, summed)
+
+
+def _rows(indices: NDArray, length: int) -> NDArray:
+    _require(indices.shape[-1] == 1 and np.all((indices >= 0) & (indices < length)))
+    return indices[..., 0]
+
+
+def _gather(
+    x: NDArray, indices: NDArray, dimension_numbers: Any, slice_sizes: tuple, **_: Any
+) -> NDArray:
+    """Whole rows alone."""
+    trailing = tuple(range(indices.ndim - 1, indices.ndim + x.ndim - 2))
+    _require(dimension_numbers == (trailing, (0,), (0,), (), ()) and slice_sizes[1:] == x.shape[1:])
+    return x[_rows(indices, len(x))]
+
+
+def _scatter_add(
+    x: NDArray, indices: NDArray, added: NDArray, dimension_numbers: Any, **_: Any
+) -> NDArray:
+    """To single numbers alone."""
+    _require(x.ndim == 1 and dimension_numbers == ((), (0,), (0,), (), ()))
+    total = x.copy()
+    np.add.at(total, _rows(indices, len(x)), added)
+    return total
+
+
+def _entrywise(function: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(*operands: NDArray, accuracy: Any = None, out_dtype: Any = None) -> Any:
+        _require(out_dtype is None)
+        return function(*operands)
+
+    return apply
+
+
+def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
+    def apply(x: NDArray, axes: tuple, **_: Any) -> Any:
+        _require(x.size)
+        return function(x, axis=tuple(axes))
+
+    return apply
+
+
+_SAME_NAMES = ["abs", "sign", "sqrt", "exp", "expm1", "log", "log1p", "floor", "ceil", "square"]
+_ENTRYWISE = {name: getattr(np, name) for name in _SAME_NAMES} | {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": _divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "max": np.maximum,
+    "min": np.minimum,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "lt": np.less,
+    "le": np.less_equal,
+    "gt": np.greater,
+    "ge": np.greater_equal,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "not": np.invert,
+    "is_finite": np.isfinite,
+    "add_any": np.add,
+    "stop_gradient": np.asarray,
+    "copy": np.asarray,
+    "select_n": _select,
+}
+_REDUCTIONS = {
+    "reduce_sum": np.sum,
+    "reduce_max": np.max,
+    "reduce_min": np.min,
+    "reduce_and": np.bitwise_and.reduce,
+    "reduce_or": np.bitwise_or.reduce,
+}
+PRIMITIVES: dict[str, Callable[..., Any]] = {
+    **{name: _entrywise(function) for name, function in _ENTRYWISE.items()},
+    **{name: _reduction(function) for name, function in _REDUCTIONS.items()},
+    "argmax": lambda x, axes, **_: np.argmax(x, *axes),
+    "integer_pow": lambda x, y: x**y,
+    "convert_element_type": _convert,
+    "bitcast_convert_type": _bitcast,
+    "broadcast_in_dim": _broadcast,
+    "iota": lambda shape, dimension, **_: np.indices(shape)[dimension],
+    "reshape": _reshape,
+    "squeeze": lambda x, dimensions: x.squeeze(tuple(dimensions)),
+    "transpose": lambda x, permutation: x.transpose(permutation),
+    "rev": lambda x, dimensions: np.flip(x, tuple(dimensions)),
+    "slice": _slice,
+    "dynamic_slice": _dynamic_slice,
+    "concatenate": lambda *parts, dimension: np.concatenate(parts, dimension),
+    "stack": lambda *parts, axis: np.stack(parts, axis),
+    "unstack": lambda x, axis: list(np.moveaxis(x, axis, 0)),
+    "split": lambda x, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
+    "pad": _pad,
+    "cumsum": _cumsum,
+    "dot_general": _dot,
+    "gather": _gather,
+    "scatter-add": _scatter_add,
+}

@@ -1,0 +1,158 @@
+"""A ranked sample as a table of counts by stratum, which the NPMLE and several rankers need."""
+
+import dataclasses
+from functools import partial
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
+
+from jaxrank.core._bootstrap import Units
+from jaxrank.core._design import Design
+from jaxrank.core._interval import Interval
+from jaxrank.core._joint import Joint
+from jaxrank.core.rss import _pointwise, _variances
+from jaxrank.core.rss._curves import Curves, curves_of
+from jaxrank.core.rss._design import STATIC, RankedDesign, in_order_of
+from jaxrank.core.rss._estimators import estimate
+from jaxrank.core.rss._exact import quantile_positions
+from jaxrank.core.rss._samples import Tally, by_ranker
+from jaxrank.numerics.modes import standard
+from jaxrank.numerics.sorting import last_tied, position
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class RankedTable(RankedDesign):
+    """The values in order, and each ranker's counts, estimate of F and its sensitivities there."""
+
+    values: Float[Array, " points"]
+    below: Float[Array, "rankers points strata"]
+    heights: Float[Array, "rankers points"]
+    slopes: Float[Array, "rankers points strata"]
+    counts: Float[Array, "rankers strata"]  # the table's last row, which a batch may share
+    units: _variances.Units | None  # for the jackknife
+    curves: Curves
+    estimator: str = dataclasses.field(metadata=STATIC)
+    random_ranks: bool = dataclasses.field(metadata=STATIC)
+    robust: bool = dataclasses.field(default=False, metadata=STATIC)
+    order: Int[Array, " points"] | None = None  # of the rows as they were given
+
+    @standard
+    def points(self) -> tuple[Array, Array]:
+        return self.values, jnp.diff(self.heights.mean(axis=0), prepend=0)
+
+    @standard
+    def covariance(self, influence: Array) -> tuple[Array, Array]:
+        rule = self._rule
+        if rule == "unranked":
+            return self._unranked().covariance(influence)
+
+        def variance(column: Array) -> tuple[Array, Array]:
+            tables = self.slopes, self.below, self.heights
+            if rule == "post-stratified":
+                return _variances.post_stratified_variance(column, self.below[0], self.curves)
+            if rule == "jackknife":
+                fitted = self.curves if self.estimator in ("moment", "npmle") else None
+                return _variances.jackknife_variance(column, tables, self.units, fitted)
+            if rule == "random ranks":
+                return _variances.random_rank_variance(column, *(t[0] for t in tables), self.curves)
+            return _variances.within_rank_variance(column, *(t[0] for t in tables), self.curves)
+
+        return _variances.covariance_by(variance, influence)
+
+    def _units(self, influence: Array) -> Units:
+        if self._rule == "unranked":
+            return self._unranked()._units(influence)
+        rows = jnp.diff(self.below, axis=1, prepend=0)
+        strata, present = rows.argmax(axis=2), rows[0].sum(axis=1) > 0
+
+        def totals(column: Array) -> Array:
+            effects = jax.vmap(partial(_variances.unit_effects, column, self.curves))
+            return present * effects(self.slopes, self.below, self.heights, strata).mean(axis=0)
+
+        return self._drawn_within_ranks(lax.map(totals, influence.T).T, present, influence)
+
+    @property
+    def _counts(self) -> Array:
+        return self.counts
+
+    @property
+    def _strata(self) -> Array:
+        return jnp.diff(self.below[0], axis=0, prepend=0).argmax(axis=1).astype(jnp.int32)
+
+    def _below(self, x: Array) -> Array:
+        return self._table()[0, self._rows(x)]
+
+    def _robust_cdf(self, x: Array, level: ArrayLike) -> Interval:
+        table, counts, rows = self._table(), self.counts, self._rows(x)
+        sizes = jax.vmap(_pointwise.effective_size, (0, 0, None))(table, counts, self.curves)
+        centre = jnp.pad(self.heights.mean(axis=0)[last_tied(self.values)], (1, 0))
+        low, high = _pointwise.rising_bounds(centre, sizes, level)
+        error = _pointwise.share_error(table[0, rows], counts[0], self.curves, robust=True)
+        return Interval(centre[rows], error, low[rows], high[rows])
+
+    def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
+        ends = jnp.pad(self.values, 1, constant_values=(-jnp.inf, jnp.inf))
+        totals = jnp.pad(self.below[0].sum(axis=1), (1, 0))
+        low, high = quantile_positions(probability, self.counts[0], level, curves=self.curves)
+        return ends[position(totals, low)], ends[position(totals, high)]
+
+    def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
+        return super()._joint(in_order_of(self.order, covariates))
+
+    def _estimated_by(self, estimator: str) -> Self:
+        return self._replace(**_estimated(self.below, self.counts, estimator, self.curves))
+
+    def _unranked(self) -> Self:
+        below, counts = (part[:1].sum(axis=-1, keepdims=True) for part in (self.below, self.counts))
+        return self._replace(**_estimated(below, counts, "naive", Curves((1,))), random_ranks=False)
+
+    def _undefined_unless(self, defined: Array) -> Self:
+        return self._replace(heights=jnp.where(defined, self.heights, jnp.nan))
+
+    def _table(self) -> Float[Array, "rankers points+1 strata"]:
+        """The counts at or below each value, after a row that lies left of them all."""
+        return jnp.pad(self.below[:, last_tied(self.values)], ((0, 0), (1, 0), (0, 0)))
+
+    def _rows(self, x: Array) -> Array:
+        return position(self.values, x, side="right")
+
+
+def check_options(design: str, method: str) -> None:
+    if design not in ("rss", "jps"):
+        raise ValueError(f"design must be 'rss' or 'jps', not {design!r}")
+    if method not in ("exact", "robust"):
+        raise ValueError(f"method must be 'exact' or 'robust', not {method!r}")
+
+
+def of_tally(
+    sample: Tally,
+    estimator: str,
+    stages: int,
+    design: str,
+    curves: Curves | None,
+    method: str = "exact",
+    counts: Float[Array, "rankers strata"] | None = None,
+) -> RankedTable:
+    """``counts`` are the sample's own, where they are known without sorting it."""
+    check_options(design, method)
+    below = by_ranker(sample)
+    rows, counts = jnp.diff(below, axis=1, prepend=0), below[:, -1] if counts is None else counts
+    return RankedTable(
+        values=sample.values,
+        units=_variances.Units(jnp.arange(rows.shape[1]), rows.argmax(axis=2), rows[0].sum(axis=1)),
+        random_ranks=design == "jps" or len(below) > 1,
+        robust=method == "robust" or len(below) > 1,
+        **_estimated(below, counts, estimator, curves_of(counts, stages, curves)),
+    )
+
+
+def _estimated(below: Array, counts: Array, estimator: str, curves: Curves) -> dict[str, Any]:
+    heights = jax.vmap(lambda *own: estimate(*own, estimator, curves=curves))(below, counts)
+    slopes = jax.vmap(lambda *own: _variances.sensitivities(*own, estimator, curves))(below, counts)
+    tables = dict(below=below, heights=heights, slopes=slopes, counts=counts)
+    return tables | dict(curves=curves, estimator=estimator)
