@@ -121,12 +121,14 @@ def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 _SAME_NAMES = ["abs", "sign", "sqrt", "exp", "expm1", "log", "log1p", "floor", "ceil", "square"]
+_SAME_NAMES += ["sin", "cos"]
 _ENTRYWISE = {name: getattr(np, name) for name in _SAME_NAMES} | {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
     "div": _divide,
     "neg": np.negative,
+    "atan2": np.arctan2,
     "pow": np.power,
     "max": np.maximum,
     "min": np.minimum,

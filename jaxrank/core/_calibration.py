@@ -10,6 +10,7 @@ from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization, log_symmetric, wald
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.modes import traced_once
 
 METHODS = ("wald", "calibrated")
 
@@ -24,6 +25,7 @@ def is_calibrated(method: str | None) -> bool:
     return method == "calibrated"
 
 
+@traced_once()
 def interval(
     design: Design,
     found: Linearization,

@@ -17,6 +17,7 @@ from jaxrank.core._joint import Joint
 from jaxrank.core._urns import Urns
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import finite_padding, largest_size
+from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.sorting import sort_by
 
 SIDES = ("two-sided", "lower", "upper")
@@ -110,6 +111,7 @@ class Design:
             *value_and_influence(statistic, values, weights, self.size, signed=signed)
         )
 
+    @traced_once()
     def _from_influence(self, estimate: Array, influence: Array) -> Linearization:
         influence = influence.reshape(len(influence), -1)
         weights = self.points()[1]

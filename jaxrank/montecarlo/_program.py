@@ -21,6 +21,8 @@ from jaxrank.montecarlo._trial import Trial, replicate_key
 _AXIS = "replicates"
 # A chunk's largest array should stay in a CPU's cache, and should fill an accelerator.
 _CPU_ARRAY_BYTES, _ACCELERATOR_ARRAY_BYTES = 2**18, 2**28
+# Large replicates still gain from sharing each step among a few, within the outer cache.
+_FEW_REPLICATES, _CPU_OUTER_BYTES = 32, 2**21
 _CPU_CHUNK, _ACCELERATOR_CHUNK = 2**12, 2**18
 _MOST_ARRAY_BYTES = 2**34
 _SHORT_SUM = 2**12  # a plain sum of so few terms loses nothing that matters
@@ -69,6 +71,7 @@ def _fitted_program(
     used = footprint(trial.folded)
     row, stored = (max(size, trial.output_bytes) for size in (used.largest, used.stored))
     fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // stored
+    fitting = max(fitting, min(_FEW_REPLICATES, _CPU_OUTER_BYTES // stored))
     fitting = min(fitting, _ACCELERATOR_ARRAY_BYTES // row)  # in case XLA stores that after all
     chunk = most if chunk_size else min(most, _power_of_two_within(fitting))
     if chunk * row > _MOST_ARRAY_BYTES:

@@ -16,6 +16,7 @@ Inputs = TypeVar("Inputs")
 # Unrolled loops run faster and compile slower.
 MOST_UNROLLED = 8
 _MOST_FOLDED = 2**12
+_BLOCK, _MOST_BLOCKS = 16, 32
 
 
 def as_floats(*arrays: ArrayLike) -> tuple[Array, ...]:
@@ -60,14 +61,6 @@ def stored(array: Array) -> Array:
     return lax.div(array, jnp.where(unchanged_by_halving, 2, 1).astype(array.dtype))
 
 
-def unfused(array: Array) -> Array:
-    """The same numbers, from a loop of their own. XLA fuses nothing through a scatter.
-
-    A gather in the same loop would stop it being vectorised.
-    """
-    return array.at[np.arange(min(len(array), 1))].add(0)
-
-
 def rescaled_sum(factors: Array, logarithms: Array) -> tuple[Array, Array]:
     """sum(factors * exp(logarithms)) over the rows, as a log scale and the sum in that scale."""
     largest = lax.stop_gradient(jnp.where(factors != 0, logarithms, -jnp.inf).max(axis=0))
@@ -107,6 +100,24 @@ def gram(columns: Array, weights: ArrayLike) -> Array:
     if columns.shape[1] > MOST_UNROLLED // 2:
         return (columns.T * weights) @ columns
     return (columns.T[:, None] * columns.T * weights).sum(axis=-1)
+
+
+def running_sums(rows: Array, axis: int = 0, *, reverse: bool = False) -> Array:
+    """``cumsum`` of finite floats. A batch of short ones is quicker by triangular matrices."""
+    if rows.shape[axis] > _BLOCK * _MOST_BLOCKS or is_brief():
+        return lax.cumsum(rows, axis % rows.ndim, reverse)
+    length, columns = rows.shape[axis], jnp.moveaxis(rows, axis, -1)
+    count, dtype = -(-length // _BLOCK), rows.dtype
+    padded = jnp.pad(columns, [(0, 0)] * (rows.ndim - 1) + [(0, -length % _BLOCK)])
+
+    def adding(size: int, *, itself: bool) -> np.ndarray:
+        lower = np.tri(size, k=0 if itself else -1, dtype=dtype)
+        return lower if reverse else lower.T
+
+    within = padded.reshape(*columns.shape[:-1], count, _BLOCK) @ adding(_BLOCK, itself=True)
+    before = within[..., 0 if reverse else -1] @ adding(count, itself=False)
+    sums = (within + before[..., None]).reshape(padded.shape)[..., :length]
+    return jnp.moveaxis(sums, -1, axis)
 
 
 def against(vector: Array, batch: Array) -> Array:

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxrank.numerics.arrays import gram
 from jaxrank.numerics.modes import standard
 
 _BLOCK = 2048
@@ -71,5 +72,5 @@ def weighted_gram(terms: Float[Array, "terms n"], weights: Float[Array, " n"]) -
         return total + (block * own) @ block.T, None
 
     whole = len(weights) // _BLOCK * _BLOCK if len(weights) > 4 * _BLOCK else 0
-    rest = (terms[:, whole:] * weights[whole:]) @ terms[:, whole:].T
+    rest = gram(terms[:, whole:].T, weights[whole:])
     return lax.scan(add, rest, jnp.arange(0, whole, _BLOCK))[0] if whole else rest

@@ -1,6 +1,7 @@
 """Sorting that is quick on a CPU, where XLA has a fast path for one integer key and no other."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,8 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, Real
 
-from jaxrank.numerics.arrays import stored
+from jaxrank.numerics.arrays import running_sums, stored
+from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.modes import is_brief
 
 # Up to so many values, comparing all pairs in vectors is quicker than a sort or a search.
@@ -72,6 +74,7 @@ def unless(
 @jax.jit
 def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
     """The stable order of a vector. Values that are in order already cost one pass."""
+    values = lax.stop_gradient(values)
     keys = values if jnp.issubdtype(values.dtype, jnp.integer) else ordered_bits(values)
     positions = jnp.arange(len(keys), dtype=jnp.int32)
 
@@ -86,11 +89,17 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         exact = keys.dtype.itemsize < 8
         return order if exact else unless(in_order(keys[order]), order, by_pairs)
 
-    def by_counting() -> Array:
-        # Each value's place is the number that come before it, and a batch counts in vectors.
+    def with_ties() -> Array:
         ties = (positions < positions[:, None]).astype(keys.dtype)
         capped = stored(jnp.minimum(keys, jnp.iinfo(keys.dtype).max - 1))
-        places = (capped < capped[:, None] + ties).sum(axis=1, dtype=keys.dtype)
+        return (capped < capped[:, None] + ties).sum(axis=1, dtype=keys.dtype)
+
+    def by_counting() -> Array:
+        # Each value's place is the number that come before it, and a batch counts in vectors.
+        smaller = (values < values[:, None]).sum(axis=1, dtype=keys.dtype)
+        places = stored(smaller.astype(jnp.float32))
+        distinct = places.sum() == len(keys) * (len(keys) - 1) // 2
+        places = if_any(~distinct, with_ties, lambda: places.astype(keys.dtype))
         order = jnp.zeros_like(positions)
         return order.at[places].set(positions, unique_indices=True, mode="promise_in_bounds")
 
@@ -132,5 +141,6 @@ def earlier_in_group(groups: Int[Array, " n"], rows: Real[Array, "n ..."]) -> Re
     """For each row, the sum of the rows before it that belong to its group."""
     order = argsort(groups.astype(jnp.int32))
     start, _ = runs(changes(groups[order]))
-    before = jnp.cumsum(rows[order], axis=0) - rows[order]
+    floats = jnp.issubdtype(rows.dtype, jnp.floating)
+    before = (running_sums if floats else partial(jnp.cumsum, axis=0))(rows[order]) - rows[order]
     return jnp.zeros_like(rows).at[order].set(before - before[start], unique_indices=True)

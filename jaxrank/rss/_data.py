@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from jaxrank._engine.base import safe_unit
 from jaxrank._errors import InputError
 from jaxrank._inputs import Covariates
-from jaxrank._runtime import pad
+from jaxrank._runtime import pad, padded_size
 from jaxrank._spelling import option
 from jaxrank.core.rss import Curves
 from jaxrank.core.rss._design import estimator_for_any_ranking, variance_rule
+from jaxrank.core.rss._exact import MOST_CONVOLVED
 from jaxrank.core.rss._table import RankedTable
 from jaxrank.core.rss._variances import Units
 from jaxrank.rss._rows import Rows
@@ -114,7 +115,8 @@ class RankedData:
         tables = zip(*(view.tables(len(strata.counts)) for view in views), strict=True)
         below, *rest = map(np.stack, tables)
         arrays: list[Any] = [pad(self.x / self.unit, fill=None), below, *rest, below[:, -1], units]
-        return RankedTable(*arrays, strata.curves, self.estimator, self.design == "jps")  # type: ignore[call-arg]
+        most = padded_size(strata.size) if strata.size <= MOST_CONVOLVED else None
+        return RankedTable(*arrays, strata.curves, self.estimator, self.design == "jps", most)  # type: ignore[call-arg]
 
     def only_view(self, what: str) -> RankerView:
         if self.several_rankers:

@@ -14,7 +14,7 @@ from jaxrank._runtime import compiled, map_blocks, pad, padded_size
 from jaxrank._spelling import argument
 from jaxrank.core import rss as core
 from jaxrank.core.rss._curves import PaddedCurves
-from jaxrank.core.rss._estimators import ESTIMATORS
+from jaxrank.core.rss._estimators import ESTIMATORS, moment_and_slope
 
 LARGEST_SET_SIZE = 100
 MOST_STAGES = 10
@@ -24,7 +24,7 @@ MOST_CELLS = 50_000_000  # in a table of distinct values by strata
 _CELLS_IN_BLOCK = 2**20
 _PADDED_RANKS, _MOST_PADDED_UNITS = (6, 12), 128
 
-_moment, _tails = compiled(core.moment), compiled(core.Curves.tails)
+_moment, _tails = compiled(moment_and_slope), compiled(core.Curves.tails)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,15 +97,20 @@ class Strata:
 
     def moment_heights(self, totals: NDArray) -> NDArray:
         """The moment estimate at each total count."""
+        return self.moment_curve(totals)[0]
+
+    def moment_curve(self, totals: NDArray) -> tuple[NDArray, NDArray]:
+        """The moment estimate at each total count, and its derivative in that."""
         if self.balanced:
-            return totals / self.size
+            return totals / self.size, np.full(len(totals), 1 / self.size)
         block = self.block_size(len(totals))
 
         def solve(start: int) -> NDArray:
             chunk = pad(totals[start : start + block].astype(float), block)
-            return np.asarray(_moment(chunk, self.padded.counts, curves=self.padded.curves))
+            return np.asarray(_moment(chunk, self.padded.counts, self.padded.curves))
 
-        return np.concatenate(map_blocks(solve, range(0, len(totals), block)))[: len(totals)]
+        heights, slopes = np.hstack(map_blocks(solve, range(0, len(totals), block)))
+        return heights[: len(totals)], slopes[: len(totals)]
 
 
 def strata_of(counts: Any, stages: Any) -> Strata:

@@ -61,8 +61,11 @@ class RankerView:
         """The counts below, the curve and the sensitivities, padded, with so many strata."""
         below = self.below()
         below = below if width == below.shape[1] else pad(below.T, width).T
-        slopes = pad(self.at_each_value(sensitivities, estimator=self.estimator)[:, :width])
-        return below, pad(self.curve, fill=1), slopes
+        if self.estimator == "moment":  # which moves alike with every stratum's count
+            slopes = self.strata.moment_curve(self.totals)[1][:, None].repeat(width, axis=1)
+        else:
+            slopes = self.at_each_value(sensitivities, estimator=self.estimator)[:, :width]
+        return below, pad(self.curve, fill=1), pad(slopes)
 
     def below(self) -> NDArray:
         """Each stratum's count at or below each distinct value, padded."""

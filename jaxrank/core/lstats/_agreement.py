@@ -13,10 +13,10 @@ from jaxrank.core._equations import effective_units
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 
 
-@standard
+@traced_once()
 def limits_of_agreement(
     differences: Design,
     share: ArrayLike = 0.95,
@@ -63,7 +63,7 @@ def _with_own_freedom(design: Design, found: Linearization) -> Linearization:
     return found._replace(freedom=jnp.clip(units - 1, jnp.minimum(3, found.freedom), found.freedom))
 
 
-@standard
+@traced_once()
 def concordance(
     first: Design,
     second: Float[ArrayLike, " rows"],
@@ -105,7 +105,7 @@ def on_fishers_scale(found: Linearization) -> Linearization:
     return found._replace(estimate=jnp.arctanh(found.estimate), unit=found.unit * slope)
 
 
-@standard
+@traced_once()
 def total_deviation(
     deviations: Design,
     content: ArrayLike = 0.9,

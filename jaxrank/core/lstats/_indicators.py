@@ -19,7 +19,7 @@ from jaxrank.core.lstats._sample import (
     subject_sums,
     weight_products,
 )
-from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.arrays import divide, root_or_zero, running_sums
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import earlier_in_group
@@ -147,12 +147,12 @@ def running_correlations(
     """
     every, single, pair = (share[sample.subjects] for share in pooling_shares(sample))
     joins = jnp.stack([lower, ~lower], axis=1) & (sample.weights != 0)[:, None]
-    earlier = earlier_in_group(sample.subjects, joins.astype(jnp.int32)).T.astype(pair.dtype)
+    earlier = earlier_in_group(sample.subjects, joins.astype(pair.dtype)).T
     joins = joins.T
     # The three results pair these tails, and one cumulative sum serves them all.
     first, second = jnp.array([0, 1, 0]), jnp.array([0, 1, 1])
     pairs = joins[first] * earlier[second] + joins[second] * earlier[first]
-    totals = jnp.cumsum(jnp.concatenate([every * joins, single * joins, pair * pairs]), axis=1)
+    totals = running_sums(jnp.concatenate([every * joins, single * joins, pair * pairs]), axis=1)
     one, other = (_Frequency(totals[tail], totals[tail + 2]) for tail in (first, second))
     return jnp.where((sample.counts > 1).any(), _correlation(one, other, totals[4:]), 0)
 

@@ -20,8 +20,8 @@ from jaxrank.core.lstats._indicators import (
     running_correlations,
 )
 from jaxrank.core.lstats._sample import SampleFields, blend, weight_products
-from jaxrank.numerics.arrays import root_or_zero
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.arrays import root_or_zero, running_sums
+from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs
@@ -54,7 +54,7 @@ class ToleranceLimits(NamedTuple):
     subjects_needed: Array
 
 
-@standard
+@traced_once()
 def tolerance_interval(
     sample: SampleFields,
     content: ArrayLike = 0.9,
@@ -206,7 +206,7 @@ def _best_logit_margin(content: Array) -> tuple[Array, Array]:
 def _pieces(sample: SampleFields, side: str, tilts: Array) -> tuple[Array, Array, Array]:
     """The ranges of the tail probability on which the limits stay put, and (19) on each."""
     sample = reorder(sample, argsort(sample.values))
-    before = jnp.append(0, jnp.cumsum(sample.weights))[runs(changes(sample.values))[0]]
+    before = jnp.append(0, running_sums(sample.weights))[runs(changes(sample.values))[0]]
     lower = before < tilts[0] / 2 if side == "two-sided" else jnp.full(len(before), side == "lower")
     joins = jnp.where(lower, before / tilts[0], (1 - before) / tilts[1])
     order = argsort(joins)

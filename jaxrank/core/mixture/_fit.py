@@ -12,7 +12,7 @@ from jaxrank.core.mixture._learned import LANDMARKS, learned_scores, tilted_scor
 from jaxrank.core.mixture._moments import Moments, Parts, Weights, as_samples, moments, variance
 from jaxrank.core.mixture._rate import solve
 from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 
 Tested = tuple[Moments, Fitting]
 
@@ -50,7 +50,7 @@ class Fit(NamedTuple):
     separated: Bool[Array, ""]
 
 
-@standard
+@traced_once()
 def fit(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],

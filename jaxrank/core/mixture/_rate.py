@@ -17,14 +17,14 @@ from jaxrank.core.mixture._moments import (
     whitening,
 )
 from jaxrank.numerics.arrays import divide
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.roots import find_root, scan_for_roots
 
 _CELLS = 128
 _MOST_ERRORS = 3
 
 
-@standard
+@traced_once()
 def rate(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],

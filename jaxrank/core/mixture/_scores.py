@@ -10,7 +10,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.sorting import argsort, changes
 
 ScoreFunction = Callable[[Array], Array]
@@ -54,15 +55,21 @@ def assign_scores(
 
     ``order`` sorts the values. Padding is NaN, which sorts last and ties with nothing.
     """
-    tie = jnp.cumsum(jnp.pad(changes(values[order]), (1, 0)))
-    totals, counts = (
-        jax.ops.segment_sum(part, tie, len(values), indices_are_sorted=True)
-        for part in (table, jnp.ones_like(table))
-    )
-    return jnp.zeros_like(table).at[order].set(totals[tie] / counts[tie], unique_indices=True)
+    differs = changes(values[order])
+
+    def averaged() -> Array:
+        tie = jnp.cumsum(jnp.pad(differs, (1, 0)))
+        totals, counts = (
+            jax.ops.segment_sum(part, tie, len(values), indices_are_sorted=True)
+            for part in (table, jnp.ones_like(table))
+        )
+        return totals[tie] / counts[tie]
+
+    scores = if_any(~differs.all(), averaged, lambda: table)
+    return jnp.zeros_like(table).at[order].set(scores, unique_indices=True)
 
 
-@standard
+@traced_once()
 def rank_scores(
     mixed: Float[ArrayLike, "mixed *variables"],
     first: Float[ArrayLike, "first *variables"],

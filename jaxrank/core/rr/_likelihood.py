@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.implicit import implicit_root
-from jaxrank.numerics.linear import weighted_gram
+from jaxrank.numerics.linear import product, weighted_gram
 
 Vector = Float[Array, " unknowns"]
 
@@ -41,7 +41,7 @@ class Model(NamedTuple):
         return self.slopes is not None
 
     def log_odds(self, theta: Vector) -> Array:
-        return theta[: len(self.terms)] @ self.terms
+        return product(theta[: len(self.terms)], self.terms)
 
     def local(self, log_odds: Array, nuisance: Array) -> _Local:
         """Written out, since autodiff would take the exponential again for each derivative."""
@@ -65,7 +65,7 @@ class Model(NamedTuple):
         return self.local(self.log_odds(theta), theta[-1])
 
     def score(self, local: _Local) -> Vector:
-        total = self.terms @ local.pull
+        total = product(self.terms, local.pull)
         return total if local.of_nuisance is None else jnp.append(total, local.of_nuisance[0].sum())
 
     def information(self, local: _Local) -> Float[Array, "unknowns unknowns"]:

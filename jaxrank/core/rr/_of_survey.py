@@ -19,7 +19,7 @@ from jaxrank.core._tuples import over_all_tuples
 from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._curves import tally
 from jaxrank.core.rr._design import Survey
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 
 
 class Statistic(NamedTuple):
@@ -34,25 +34,25 @@ class Statistic(NamedTuple):
         return wald(*self, level)[2:]
 
 
-@standard
+@traced_once()
 def mean(survey: Survey) -> Statistic:
     """The unbiased mean of each column. Sen (1973), (3.12) and (3.24) at degree 1."""
     return _statistic(survey._mean())
 
 
-@standard
+@traced_once()
 def variance(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The variance of each column: unbiased by Sen (1973), (3.28), or plug-in with "v"."""
     return _statistic(survey._variance(estimator))
 
 
-@standard
+@traced_once()
 def covariance(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The covariance of two columns. Sen (1973), (3.12) for the kernel (x - x')(y - y') / 2."""
     return _statistic(survey._covariance_of_columns(estimator))
 
 
-@standard
+@traced_once()
 def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The chance of concordance less that of discordance between two columns, in n log n time.
 
@@ -74,20 +74,20 @@ def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
     return _statistic(tally(survey)[0]._linearize(statistic, monotone=True))
 
 
-@standard
+@traced_once()
 def trimmed_mean(survey: Survey, trim: ArrayLike) -> Statistic:
     """The mean of the monotone estimate without the share ``trim`` on each side."""
     return _statistic(survey._linearize(partial(_weighted.trimmed_mean, trim=trim), monotone=True))
 
 
-@standard
+@traced_once()
 def quantile(survey: Survey, probability: ArrayLike) -> Statistic:
     """Quantiles of the monotone estimate. `quantile_interval` is safer than their Wald interval."""
     statistic = partial(_weighted.quantile, probability=probability)
     return _statistic(survey._linearize(statistic, monotone=True))
 
 
-@standard
+@traced_once()
 def quantile_interval(
     survey: Survey, probability: ArrayLike, level: ArrayLike = 0.95
 ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:

@@ -72,8 +72,8 @@ class RankedDesign(Design):
         """The first ranker's stratum for each point, which must be one unit."""
         raise NotImplementedError
 
-    def _below(self, x: Array) -> Float[Array, "*shape strata"]:
-        """The first ranker's counts at or below each x."""
+    def _total(self, x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+        """The number of units at or below each x."""
         raise NotImplementedError
 
     def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
@@ -131,8 +131,12 @@ class RankedDesign(Design):
     def _cdf(self, x: Array, level: ArrayLike) -> Interval:
         if self.robust:
             return self._under_any_ranking(lambda design: design._robust_cdf(x, level))
-        below, counts = self._below(x), self._counts[0]
-        total, curves = below.sum(axis=-1), self.curves
+        return self._exact_cdf(self._total(x), level)
+
+    def _exact_cdf(self, total: Array, level: ArrayLike) -> Interval:
+        """It rests on the total count alone, whichever strata hold that."""
+        counts, curves = self._counts[0], self.curves
+        below = total[..., None] * (jnp.arange(len(counts)) == 0)
         return Interval(
             moment(total, counts, curves=curves),
             _pointwise.share_error(below, counts, curves, robust=False),

@@ -54,6 +54,12 @@ def moment(
     return _leaving_the_ends(False, root, total[None], (size - total)[None], counts, curves)
 
 
+def moment_and_slope(total: Array, counts: Array, curves: Curves) -> tuple[Array, Array]:
+    """The `moment` estimate, and its derivative in the total."""
+    solve = partial(moment, counts=counts, curves=curves)
+    return jax.jvp(solve, (total,), (jnp.ones_like(total),))
+
+
 @partial(jax.jit, static_argnames="stages")
 @standard
 def npmle(

@@ -15,7 +15,7 @@ from jaxrank.numerics.arrays import against, as_floats
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.roots import find_root
 
-_MOST_CONVOLVED = 256
+MOST_CONVOLVED = 256
 
 
 @partial(jax.jit, static_argnames="stages")
@@ -121,19 +121,19 @@ def quantile_positions(
 
 
 def positions_among(
-    probability: ArrayLike, counts: Array, level: ArrayLike, curves: Curves, most: int
+    probability: ArrayLike, counts: Array, level: ArrayLike, curves: Curves, most: int | None
 ) -> tuple[Array, Array]:
     """`quantile_positions` for at ``most`` so many units. Few are added up one at a time."""
-    if most > _MOST_CONVOLVED:
+    if most is None or most > MOST_CONVOLVED:
         return quantile_positions(probability, counts, level, curves=curves)
     probability, counts, level = lax.stop_gradient(as_floats(probability, counts, level))
     passed = jnp.arange(most)[:, None] >= jnp.cumsum(counts)
     strata, absent = passed.sum(axis=1).clip(max=len(counts) - 1), passed[:, -1]
-    tails = jnp.stack(lax.stop_gradient(curves.tails(probability)), axis=1)[strata]
-    absent = against(absent, tails[0])
-    # The chances that at least 1, 2, ... units lie below the quantile, and then above it.
-    reached = poisson_binomial.at_least(
-        jnp.where(absent, 0, tails), jnp.where(absent, 1, tails[:, ::-1])
-    )
-    below, above = (reached > (1 - level) / 2).sum(axis=0)
+    tails = jnp.stack(lax.stop_gradient(curves.tails(probability.ravel()))).swapaxes(1, 2)
+    below, above = (tail[:, strata] for tail in tails)
+    success = jnp.where(absent, 0, jnp.concatenate([below, above]))
+    failure = jnp.where(absent, 1, jnp.concatenate([above, below]))
+    # The chances that at least 1, 2, ... units lie below each quantile, and then above it.
+    reached = jax.vmap(poisson_binomial.at_least)(success, failure)
+    below, above = (reached > (1 - level) / 2).sum(axis=1).reshape(2, *probability.shape)
     return counts.sum().astype(below.dtype) - above, below + 1

@@ -13,7 +13,7 @@ from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._samples import Tally
 from jaxrank.core.rss._table import of_tally
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import standard, traced_once
 
 
 @standard
@@ -39,7 +39,7 @@ def functional(
     )
 
 
-@standard
+@traced_once("stages")
 def mean(
     sample: Tally,
     estimator: str = "moment",
@@ -59,7 +59,7 @@ def mean(
     return interval(ranked, ranked._finite_mean(population_size)[0], level, method, seed)
 
 
-@standard
+@traced_once("stages")
 def variance(
     sample: Tally,
     estimator: str = "moment",

@@ -1,6 +1,7 @@
 """One ranker's sample as rows whose strata are the ranks, which needs no table of counts."""
 
 import dataclasses
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -20,15 +21,17 @@ from jaxrank.core._rows import RowDesign
 from jaxrank.core.rss import _variances
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._design import STATIC, RankedDesign, in_order_of
-from jaxrank.core.rss._estimators import check_estimator, moment, stratum_shares
+from jaxrank.core.rss._estimators import check_estimator, moment_and_slope, stratum_shares
 from jaxrank.core.rss._exact import positions_among
 from jaxrank.core.rss._samples import tally
 from jaxrank.core.rss._table import RankedTable, check_options, of_tally
 from jaxrank.numerics.arrays import as_floats, concrete, divide, gram, unfolded
-from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.batching import if_any, shared_in_batch
 from jaxrank.numerics.groups import group_sums, of_own_group
 from jaxrank.numerics.modes import standard, traced_once
-from jaxrank.numerics.sorting import argsort, take
+from jaxrank.numerics.sorting import argsort, position, take
+
+_MOST_TABULATED = 256
 
 Flag = Bool[Array, ""] | np.bool_  # NumPy's if the ranks were known when traced
 
@@ -55,7 +58,7 @@ class RankedRows(RankedDesign, RowDesign):
     random_ranks: bool = dataclasses.field(metadata=STATIC)
     robust: bool = dataclasses.field(metadata=STATIC)
 
-    @standard
+    @traced_once()
     def points(self) -> tuple[Array, Array]:
         present = self._present
 
@@ -152,12 +155,26 @@ class RankedRows(RankedDesign, RowDesign):
         low, high = jnp.where(places < 0, -jnp.inf, jnp.where(places < self.size, limits, jnp.inf))
         return low, high
 
-    def _below(self, x: Array) -> Array:
+    def _total(self, x: Array) -> Array:
         if x.size > _weighted.MOST_COMPARED:
-            return self._table()._below(x)
-        reached = ~(self.given.reshape(-1, *[1] * x.ndim) > x)
-        below = group_sums(reached.astype(self.counts.dtype), self.strata, len(self.counts))
-        return jnp.moveaxis(below, 0, -1)
+            ordered = take(self._filled, self._sorting())
+            return jnp.minimum(position(ordered, x, side="right"), self.size)
+        reached = ~(self.given > x[..., None]) & (self.strata >= 0)
+        return reached.sum(axis=-1, dtype=self.counts.dtype)
+
+    def _exact_cdf(self, total: Array, level: ArrayLike) -> Interval:
+        """With fixed ranks, the limits at every possible count serve the whole batch."""
+        solved = partial(RankedDesign._exact_cdf, self, level=level)
+        if self.random_ranks or len(self.given) > _MOST_TABULATED:
+            return solved(total)
+
+        def looked_up() -> Interval:
+            table = solved(jnp.minimum(jnp.arange(len(self.given) + 1), self.size))
+            return jax.tree.map(lambda column: column[total.astype(jnp.int32)], table)
+
+        if isinstance(self.lone, np.bool_):
+            return looked_up()
+        return lax.cond(shared_in_batch(self.counts, total), looked_up, lambda: solved(total))
 
     def _robust_cdf(self, x: Array, level: ArrayLike) -> Interval:
         return self._table()._robust_cdf(x, level)
@@ -308,9 +325,5 @@ def _flags(counts: Any, curves: Curves) -> tuple[Flag, Flag]:
 def _moment_curve(rows: int, counts: Array, curves: Curves, unequal: Flag) -> tuple[Array, Array]:
     size = counts.sum()
     totals = jnp.minimum(jnp.arange(1, rows + 1, dtype=counts.dtype), size)
-
-    def solved() -> tuple[Array, Array]:
-        ones = jnp.ones_like(totals)
-        return jax.jvp(lambda totals: moment(totals, counts, curves=curves), (totals,), (ones,))
-
+    solved = partial(moment_and_slope, totals, counts, curves)
     return if_any(unequal, solved, lambda: (totals / size, jnp.ones_like(totals) / size))

@@ -18,7 +18,7 @@ from jaxrank.core.rss import _pointwise, _variances
 from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._design import STATIC, RankedDesign, in_order_of
 from jaxrank.core.rss._estimators import estimate
-from jaxrank.core.rss._exact import quantile_positions
+from jaxrank.core.rss._exact import positions_among
 from jaxrank.core.rss._samples import Tally, by_ranker
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import last_tied, position
@@ -38,6 +38,7 @@ class RankedTable(RankedDesign):
     curves: Curves
     estimator: str = dataclasses.field(metadata=STATIC)
     random_ranks: bool = dataclasses.field(metadata=STATIC)
+    most_units: int | None = dataclasses.field(metadata=STATIC)  # a bound, if they are few
     robust: bool = dataclasses.field(default=False, metadata=STATIC)
     order: Int[Array, " points"] | None = None  # of the rows as they were given
 
@@ -84,8 +85,8 @@ class RankedTable(RankedDesign):
     def _strata(self) -> Array:
         return jnp.diff(self.below[0], axis=0, prepend=0).argmax(axis=1).astype(jnp.int32)
 
-    def _below(self, x: Array) -> Array:
-        return self._table()[0, self._rows(x)]
+    def _total(self, x: Array) -> Array:
+        return self._table()[0, self._rows(x)].sum(axis=-1)
 
     def _robust_cdf(self, x: Array, level: ArrayLike) -> Interval:
         table, counts, rows = self._table(), self.counts, self._rows(x)
@@ -98,7 +99,7 @@ class RankedTable(RankedDesign):
     def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
         ends = jnp.pad(self.values, 1, constant_values=(-jnp.inf, jnp.inf))
         totals = jnp.pad(self.below[0].sum(axis=1), (1, 0))
-        low, high = quantile_positions(probability, self.counts[0], level, curves=self.curves)
+        low, high = positions_among(probability, self.counts[0], level, self.curves, self.most_units)
         return ends[position(totals, low)], ends[position(totals, high)]
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
@@ -146,6 +147,7 @@ def of_tally(
         values=sample.values,
         units=_variances.Units(jnp.arange(rows.shape[1]), rows.argmax(axis=2), rows[0].sum(axis=1)),
         random_ranks=design == "jps" or len(below) > 1,
+        most_units=rows.shape[1],
         robust=method == "robust" or len(below) > 1,
         **_estimated(below, counts, estimator, curves_of(counts, stages, curves)),
     )

@@ -18,7 +18,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate
-from jaxrank.numerics.arrays import divide, gram
+from jaxrank.numerics.arrays import divide, gram, running_sums
 from jaxrank.numerics.batching import once_per_value
 
 Table = Float[Array, "points strata"]
@@ -186,7 +186,7 @@ def _deletion_effects(
 def unit_influences(gradient: Float[Array, "points ..."], slopes: Array) -> Array:
     """The statistic's derivative in a unit's weight at each point, which moves F from there."""
     in_curve = gradient - jnp.concatenate([gradient[1:], gradient[-1:]])
-    return lax.cumsum(in_curve * slopes, axis=0, reverse=True)
+    return running_sums(in_curve * slopes, reverse=True)
 
 
 def _influences(gradient: Column, slopes: Table) -> Table:

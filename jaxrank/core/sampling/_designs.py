@@ -6,7 +6,6 @@ finite population with a row for each unit, drawn with replacement.
 
 from collections.abc import Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -15,7 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 from jaxrank.core.sampling._choice import choose
 from jaxrank.core.sampling._keys import split
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
-from jaxrank.numerics.arrays import stored, unfused
+from jaxrank.numerics.arrays import stored
 from jaxrank.numerics.modes import standard
 
 
@@ -50,13 +49,10 @@ def repeated_measurements(
     """
     subjects = subjects_of(sizes)
     effect_key, error_key = split(key)
-    drawn = draw(effect_key, effects, len(sizes)), draw(error_key, errors, len(subjects))
-    return _added(*drawn, between, within, subjects)
-
-
-@jax.jit
-def _added(effects: Array, errors: Array, between: Array, within: Array, subjects: Array) -> Array:
-    return stored(stored(effects * between)[subjects] + within * unfused(errors))
+    shared, counts = stored(draw(effect_key, effects, len(sizes)) * between), np.asarray(sizes)
+    # A gather keeps the errors' loop from being vectorised, and equal sizes need none.
+    each = shared[subjects] if np.ptp(counts) else jnp.repeat(shared, int(counts[0]), axis=0)
+    return stored(each + within * draw(error_key, errors, len(subjects)))
 
 
 @standard
