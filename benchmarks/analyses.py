@@ -18,8 +18,8 @@ FIRST_SAMPLES = [(30, 3), (48, 4)]
 MORE_SAMPLES = [(18 + 3 * i, 2 + i % 5) for i in range(20)]
 
 
-def describe(fit, band=True):
-    str(fit), fit.mean(), fit.quantile(0.5), fit.pointwise(), band and fit.band()
+def describe(fit):
+    str(fit), fit.mean(), fit.quantile(0.5), fit.pointwise(), fit.band()
 
 
 def ranked_fit(jr, rng, size, set_size):
@@ -33,7 +33,7 @@ def ranked(*sample):
 
 def repeated(jr, rng, size, replicates):
     values = rng.normal(size=(size, 1)) + rng.normal(size=(size, replicates))
-    describe(jr.lstats.fit(values), band=False)  # the release has none
+    describe(jr.lstats.fit(values))
 
 
 def randomized(jr, rng, size, _):

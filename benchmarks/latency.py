@@ -23,7 +23,7 @@ import pandas as pd
 from benchmarks import analyses
 from benchmarks.report import table
 
-ROOT, RELEASE = Path(__file__).parents[1], "8213ae0"
+ROOT, RELEASE = Path(__file__).parents[1], "b4ced3a"
 CASES = ("First ever", "20 more", "The 20 again, warm", "A new process")
 COMMANDS = {
     "rss": "data.csv --value value --rank rank --set-size 3",

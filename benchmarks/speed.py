@@ -1,7 +1,8 @@
 """Time every workload beside its baseline: python -m benchmarks.speed [WORD ...].
 
 Each workload runs in a process of its own, so that its cold time and peak memory are its own.
-Words select the workloads whose names contain them; with none, `benchmarks.latency` follows.
+Words select the workloads whose names contain them; with none, the coverage studies and
+`benchmarks.latency` follow.
 JAX uses a GPU if it finds one.
 """
 
@@ -110,6 +111,8 @@ def main(words):
             cells = [format(row[k], form) if k in row else "" for k, (_, form) in COLUMNS.items()]
             print(f"| {workload.name} |", " | ".join(cells), "|", flush=True)
     if not words:
+        print(flush=True)
+        subprocess.run([sys.executable, "-m", "benchmarks.studies.timing"], check=True)
         print()
         latency.main()
 

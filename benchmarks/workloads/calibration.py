@@ -57,7 +57,6 @@ WORKLOADS = [
         ours,
         in_numpy,
         agree,
-        released=False,
     )
     for title, make in (
         ("200 ranked units", ranked),

@@ -102,7 +102,6 @@ WORKLOADS = [
         run=coverage_study,
         baseline=numpy_coverage,
         check=check,
-        released=False,
     ),
     Workload(
         name="Streamed study, 10 million replicates",

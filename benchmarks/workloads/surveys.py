@@ -50,6 +50,5 @@ WORKLOADS = [
         run=regression,
         baseline=fisher_scoring,
         check=check,
-        released=False,
     )
 ]

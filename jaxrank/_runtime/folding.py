@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered
 from jaxrank._runtime.traces import scan_parts
-from jaxrank.core.sampling._keys import fold_in
+from jaxrank.numerics.keys import fold_in
 
 _MOST_ENTRIES, _MOST_STEPS = 2**16, 50_000
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}

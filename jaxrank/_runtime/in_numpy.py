@@ -122,7 +122,7 @@ def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
 
 _SAME_NAMES = ["abs", "sign", "sqrt", "exp", "expm1", "log", "log1p", "floor", "ceil", "square"]
 _SAME_NAMES += ["sin", "cos"]
-_ENTRYWISE = {name: getattr(np, name) for name in _SAME_NAMES} | {
+_ENTRYWISE: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAMES} | {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -147,7 +147,7 @@ _ENTRYWISE = {name: getattr(np, name) for name in _SAME_NAMES} | {
     "copy": np.asarray,
     "select_n": _select,
 }
-_REDUCTIONS = {
+_REDUCTIONS: dict[str, Any] = {
     "reduce_sum": np.sum,
     "reduce_max": np.max,
     "reduce_min": np.min,

@@ -34,6 +34,7 @@ _BLOCK, _COUNTED_BLOCK = 8, 16
 _MOST_COUNTED = 512  # units, for a table of them by resamples
 
 Ladder = Float[Array, "rungs 2 *statistic"]  # how far the limits reach, below and above
+_Moments = tuple[Array, Array]  # the estimate and the variance of each resample
 
 
 class Units(NamedTuple):
@@ -134,12 +135,13 @@ def _reaches(urn: _Urn, seed: ArrayLike, beyond: Int[Array, " rungs"]) -> Float[
     places = jnp.arange(len(totals), dtype=jnp.int32)[:, None]
     seen, sizes = urn.sums(places), urn.sizes[:, None].astype(totals.dtype)
 
-    def statistic(sums: _Sums) -> Array:
-        return _in_stratum(sums, seen.w, sizes).sum(axis=1)
+    def statistic(sums: _Sums) -> _Moments:
+        estimates, variances = _in_stratum(sums, seen.w, sizes)
+        return estimates.sum(axis=0), variances.sum(axis=0)
 
     centre, variance = statistic(seen)
 
-    def pivots(found: Float[Array, "2 resamples"]) -> Array:
+    def pivots(found: _Moments) -> Array:
         spread = found[1] + (variance - found[1]) * _BORROWED_UNITS / sizes.sum()
         return divide(found[0] - centre, root_or_zero(spread))
 
@@ -164,11 +166,11 @@ def _urn_of(totals: Array, keys: Array, units: Units) -> _Urn:
     return _Urn(jnp.where(units.present, totals, 0)[order], weights, strata[order], starts, sizes)
 
 
-def _all_resamples(urn: _Urn, seen: _Sums, seed: ArrayLike) -> Float[Array, "2 resamples"]:
-    """Their estimates and variances. Weights that are all equal cancel, which halves the work."""
+def _all_resamples(urn: _Urn, seen: _Sums, seed: ArrayLike) -> _Moments:
+    """Weights that are all equal cancel, which halves the work."""
 
-    def with_counts(counts: Array | None) -> Array:
-        def equally() -> Array:
+    def with_counts(counts: Array | None) -> _Moments:
+        def equally() -> _Moments:
             return _in_blocks(urn._replace(weights=None), _Sums(seen.t, seen.tt), seed, counts)
 
         if urn.weights is None:
@@ -183,14 +185,12 @@ def _all_resamples(urn: _Urn, seen: _Sums, seed: ArrayLike) -> Float[Array, "2 r
     return lax.cond(shared, lambda: with_counts(urn.counts(seed)), lambda: with_counts(None))
 
 
-def _in_blocks(
-    urn: _Urn, seen: _Sums, seed: ArrayLike, counts: Array | None
-) -> Float[Array, "2 resamples"]:
+def _in_blocks(urn: _Urn, seen: _Sums, seed: ArrayLike, counts: Array | None) -> _Moments:
     """A few units at a time, so that padding costs nothing. ``counts`` spare a gather."""
     resamples, dtype = jnp.arange(REPLICATES, dtype=jnp.uint32), urn.totals.dtype
     rows = _BLOCK if counts is None else _COUNTED_BLOCK
 
-    def add_stratum(stratum: Array, found: Array) -> Array:
+    def add_stratum(stratum: Array, found: _Moments) -> _Moments:
         start, size = urn.starts[stratum], urn.sizes[stratum]
 
         def add_block(block: Array, sums: _Sums) -> _Sums:
@@ -206,17 +206,17 @@ def _in_blocks(
         nothing = jax.tree.map(lambda _: jnp.zeros(REPLICATES, dtype), seen)
         sums = lax.fori_loop(jnp.int32(0), -(-size // rows), add_block, nothing)
         weight = None if seen.w is None else seen.w[stratum]
-        return found + _in_stratum(sums, weight, size.astype(dtype))
+        return jax.tree.map(jnp.add, found, _in_stratum(sums, weight, size.astype(dtype)))
 
-    return lax.fori_loop(0, len(urn.sizes), add_stratum, jnp.zeros((2, REPLICATES), dtype))
+    return lax.fori_loop(0, len(urn.sizes), add_stratum, (jnp.zeros(REPLICATES, dtype),) * 2)
 
 
-def _in_stratum(sums: _Sums, weight: Array | None, size: Array) -> Array:
+def _in_stratum(sums: _Sums, weight: Array | None, size: Array) -> _Moments:
     """Its part of the estimate and of the variance. It keeps the weight that it had."""
     if sums.w is None or sums.tw is None or sums.ww is None or weight is None:
-        total, squares = sums.t, sums.tt - divide(sums.t**2, size)
+        total, squares = sums.t, sums.tt - sums.t**2 * divide(1, size)
     else:
         ratio, scale = divide(sums.t, sums.w), divide(weight, sums.w)
         total = scale * sums.t
         squares = scale**2 * (sums.tt - 2 * ratio * sums.tw + ratio**2 * sums.ww)
-    return jnp.stack([total, jnp.maximum(squares * divide(size, size - 1), 0)])
+    return total, jnp.maximum(squares * divide(size, size - 1), 0)

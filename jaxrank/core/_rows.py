@@ -172,8 +172,8 @@ def weighted(
 def _sample_of(
     values: Array,
     weights: Array,
-    strata: Array | None,
-    clusters: Array | None,
+    strata: ArrayLike | None,
+    clusters: ArrayLike | None,
     strata_count: int | None,
     cluster_count: int | None,
 ) -> WeightedSample:

@@ -15,7 +15,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._influence import declared_size, may_be_signed
-from jaxrank.numerics.arrays import as_floats, divide, finite_padding, largest_size
+from jaxrank.numerics.arrays import as_floats, divide, finite_padding, largest_size, running_sums
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
@@ -72,7 +72,7 @@ def running_shares(
     ordered: Float[Array, " n"], shares: Float[Array, "n sources"]
 ) -> Float[Array, "n sources"]:
     """Each source's share of its own weight at or below each of the values, which are in order."""
-    running = lax.cummax(jnp.cumsum(shares, axis=0))
+    running = lax.cummax(running_sums(shares))
     return divide(running, running[-1])[last_tied(ordered)]
 
 
@@ -102,7 +102,7 @@ def _monotone_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array,
 def monotone_weights(values: Float[Array, " n"], weights: Float[Array, " n"]) -> Array:
     """The jumps of the `monotone` distribution function of signed weights that sum to 1."""
     order = argsort(values)
-    curve = jnp.cumsum(weights[order])[last_tied(values[order])]
+    curve = running_sums(weights[order])[last_tied(values[order])]
     jumps = jnp.diff(monotone(curve), prepend=0)
     return jnp.zeros_like(weights).at[order].set(jumps, unique_indices=True)
 

@@ -13,7 +13,7 @@ from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
 from jaxrank._runtime import Computation, Folded, array_digest, fingerprint, fold, headline, tracing
-from jaxrank.core.sampling._keys import fold_in
+from jaxrank.numerics.keys import fold_in
 
 _ADVICE = (
     "Write the trial with jax.numpy and jr.core, not numpy, scipy or math, and with jnp.where in "

@@ -103,9 +103,11 @@ def gram(columns: Array, weights: ArrayLike) -> Array:
 
 
 def running_sums(rows: Array, axis: int = 0, *, reverse: bool = False) -> Array:
-    """``cumsum`` of finite floats. A batch of short ones is quicker by triangular matrices."""
+    """``cumsum`` of finite floats or small counts. A batch of short ones is quicker as products."""
     if rows.shape[axis] > _BLOCK * _MOST_BLOCKS or is_brief():
         return lax.cumsum(rows, axis % rows.ndim, reverse)
+    if jnp.issubdtype(rows.dtype, jnp.integer):
+        return running_sums(rows.astype(jnp.float32), axis, reverse=reverse).astype(rows.dtype)
     length, columns = rows.shape[axis], jnp.moveaxis(rows, axis, -1)
     count, dtype = -(-length // _BLOCK), rows.dtype
     padded = jnp.pad(columns, [(0, 0)] * (rows.ndim - 1) + [(0, -length % _BLOCK)])

@@ -66,7 +66,9 @@ def traced_once(
 
         def of_leaves(structure: Any, fixed: tuple, named: tuple, leaves: list) -> Returned:
             whole = [own if leaf is None else leaf for own, leaf in zip(fixed, leaves, strict=True)]
-            bound = inspect.BoundArguments(signature, jax.tree.unflatten(structure, whole) | dict(named))
+            bound = inspect.BoundArguments(
+                signature, jax.tree.unflatten(structure, whole) | dict(named)
+            )
             return function(*bound.args, **bound.kwargs)
 
         of_leaves.__name__ = OWN_PREFIX + function.__name__

@@ -1,7 +1,6 @@
 """Sorting that is quick on a CPU, where XLA has a fast path for one integer key and no other."""
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ from jaxrank.numerics.modes import is_brief
 
 # Up to so many values, comparing all pairs in vectors is quicker than a sort or a search.
 MOST_PAIRED = 200
-_MOST_COMPARISONS = 2**15
+_MOST_COMPARISONS = 2**16
 
 
 def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
@@ -45,9 +44,13 @@ def runs(breaks: Bool[Array, " n-1"]) -> tuple[Int[Array, " n"], Int[Array, " n"
     """Where each row's run starts, and where the next one does, given the breaks between rows."""
     length = len(breaks) + 1
     places = jnp.arange(1, length)
-    starts = lax.cummax(jnp.pad(jnp.where(breaks, places, 0), (1, 0)))
+    starts = jnp.pad(jnp.where(breaks, places, 0), (1, 0))
     ends = jnp.append(jnp.where(breaks, places, length), length)
-    return starts, lax.cummin(ends, reverse=True)
+
+    def of_longer_runs() -> tuple[Array, Array]:
+        return lax.cummax(starts), lax.cummin(ends, reverse=True)
+
+    return if_any(True if is_brief() else ~breaks.all(), of_longer_runs, lambda: (starts, ends))
 
 
 def last_tied(ordered: Real[Array, " n"]) -> Int[Array, " n"]:
@@ -139,8 +142,14 @@ def take(rows: Array, order: Int[Array, " n"]) -> Array:
 
 def earlier_in_group(groups: Int[Array, " n"], rows: Real[Array, "n ..."]) -> Real[Array, "n ..."]:
     """For each row, the sum of the rows before it that belong to its group."""
-    order = argsort(groups.astype(jnp.int32))
-    start, _ = runs(changes(groups[order]))
-    floats = jnp.issubdtype(rows.dtype, jnp.floating)
-    before = (running_sums if floats else partial(jnp.cumsum, axis=0))(rows[order]) - rows[order]
+    groups, length = groups.astype(jnp.int32), len(groups)
+    if length <= MOST_PAIRED and not is_brief():
+        # Keys that are distinct take a third of the time.
+        start = stored((groups < groups[:, None]).sum(axis=1, dtype=jnp.int32).astype(jnp.float32))
+        order = argsort(stored(start * length + jnp.arange(length, dtype=start.dtype)))
+        start = take(start, order).astype(jnp.int32)
+    else:
+        order = argsort(groups)
+        start, _ = runs(changes(groups[order]))
+    before = running_sums(rows[order]) - rows[order]
     return jnp.zeros_like(rows).at[order].set(before - before[start], unique_indices=True)

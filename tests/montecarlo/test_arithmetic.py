@@ -1,5 +1,6 @@
 """A study is compiled with options of its own, which must not change what it computes."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import jaxrank as jr
+from jaxrank._runtime import compiled
 from jaxrank.core import rss, sampling
 
 IN_NUMPY = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "arcsinh")
@@ -49,3 +51,24 @@ def test_a_long_sum_that_all_replicates_share_keeps_its_digits():
     arguments = {"population": np.full(10**7, 0.1, np.float32)}
     study = jr.montecarlo.run(trial, replicates=10, dtype="float32", arguments=arguments)
     assert_allclose(study.values["truth"], 0.1, rtol=1e-5)
+
+
+@pytest.mark.parametrize("unequal", [False, True])
+def test_what_a_batch_shares_gives_each_replicates_own_numbers(unequal):
+    sizes = (1, 2, 3) * 7 if unequal else (2,) * 21
+
+    def analyse(values):
+        subjects = jr.core.lstats.repeated(values, sampling.subjects_of(sizes), "observation")
+        if unequal:
+            return jr.core.mean(subjects, method="calibrated")
+        ranked = rss.ranked(values, np.arange(42) % 3 + (np.arange(42) > 3), 3)
+        return jr.core.mean(ranked, method="calibrated"), jr.core.proportion(ranked, 1.0)
+
+    def trial(key):
+        values = jnp.exp(sampling.normal(key, 42))
+        return values, analyse(values)
+
+    samples, results = jr.montecarlo.run(trial, replicates=4).values
+    with jax.enable_x64(True):
+        alone = list(map(compiled(analyse), samples))
+    assert_allclose(np.moveaxis(results, -1, 0), alone, rtol=1e-9)

@@ -39,22 +39,26 @@ def exact_quantile(values, counts, share):
     )
 
 
-@pytest.mark.parametrize("steps", [10, 20])  # by search, and by sorting
-def test_selection_agrees_with_exact_arithmetic(steps):
-    samples = hard_samples()
-    counts = np.random.default_rng(1).permutation(np.tile([0, 1, 2, 3, 4], 12))
+@pytest.mark.parametrize(
+    ("size", "steps"), [(60, 10), (210, 10), (210, 20)], ids=["pairs", "search", "sort"]
+)
+def test_selection_agrees_with_exact_arithmetic(size, steps):
+    samples = hard_samples(size)
+    counts = np.random.default_rng(1).permutation(np.tile([0, 1, 2, 3, 4], size // 5))
     shares = [Fraction(step, steps) for step in range(steps + 1)]
     found = jax.vmap(select, (0, None, None))(samples, counts / 7, np.array(shares, float))
     expected = [[exact_quantile(row, counts, share) for share in shares] for row in samples]
     np.testing.assert_array_equal(found, expected)
 
 
-def test_selection_ends_on_nan():
-    assert np.isnan(select(np.array([1.0, np.nan, 2.0]), np.ones(3), np.array(0.5)))
+@pytest.mark.parametrize("size", [3, 210])
+def test_selection_ends_on_nan(size):
+    assert np.isnan(select(np.r_[np.nan, np.arange(1.0, size)], np.ones(size), np.array(0.5)))
 
 
-def test_argsort_is_numpys_stable_order():
-    samples = hard_samples()
+@pytest.mark.parametrize("size", [60, 210])
+def test_argsort_is_numpys_stable_order(size):
+    samples = hard_samples(size)
     samples[-1, ::7] = np.nan
     np.testing.assert_array_equal(jax.vmap(argsort)(samples), np.argsort(samples, kind="stable"))
 

@@ -13,7 +13,7 @@ from jaxrank.core._equations import effective_units
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once
 
 
 @traced_once()

@@ -147,7 +147,7 @@ def running_correlations(
     """
     every, single, pair = (share[sample.subjects] for share in pooling_shares(sample))
     joins = jnp.stack([lower, ~lower], axis=1) & (sample.weights != 0)[:, None]
-    earlier = earlier_in_group(sample.subjects, joins.astype(pair.dtype)).T
+    earlier = earlier_in_group(sample.subjects, joins.astype(jnp.int32)).T.astype(pair.dtype)
     joins = joins.T
     # The three results pair these tails, and one cumulative sum serves them all.
     first, second = jnp.array([0, 1, 0]), jnp.array([0, 1, 1])

@@ -21,7 +21,7 @@ from jaxrank.core.lstats._indicators import (
 )
 from jaxrank.core.lstats._sample import SampleFields, blend, weight_products
 from jaxrank.numerics.arrays import root_or_zero, running_sums
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, changes, runs

@@ -17,7 +17,7 @@ from jaxrank.core.mixture._moments import (
     whitening,
 )
 from jaxrank.numerics.arrays import divide
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.roots import find_root, scan_for_roots
 
 _CELLS = 128

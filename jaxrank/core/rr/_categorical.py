@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout, layout_of
 from jaxrank.core.rr._mechanism import Device, Table, device_of, score_covariance
-from jaxrank.numerics.arrays import as_floats, divide, root_or_zero, unfolded
+from jaxrank.numerics.arrays import as_floats, divide, root_or_zero, stored, unfolded
 from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.modes import traced_once
@@ -47,7 +47,7 @@ class Responses(NamedTuple):
         count, kinds = self.device.chances.shape[:2]
         weights = jnp.where(self.answers < 0, jnp.nan, self.weights)
         cells = self.samples * kinds + jnp.maximum(self.answers, 0)
-        return group_sums(weights, cells, count * kinds).reshape(count, kinds)
+        return stored(group_sums(weights, cells, count * kinds)).reshape(count, kinds)
 
     @property
     def law(self) -> Float[Array, "samples answers"]:

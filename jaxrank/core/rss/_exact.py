@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrank.core.rss._curves import Curves, curves_of, just_inside
 from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import against, as_floats
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import is_brief, standard
 from jaxrank.numerics.roots import find_root
 
 MOST_CONVOLVED = 256
@@ -84,7 +84,8 @@ def one_sided_bound(
         at_most, above = poisson_binomial.log_tails(cut, counts, *curves.tails(p))
         return above - at_most + side * logit(error)
 
-    start = find_root(normal_excess, 0, 1, (cut + 0.5) / size, tolerance=1e-4)
+    start = (cut + 0.5) / size
+    start = start if is_brief() else find_root(normal_excess, 0, 1, start, tolerance=1e-4)
     tolerance = 4 * float(jnp.finfo(total.dtype).eps) ** 0.5
     return jnp.where(trivial, (1 + side) / 2, find_root(excess, 0, 1, start, tolerance=tolerance))
 

@@ -65,7 +65,7 @@ class RankedRows(RankedDesign, RowDesign):
         def by_rank() -> Array:
             return jnp.where(present, of_own_group(self._rank_weights, self._strata), 0)
 
-        weights = self._by_place(lambda: jnp.diff(self.heights, prepend=0), by_rank)
+        weights = self._by_place(lambda: jnp.diff(jnp.asarray(self.heights), prepend=0), by_rank)
         return self.given if self.order is None else take(self._filled, self.order), weights
 
     @standard
@@ -277,7 +277,7 @@ def ranked(
 @traced_once("set_size")
 def _as_rows(
     values: ArrayLike,
-    ranks: Array,
+    ranks: Array | np.ndarray,
     set_size: int,
     curves: Curves,
     flags: tuple[Flag, Flag] | None,
@@ -301,14 +301,14 @@ def _as_rows(
 @traced_once("set_size")
 def _as_table(
     values: ArrayLike,
-    ranks: Array,
+    ranks: Array | np.ndarray,
     set_size: int,
     curves: Curves,
     estimator: str,
     design: str,
     method: str,
 ) -> Design:
-    (values,), columns = as_floats(values), unfolded(ranks).reshape(len(ranks), -1).T
+    (values,), columns = as_floats(values), unfolded(jnp.asarray(ranks)).reshape(len(ranks), -1).T
     counts = (columns[..., None] == jnp.arange(1, set_size + 1)).sum(axis=1, dtype=values.dtype)
     table = of_tally(tally(values, ranks, set_size), estimator, 1, design, curves, method, counts)
     return table._replace(order=argsort(values))

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate
-from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.arrays import as_floats, running_sums
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import sort_by
 
@@ -38,7 +38,7 @@ def tally(
     from 1 and give their number as ``set_size``.
     """
     values, ranks = sort_by(*as_floats(values), jnp.asarray(ranks))
-    below = jnp.cumsum(ranks.T[..., None] == jnp.arange(1, set_size + 1), axis=-2)
+    below = running_sums((ranks.T[..., None] == jnp.arange(1, set_size + 1)).astype(int), axis=-2)
     return Tally(values, below.astype(values.dtype))
 
 

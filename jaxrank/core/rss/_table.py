@@ -99,7 +99,9 @@ class RankedTable(RankedDesign):
     def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
         ends = jnp.pad(self.values, 1, constant_values=(-jnp.inf, jnp.inf))
         totals = jnp.pad(self.below[0].sum(axis=1), (1, 0))
-        low, high = positions_among(probability, self.counts[0], level, self.curves, self.most_units)
+        low, high = positions_among(
+            probability, self.counts[0], level, self.curves, self.most_units
+        )
         return ends[position(totals, low)], ends[position(totals, high)]
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:

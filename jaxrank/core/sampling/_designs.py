@@ -12,9 +12,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._choice import choose
-from jaxrank.core.sampling._keys import split
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
 from jaxrank.numerics.arrays import stored
+from jaxrank.numerics.keys import split
 from jaxrank.numerics.modes import standard
 
 

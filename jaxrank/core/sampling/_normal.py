@@ -3,7 +3,6 @@
 In float64, XLA's own calls the C library's logarithm for each number and takes four times as long.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 
@@ -51,7 +50,12 @@ def _log(x: Array) -> Array:
 
 def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
     """The even and the odd powers apart, so that a CPU works on both at once."""
-    square, halves = x * x, []
-    for highest, *rest in (coefficients[::-2][::-1], coefficients[-2::-2][::-1]):
-        halves.append(functools.reduce(lambda total, c: total * square + c, rest, highest))
-    return halves[0] + x * halves[1]
+    even, odd = (_horner(coefficients[first::-2][::-1], x * x) for first in (-1, -2))
+    return even + x * odd
+
+
+def _horner(coefficients: Sequence[float], x: Array) -> Array:
+    total = coefficients[0] * x + coefficients[1]
+    for coefficient in coefficients[2:]:
+        total = total * x + coefficient
+    return total

@@ -10,7 +10,6 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.rss._curves import inside_unit_interval
-from jaxrank.core.sampling._keys import split
 from jaxrank.core.sampling._laws import (
     Population,
     cell_of,
@@ -22,6 +21,7 @@ from jaxrank.core.sampling._laws import (
 )
 from jaxrank.core.sampling._order import chosen_candidates, uniform_scale
 from jaxrank.core.sampling._uniform import uniform
+from jaxrank.numerics.keys import split
 from jaxrank.numerics.modes import standard
 
 Concomitant: TypeAlias = Callable[[PRNGKeyArray, Array], Array] | ArrayLike | None

@@ -563,6 +563,12 @@ SURVEYS = [
         ],
     ),
     Case(
+        "weighted",
+        lambda values=0.0, weights=0.1: core.mean(
+            core.weighted(repeated(values).values, ws(weights), STRATA, SUBJECTS)
+        ),
+    ),
+    Case(
         "lstats.stratified",
         lambda values=0.0, weights=0.1: core.mean(
             lstats.stratified(repeated(values, weights), STRATA)

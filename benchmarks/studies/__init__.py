@@ -1,0 +1,1 @@
+"""Ordinary coverage studies, each as a jaxrank trial and in vectorised NumPy."""
