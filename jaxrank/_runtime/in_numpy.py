@@ -88,10 +88,13 @@ def _rows(indices: NDArray, length: int) -> NDArray:
 def _gather(
     x: NDArray, indices: NDArray, dimension_numbers: Any, slice_sizes: tuple, **_: Any
 ) -> NDArray:
-    """Whole rows alone."""
-    trailing = tuple(range(indices.ndim - 1, indices.ndim + x.ndim - 2))
-    _require(dimension_numbers == (trailing, (0,), (0,), (), ()) and slice_sizes[1:] == x.shape[1:])
-    return x[_rows(indices, len(x))]
+    """Whole slices along one axis alone."""
+    offsets, collapsed, indexed, *batching = dimension_numbers
+    _require(len(indexed) == 1 and collapsed == indexed and not any(batching))
+    axis, rows = indexed[0], np.moveaxis(x, indexed[0], 0)
+    _require(slice_sizes[:axis] + slice_sizes[axis + 1 :] == rows.shape[1:])
+    taken = rows[_rows(indices, len(rows))]
+    return np.moveaxis(taken, range(indices.ndim - 1, taken.ndim), offsets)
 
 
 def _scatter_add(
@@ -132,6 +135,7 @@ _ENTRYWISE: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAMES} |
     "pow": np.power,
     "max": np.maximum,
     "min": np.minimum,
+    "clamp": lambda least, x, most: np.minimum(np.maximum(x, least), most),
     "eq": np.equal,
     "ne": np.not_equal,
     "lt": np.less,

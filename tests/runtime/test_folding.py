@@ -30,7 +30,7 @@ def covered():
         [row.astype(int), lax.bitcast_convert_type(row, np.int64), jnp.arange(3), x.copy()],
         [x.reshape(4, 2), x.T, x[None].squeeze(), x[:, 1::2], lax.dynamic_slice(row, [i[0]], [2])],
         [jnp.concatenate([x, x], 1), jnp.stack([x, x], 1), *jnp.split(x, [1], 1), *jnp.unstack(x)],
-        [jnp.pad(x, 1), x @ row, x.T[i], jnp.zeros(4).at[i].add(row)],
+        [jnp.pad(x, 1), x @ row, x.T[i], x[:, i.reshape(2, 2)], jnp.zeros(4).at[i].add(row)],
         jax.grad(lambda y: (y * y).sum())(row),
         lax.scan(lambda total, y: (total / 2 + y, total), 0.0, row, reverse=True),
         lax.while_loop(lambda y: y < 100, lambda y: y * row[3], 1.0),
@@ -41,7 +41,7 @@ def covered():
 def left_to_xla():
     x, i = jnp.asarray(FLOATS), jnp.asarray(WHOLE)
     return [
-        [x.astype(int), lax.div(i - 3, i), x[0].at[i + 2].get(mode="fill"), x[:, i]],
+        [x.astype(int), lax.div(i - 3, i + 1), x[0].at[i + 2].get(mode="fill"), x[i % 2, i]],
         [
             jnp.zeros(2).at[i].add(1.0),
             lax.cumsum(x[0], reverse=True),

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from jaxrank import core
-from jaxrank._runtime import all_steps, fold
+from jaxrank._runtime import all_steps, compiled, fold
 from jaxrank.core import rss
 
 RANDOM = np.random.default_rng(3)
@@ -35,6 +35,11 @@ def mean_by_table(values, ranks, estimator="moment", **options):
     return jnp.array(rss.mean(rss.tally(values, ranks, 3), estimator, **options))
 
 
+@compiled
+def _quantile_limits(values, ranks, probabilities):
+    return core.quantile(rss.ranked(values, ranks, 3, "naive"), probabilities, level=0.9)[2:]
+
+
 def test_it_is_satterthwaites_interval():
     parts = np.array([VALUES[rank == RANKS].var(ddof=1) / 45 for rank in (1, 2, 3)])
     error, freedom = parts.sum() ** 0.5, 4 * parts.sum() ** 2 / (parts**2).sum()
@@ -50,9 +55,13 @@ def test_it_agrees_with_the_table(name, estimator):
 
 
 def test_so_do_its_calibration_and_its_derivatives():
-    ways = mean, mean_by_table
-    assert_allclose(*(way(VALUES, RANKS, method="calibrated") for way in ways), rtol=1e-6)
-    assert_allclose(*(jax.jacrev(way)(VALUES, RANKS) for way in ways), atol=1e-10)
+    def both(way):
+        slopes = jax.jacrev(way)
+        return compiled(lambda y: (way(y, RANKS, method="calibrated"), slopes(y, RANKS)))(VALUES)
+
+    limits, slopes = zip(both(mean), both(mean_by_table), strict=True)
+    assert_allclose(*limits, rtol=1e-6)
+    assert_allclose(*slopes, atol=1e-10)
 
 
 @pytest.mark.parametrize("design", ["rss", "jps"])
@@ -66,7 +75,7 @@ def test_a_batch_of_allocations_agrees_with_the_table(design):
         rows = rss.ranked(VALUES, ranks, 3, estimator, design=design)
         return core.mean(rows), rss.mean(rss.tally(VALUES, ranks, 3), estimator, design=design)
 
-    assert_allclose(*jax.jit(jax.vmap(both))(every), rtol=1e-9)
+    assert_allclose(*compiled(jax.vmap(both))(every), rtol=1e-9)
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
@@ -97,16 +106,18 @@ def test_a_replicate_solves_nothing_and_a_linear_estimator_sorts_nothing(kind):
 @pytest.mark.parametrize("counts", [(1, 0, 3), (20, 20, 20), (5, 60, 100)])
 def test_exact_limits_are_the_order_statistics_that_the_bounds_give(counts):
     probabilities, size = np.array([0.02, 0.3, 0.5, 0.9]), sum(counts)
-    design = rss.ranked(np.arange(size, 0.0, -1), core.sampling.ranks_of(counts), 3, "naive")
-    limits = design._order_statistics(probabilities, 0.9)
+    values, ranks = np.arange(size, 0.0, -1), core.sampling.ranks_of(counts)
+    limits = _quantile_limits(values, ranks, probabilities)
     ends = np.r_[-np.inf, np.arange(1, size + 1), np.inf]
     assert_allclose(limits, ends[np.array(rss.quantile_positions(probabilities, counts, 0.9))])
 
 
 def test_second_derivatives_where_a_rank_is_all_tied():
     values, ranks = jnp.array([1.0, 1.0, 2.0, 5.0]), np.array([1, 1, 2, 2])
-    ours = jax.hessian(lambda y: core.variance(rss.ranked(y, ranks, 2)).estimate)(values)
-    by_table = jax.hessian(lambda y: rss.variance(rss.tally(y, ranks, 2)).estimate)(values)
+    ours = compiled(jax.hessian(lambda y: core.variance(rss.ranked(y, ranks, 2)).estimate))(values)
+    by_table = compiled(jax.hessian(lambda y: rss.variance(rss.tally(y, ranks, 2)).estimate))(
+        values
+    )
     assert ours[0, 0] == pytest.approx(0.5)
     assert_allclose(ours, by_table, atol=1e-12)
 
