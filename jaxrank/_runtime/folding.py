@@ -14,6 +14,7 @@ from jax.extend.core import Literal, Var
 from jax.interpreters.partial_eval import dce_jaxpr
 from numpy.typing import NDArray
 
+from jaxrank._runtime.eager import Settings
 from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered
 from jaxrank._runtime.traces import scan_parts
 from jaxrank.numerics.keys import fold_in
@@ -190,9 +191,11 @@ def _shorter_form(step: Any) -> Callable[..., Any] | None:
         return None
     if name == "random_fold_in":
         return fold_in
+    with step.ctx.manager:
+        partitionable = Settings.current().partitionable_keys
     shape = step.params["shape"]
     numbers = np.arange(math.prod(shape), dtype=np.uint32).reshape(shape)
-    return (lambda key: fold_in(key, numbers)) if step.ctx.threefry_partitionable else None
+    return (lambda key: fold_in(key, numbers)) if partitionable else None
 
 
 def _bare(trace: Any) -> tuple[Any, list[Any]]:
