@@ -27,7 +27,8 @@ _WILD = 1000  # times the largest covariate
 class Design:
     """A sample together with the way it was drawn. Every design is a pytree.
 
-    `jaxrank.core.rss.ranked`, `jaxrank.core.lstats.repeated` and `jaxrank.core.rr.pool` make one.
+    `jaxrank.core.weighted` makes one, and so do `jaxrank.core.rss.ranked`,
+    `jaxrank.core.lstats.repeated` and `jaxrank.core.rr.pool`.
     """
 
     __slots__ = ()

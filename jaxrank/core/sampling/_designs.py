@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._choice import choose
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
-from jaxrank.numerics.arrays import stored
+from jaxrank.numerics.arrays import as_floats, stored
 from jaxrank.numerics.keys import split
 from jaxrank.numerics.modes import standard
 
@@ -49,7 +49,8 @@ def repeated_measurements(
     """
     subjects = subjects_of(sizes)
     effect_key, error_key = split(key)
-    shared, counts = stored(draw(effect_key, effects, len(sizes)) * between), np.asarray(sizes)
+    (shared,) = as_floats(draw(effect_key, effects, len(sizes)) * between)
+    shared, counts = stored(shared), np.asarray(sizes)
     # A gather keeps the errors' loop from being vectorised, and equal sizes need none.
     each = shared[subjects] if np.ptp(counts) else jnp.repeat(shared, int(counts[0]), axis=0)
     return stored(each + within * draw(error_key, errors, len(subjects)))
