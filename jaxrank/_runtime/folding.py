@@ -15,11 +15,12 @@ from jax.interpreters.partial_eval import dce_jaxpr
 from numpy.typing import NDArray
 
 from jaxrank._runtime.eager import Settings
-from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered
+from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered, require
 from jaxrank._runtime.traces import scan_parts
 from jaxrank.numerics.keys import fold_in
 
-_MOST_ENTRIES, _MOST_STEPS = 2**16, 50_000
+_MOST_ENTRIES = 2**16
+_MOST_STEPS, _ENTRIES_A_STEP = 20_000, 4096  # about half a second
 _CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 # As steps these take no memory, which as constants they would.
 _GENERATED = ("iota", "broadcast_in_dim")
@@ -45,7 +46,7 @@ def fold(trace: Any) -> Folded:
     folder = _Folder()
     inputs = [Var(aval) for aval in trace.in_avals]
     outputs = folder.run(trace, list(map(_Value, inputs)))
-    whole = _bare(trace)[0].replace(
+    whole = trace.jaxpr.replace(
         constvars=[],
         invars=[*folder.constants, *inputs],
         outvars=[output.atom for output in outputs],
@@ -59,32 +60,32 @@ def fold(trace: Any) -> Folded:
 
 
 class _Folder:
-    def __init__(self) -> None:
+    """It gathers the new trace's steps and constants."""
+
+    def __init__(self, allowance: float = _MOST_STEPS) -> None:
         self.steps: list[Any] = []
         self.constants: dict[Any, Any] = {}
-        self._allowance = _MOST_STEPS
+        self.allowance = allowance  # of work in NumPy, which is slow in a long loop
 
     def run(self, trace: Any, inputs: Sequence[_Value]) -> list[_Value]:
-        jaxpr, constants = _bare(trace)
-        variables = [*jaxpr.constvars, *jaxpr.invars]
-        given = [
-            *(self._constant(v.aval, c) for v, c in zip(variables, constants, strict=False)),
-            *inputs,
-        ]
-        values = dict(zip(variables, given, strict=True))
+        variables = [*trace.jaxpr.constvars, *trace.jaxpr.invars]
+        constants = map(self.constant, (each.aval for each in variables), trace.consts)
+        values = dict(zip(variables, [*constants, *inputs], strict=True))
 
         def read(atom: Any) -> _Value:
-            return (
-                _Value(atom, _small(atom.aval, atom.val))
-                if isinstance(atom, Literal)
-                else values[atom]
-            )
+            if isinstance(atom, Literal):
+                return _Value(atom, _small(atom.aval, atom.val))
+            return values[atom]
 
-        for step in jaxpr.eqns:
-            values.update(
-                zip(step.outvars, self._step(step, list(map(read, step.invars))), strict=True)
-            )
-        return list(map(read, jaxpr.outvars))
+        for step in trace.jaxpr.eqns:
+            results = self._step(step, list(map(read, step.invars)))
+            values.update(zip(step.outvars, results, strict=True))
+        return list(map(read, trace.jaxpr.outvars))
+
+    def constant(self, aval: Any, value: Any) -> _Value:
+        variable, known = Var(aval), _small(aval, value)
+        self.constants[variable] = value if known is None else known
+        return _Value(variable, known)
 
     def _step(self, step: Any, operands: list[_Value]) -> list[_Value]:
         name, known = step.primitive.name, [operand.known for operand in operands]
@@ -98,75 +99,54 @@ class _Folder:
             branches = step.params["branches"]
             return self.run(branches[np.clip(known[0], 0, len(branches) - 1)], operands[1:])
         try:
-            if any(value is None for value in known):
-                raise NotCovered
             results = self._evaluated(step, known)
         except NotCovered:
             return self._kept(step, operands)
         if name in _GENERATED:
             return [self._kept(step, operands)[0]._replace(known=results[0])]
-        return [
-            self._constant(v.aval, value) for v, value in zip(step.outvars, results, strict=True)
-        ]
+        return list(map(self.constant, (each.aval for each in step.outvars), results))
 
     def _kept(self, step: Any, operands: list[_Value]) -> list[_Value]:
         outputs = [Var(variable.aval) for variable in step.outvars]
         self.steps.append(step.replace(invars=[each.atom for each in operands], outvars=outputs))
         return list(map(_Value, outputs))
 
-    def _constant(self, aval: Any, value: Any) -> _Value:
-        variable, known = Var(aval), _small(aval, value)
-        self.constants[variable] = value if known is None else known
-        return _Value(variable, known)
-
     def _evaluated(self, step: Any, operands: list[Any]) -> list[NDArray]:
-        name, parameters = step.primitive.name, step.params
-        self._allowance -= 1
-        if self._allowance < 0 or not all(_is_small(each.aval) for each in step.outvars):
-            raise NotCovered
-        if name in _CALLS:
-            return self._whole(parameters[_CALLS[name]], operands)
+        name, avals = step.primitive.name, [each.aval for each in step.outvars]
+        require(all(each is not None for each in operands) and all(map(_is_small, avals)))
+        self._spend(max((each.size for each in [*operands, *avals]), default=0))
         if name == "custom_vmap_call":  # no constant is batched
-            return self._whole(parameters["call"], operands)
+            return self._results(step.params["call"], operands)
         if name == "while":
-            return self._while(parameters, operands)
+            return self._while(step.params, operands)
         if name == "scan":
             return self._scan(step, operands)
         try:
             with np.errstate(all="ignore"):
-                results = PRIMITIVES[name](*operands, **parameters)
-                results = results if step.primitive.multiple_results else [results]
-                pairs = zip(results, step.outvars, strict=True)
-                return [np.broadcast_to(x, v.aval.shape).astype(v.aval.dtype) for x, v in pairs]
+                results = PRIMITIVES[name](*operands, **step.params)
+                pairs = zip(
+                    results if step.primitive.multiple_results else [results], avals, strict=True
+                )
+                return [np.broadcast_to(x, aval.shape).astype(aval.dtype) for x, aval in pairs]
         except (KeyError, TypeError):  # a primitive, or a parameter, that is not known here
             raise NotCovered from None
 
-    def _whole(self, trace: Any, inputs: Sequence[Any]) -> list[NDArray]:
-        jaxpr, constants = _bare(trace)
-        values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *inputs], strict=True))
-
-        def read(atom: Any) -> NDArray:
-            known = _small(atom.aval, atom.val if isinstance(atom, Literal) else values[atom])
-            if known is None:
-                raise NotCovered
-            return known
-
-        for step in jaxpr.eqns:
-            results = self._evaluated(step, list(map(read, step.invars)))
-            values.update(zip(step.outvars, results, strict=True))
-        return list(map(read, jaxpr.outvars))
+    def _results(self, trace: Any, inputs: Sequence[NDArray]) -> list[Any]:
+        """Those of an inner trace, all of which must be known."""
+        self._spend(0)
+        inner = _Folder(self.allowance)
+        outputs = inner.run(trace, list(map(inner.constant, trace.in_avals, inputs)))
+        self.allowance = inner.allowance
+        require(all(output.known is not None for output in outputs))
+        return [output.known for output in outputs]
 
     def _while(self, parameters: Any, operands: list[Any]) -> list[NDArray]:
-        tested, fixed = (
-            parameters["cond_nconsts"],
-            parameters["cond_nconsts"] + parameters["body_nconsts"],
-        )
+        tested, test = parameters["cond_nconsts"], parameters["cond_jaxpr"]
+        fixed = tested + parameters["body_nconsts"]
+        require(not test.out_avals[0].shape)  # as it has under vmap
         carry = operands[fixed:]
-        while _scalar(self._whole(parameters["cond_jaxpr"], [*operands[:tested], *carry])[0]):
-            self._allowance -= 1
-            carry = self._whole(parameters["body_jaxpr"], [*operands[tested:fixed], *carry])
-            if self._allowance < 0:
-                raise NotCovered
+        while self._results(test, [*operands[:tested], *carry])[0]:
+            carry = self._results(parameters["body_jaxpr"], [*operands[tested:fixed], *carry])
         return carry
 
     def _scan(self, step: Any, operands: list[Any]) -> list[NDArray]:
@@ -175,11 +155,15 @@ class _Folder:
         stacked = [np.empty(each.aval.shape, each.aval.dtype) for each in step.outvars[carried:]]
         for turn in range(step.params["length"])[:: -1 if step.params["reverse"] else 1]:
             rows = [*operands[:fixed], *carry, *(each[turn] for each in scanned)]
-            results = self._whole(step.params["jaxpr"], rows)
+            results = self._results(step.params["jaxpr"], rows)
             carry = results[:carried]
             for column, result in zip(stacked, results[carried:], strict=True):
                 column[turn] = result
         return [*carry, *stacked]
+
+    def _spend(self, entries: int) -> None:
+        self.allowance -= 1 + entries / _ENTRIES_A_STEP
+        require(self.allowance >= 0)
 
 
 def _shorter_form(step: Any) -> Callable[..., Any] | None:
@@ -196,17 +180,6 @@ def _shorter_form(step: Any) -> Callable[..., Any] | None:
     shape = step.params["shape"]
     numbers = np.arange(math.prod(shape), dtype=np.uint32).reshape(shape)
     return (lambda key: fold_in(key, numbers)) if partitionable else None
-
-
-def _bare(trace: Any) -> tuple[Any, list[Any]]:
-    """Its steps and its constants."""
-    return getattr(trace, "jaxpr", trace), list(getattr(trace, "consts", ()))
-
-
-def _scalar(flag: NDArray) -> bool:
-    if flag.ndim:  # a batched loop
-        raise NotCovered
-    return bool(flag)
 
 
 def _is_small(aval: Any) -> bool:

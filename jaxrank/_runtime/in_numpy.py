@@ -14,36 +14,36 @@ class NotCovered(Exception):
     """The step is left to XLA."""
 
 
-def _require(condition: Any) -> None:
+def require(condition: Any) -> None:
     if not condition:
         raise NotCovered
 
 
 def _divide(x: NDArray, y: NDArray) -> NDArray:
-    _require(x.dtype.kind == "f" or (np.all(x >= 0) and np.all(y > 0)))
+    require(x.dtype.kind == "f" or (np.all(x >= 0) and np.all(y > 0)))
     return x / y if x.dtype.kind == "f" else x // y
 
 
 def _convert(x: NDArray, new_dtype: Any, **_: Any) -> NDArray:
     if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
         limits = np.iinfo(new_dtype)
-        _require(np.all((x >= limits.min) & (x < limits.max)))
+        require(np.all((x >= limits.min) & (x < limits.max)))
     return x.astype(new_dtype)
 
 
 def _bitcast(x: NDArray, new_dtype: Any) -> NDArray:
-    _require(x.dtype.itemsize == np.dtype(new_dtype).itemsize)
+    require(x.dtype.itemsize == np.dtype(new_dtype).itemsize)
     return x.view(new_dtype)
 
 
 def _broadcast(x: NDArray, shape: tuple, broadcast_dimensions: tuple, **_: Any) -> NDArray:
-    _require(list(broadcast_dimensions) == sorted(broadcast_dimensions))
+    require(list(broadcast_dimensions) == sorted(broadcast_dimensions))
     new_axes = [axis for axis in range(len(shape)) if axis not in broadcast_dimensions]
     return np.broadcast_to(np.expand_dims(x, new_axes), shape)
 
 
 def _select(which: NDArray, *cases: NDArray) -> NDArray:
-    _require(which.dtype == bool and len(cases) == 2)
+    require(which.dtype == bool and len(cases) == 2)
     return np.where(which, cases[1], cases[0])
 
 
@@ -61,12 +61,12 @@ def _dynamic_slice(x: NDArray, *starts: NDArray, slice_sizes: tuple) -> NDArray:
 
 
 def _pad(x: NDArray, fill: NDArray, padding_config: tuple) -> NDArray:
-    _require(x.ndim and all(min(low, high) >= 0 == inner for low, high, inner in padding_config))
+    require(x.ndim and all(min(low, high) >= 0 == inner for low, high, inner in padding_config))
     return np.pad(x, [ends[:2] for ends in padding_config], constant_values=fill)
 
 
 def _cumsum(x: NDArray, axis: int, reverse: bool) -> NDArray:
-    _require(not reverse)
+    require(not reverse)
     return np.cumsum(x, axis, dtype=float if x.dtype.kind == "f" else None)
 
 
@@ -74,14 +74,12 @@ def _dot(
     x: NDArray, y: NDArray, dimension_numbers: tuple, preferred_element_type: Any, **_: Any
 ) -> NDArray:
     summed, batched = dimension_numbers
-    _require(
-        not batched[0] and x.dtype.kind == "f" and x.dtype == y.dtype == preferred_element_type
-    )
+    require(not batched[0] and x.dtype.kind == "f" and x.dtype == y.dtype == preferred_element_type)
     return np.tensordot(x, y, summed)
 
 
 def _rows(indices: NDArray, length: int) -> NDArray:
-    _require(indices.shape[-1] == 1 and np.all((indices >= 0) & (indices < length)))
+    require(indices.shape[-1] == 1 and np.all((indices >= 0) & (indices < length)))
     return indices[..., 0]
 
 
@@ -90,9 +88,9 @@ def _gather(
 ) -> NDArray:
     """Whole slices along one axis alone."""
     offsets, collapsed, indexed, *batching = dimension_numbers
-    _require(len(indexed) == 1 and collapsed == indexed and not any(batching))
+    require(len(indexed) == 1 and collapsed == indexed and not any(batching))
     axis, rows = indexed[0], np.moveaxis(x, indexed[0], 0)
-    _require(slice_sizes[:axis] + slice_sizes[axis + 1 :] == rows.shape[1:])
+    require(slice_sizes[:axis] + slice_sizes[axis + 1 :] == rows.shape[1:])
     taken = rows[_rows(indices, len(rows))]
     return np.moveaxis(taken, range(indices.ndim - 1, taken.ndim), offsets)
 
@@ -101,7 +99,7 @@ def _scatter_add(
     x: NDArray, indices: NDArray, added: NDArray, dimension_numbers: Any, **_: Any
 ) -> NDArray:
     """To single numbers alone."""
-    _require(x.ndim == 1 and dimension_numbers == ((), (0,), (0,), (), ()))
+    require(x.ndim == 1 and dimension_numbers == ((), (0,), (0,), (), ()))
     total = x.copy()
     np.add.at(total, _rows(indices, len(x)), added)
     return total
@@ -109,7 +107,7 @@ def _scatter_add(
 
 def _entrywise(function: Callable[..., Any]) -> Callable[..., Any]:
     def apply(*operands: NDArray, accuracy: Any = None, out_dtype: Any = None) -> Any:
-        _require(out_dtype is None)
+        require(out_dtype is None)
         return function(*operands)
 
     return apply
@@ -117,7 +115,7 @@ def _entrywise(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
     def apply(x: NDArray, axes: tuple, **_: Any) -> Any:
-        _require(x.size)
+        require(x.size)
         return function(x, axis=tuple(axes))
 
     return apply

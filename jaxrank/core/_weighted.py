@@ -16,10 +16,11 @@ from jaxtyping import Array, Float
 
 from jaxrank.core._influence import declared_size, may_be_signed
 from jaxrank.numerics.arrays import as_floats, divide, finite_padding, largest_size, running_sums
+from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
-from jaxrank.numerics.sorting import argsort, last_tied, position, sort_by, unless
+from jaxrank.numerics.sorting import argsort, last_tied, position, sort_by
 
 Points = Float[ArrayLike, " n"]
 
@@ -123,7 +124,12 @@ def _distribution(values: Points, weights: Points) -> tuple[Array, Array]:
 
 @jax.jit
 def _unsigned(values: Array, weights: Array) -> Array:
-    return unless(~(weights < 0).any(), weights, monotone_weights, values, weights)
+    signed = (weights < 0).any()
+    return if_any(
+        signed,
+        lambda: jnp.where(signed, monotone_weights(values, weights), weights),
+        lambda: weights,
+    )
 
 
 @standard

@@ -1,7 +1,5 @@
 """Sorting that is quick on a CPU, where XLA has a fast path for one integer key and no other."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -58,22 +56,6 @@ def last_tied(ordered: Real[Array, " n"]) -> Int[Array, " n"]:
     return runs(changes(ordered))[1] - 1
 
 
-def unless(
-    done: Bool[Array, ""], answer: Array, work: Callable[..., Array], *inputs: Array
-) -> Array:
-    """``answer`` if ``done``, else ``work(*inputs)``, for results that need no derivative.
-
-    Under ``vmap`` a ``cond`` runs both branches always. This loop of at most one turn skips the
-    work when the whole batch is done. XLA may lift work on what ``work`` closes over out of the
-    loop, and so do it always; ``inputs`` depend on the loop's state, which prevents that.
-    """
-
-    def turn(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        return jnp.ones_like(state[0]), work(*(jnp.where(state[0], 0, each) for each in inputs))
-
-    return lax.while_loop(lambda state: ~state[0], turn, (done, answer))[1]
-
-
 @jax.jit
 def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
     """The stable order of a vector. Values that are in order already cost one pass."""
@@ -81,7 +63,7 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
     keys = values if jnp.issubdtype(values.dtype, jnp.integer) else ordered_bits(values)
     positions = jnp.arange(len(keys), dtype=jnp.int32)
 
-    def by_pairs() -> Array:
+    def by_two_keys() -> Array:
         return lax.sort((keys, positions), num_keys=1, is_stable=True)[1]
 
     def by_packed_keys() -> Array:
@@ -89,8 +71,9 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         mask = (1 << len(keys).bit_length()) - 1
         wide = keys.astype(jnp.int64) << (64 - 8 * keys.dtype.itemsize)
         order = (lax.sort((wide & ~mask) | positions, is_stable=False) & mask).astype(jnp.int32)
-        exact = keys.dtype.itemsize < 8
-        return order if exact else unless(in_order(keys[order]), order, by_pairs)
+        return if_any(
+            keys.dtype.itemsize == 8 and ~in_order(keys[order]), by_two_keys, lambda: order
+        )
 
     def with_ties() -> Array:
         ties = (positions < positions[:, None]).astype(keys.dtype)
@@ -107,21 +90,20 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         return order.at[places].set(positions, unique_indices=True, mode="promise_in_bounds")
 
     def by_platform() -> Array:
-        return lax.platform_dependent(cpu=by_packed_keys, default=by_pairs)
+        return lax.platform_dependent(cpu=by_packed_keys, default=by_two_keys)
 
     if is_brief():
-        return by_pairs()
+        return by_two_keys()
     if len(keys) <= MOST_PAIRED:
         return by_counting()
     has_int64 = jax.dtypes.canonicalize_dtype(jnp.int64) == jnp.int64
-    return unless(in_order(keys), positions, by_platform if has_int64 else by_pairs)
+    return if_any(~in_order(keys), by_platform if has_int64 else by_two_keys, lambda: positions)
 
 
 def position(ordered: Array, wanted: ArrayLike, side: str = "left") -> Array:
     """``searchsorted``, without its loop where few comparisons do."""
-    few = len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS and (
-        is_brief() or len(ordered) <= MOST_PAIRED
-    )
+    short = is_brief() or len(ordered) <= MOST_PAIRED
+    few = short and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS
     return jnp.searchsorted(ordered, wanted, side, method="compare_all" if few else "scan")
 
 
