@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from jaxrank._runtime.eager import Settings
 from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered, require
-from jaxrank._runtime.traces import scan_parts
+from jaxrank._runtime.traces import all_steps, scan_parts
 from jaxrank.numerics.keys import fold_in
 
 _MOST_ENTRIES = 2**16
@@ -43,20 +43,23 @@ class _Value(NamedTuple):
 
 def fold(trace: Any) -> Folded:
     """Of a closed trace. Only the steps that its outputs need remain."""
+    if any(step.effects for step in all_steps(trace.jaxpr.eqns)):  # an effect names its variables
+        inputs = [*trace.jaxpr.constvars, *trace.jaxpr.invars]
+        return Folded(_remade(trace, invars=inputs), list(trace.consts))
     folder = _Folder()
     inputs = [Var(aval) for aval in trace.in_avals]
     outputs = folder.run(trace, list(map(_Value, inputs)))
-    whole = trace.jaxpr.replace(
-        constvars=[],
-        invars=[*folder.constants, *inputs],
-        outvars=[output.atom for output in outputs],
-        eqns=folder.steps,
-        debug_info=trace.jaxpr.debug_info.with_unknown_names(),
-    )
+    atoms = [output.atom for output in outputs]
+    whole = _remade(trace, invars=[*folder.constants, *inputs], outvars=atoms, eqns=folder.steps)
     needed = [False] * len(folder.constants) + [True] * len(inputs)
     pruned, used = dce_jaxpr(whole, True, instantiate=needed)
     constants = zip(folder.constants.values(), used, strict=False)
     return Folded(pruned, [value for value, is_used in constants if is_used])
+
+
+def _remade(trace: Any, **parts: Any) -> Any:
+    nameless = trace.jaxpr.debug_info.with_unknown_names()
+    return trace.jaxpr.replace(constvars=[], debug_info=nameless, **parts)
 
 
 class _Folder:
@@ -89,8 +92,6 @@ class _Folder:
 
     def _step(self, step: Any, operands: list[_Value]) -> list[_Value]:
         name, known = step.primitive.name, [operand.known for operand in operands]
-        if step.effects:
-            return self._kept(step, operands)
         if name in _CALLS:
             return self.run(step.params[_CALLS[name]], operands)
         if shorter := _shorter_form(step):
@@ -128,7 +129,7 @@ class _Folder:
                     results if step.primitive.multiple_results else [results], avals, strict=True
                 )
                 return [np.broadcast_to(x, aval.shape).astype(aval.dtype) for x, aval in pairs]
-        except (KeyError, TypeError):  # a primitive, or a parameter, that is not known here
+        except (KeyError, TypeError, OverflowError):  # something that NumPy does not take
             raise NotCovered from None
 
     def _results(self, trace: Any, inputs: Sequence[NDArray]) -> list[Any]:

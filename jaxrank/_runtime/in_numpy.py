@@ -19,6 +19,11 @@ def require(condition: Any) -> None:
         raise NotCovered
 
 
+def _widened(x: NDArray) -> NDArray:
+    """A long sum in float32 would lose digits that XLA keeps."""
+    return x.astype(float) if x.dtype.kind == "f" else x
+
+
 def _divide(x: NDArray, y: NDArray) -> NDArray:
     require(x.dtype.kind == "f" or (np.all(x >= 0) and np.all(y > 0)))
     return x / y if x.dtype.kind == "f" else x // y
@@ -67,7 +72,7 @@ def _pad(x: NDArray, fill: NDArray, padding_config: tuple) -> NDArray:
 
 def _cumsum(x: NDArray, axis: int, reverse: bool) -> NDArray:
     require(not reverse)
-    return np.cumsum(x, axis, dtype=float if x.dtype.kind == "f" else None)
+    return _widened(x).cumsum(axis)
 
 
 def _dot(
@@ -75,7 +80,7 @@ def _dot(
 ) -> NDArray:
     summed, batched = dimension_numbers
     require(not batched[0] and x.dtype.kind == "f" and x.dtype == y.dtype == preferred_element_type)
-    return np.tensordot(x, y, summed)
+    return np.tensordot(_widened(x), _widened(y), summed)
 
 
 def _rows(indices: NDArray, length: int) -> NDArray:
@@ -100,7 +105,7 @@ def _scatter_add(
 ) -> NDArray:
     """To single numbers alone."""
     require(x.ndim == 1 and dimension_numbers == ((), (0,), (0,), (), ()))
-    total = x.copy()
+    total = _widened(x).copy()
     np.add.at(total, _rows(indices, len(x)), added)
     return total
 
@@ -150,7 +155,7 @@ _ENTRYWISE: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAMES} |
     "select_n": _select,
 }
 _REDUCTIONS: dict[str, Any] = {
-    "reduce_sum": np.sum,
+    "reduce_sum": lambda x, axis: _widened(x).sum(axis),
     "reduce_max": np.max,
     "reduce_min": np.min,
     "reduce_and": np.bitwise_and.reduce,

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax.extend.core import Literal
 
-from jaxrank.numerics.batching import WITH_OWN_RULES
+from jaxrank.numerics.batching import RULE_PREFIX
 from jaxrank.numerics.modes import OWN_PREFIX
 
 _WITH_RULES = ("custom_jvp_call", "custom_vjp_call")
@@ -82,7 +82,7 @@ def _of_trace(trace: Any, differentiated: bool, own: bool = False) -> _Print:
     parts: list[Any] = [*(var.aval for var in places), *map(of_array, getattr(trace, "consts", ()))]
     for step in inner.eqns:
         name, parameters = step.primitive.name, step.params
-        if parameters.get("name") in WITH_OWN_RULES:
+        if str(parameters.get("name")).startswith(RULE_PREFIX):
             parameters = {"name": parameters["name"]}
         elif name in _WITH_RULES and not differentiated:
             parameters = {"call_jaxpr": parameters["call_jaxpr"]}

@@ -12,9 +12,9 @@ from jaxrank.core._calibration import calibration, is_calibrated, widened
 from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, Linearization, wald, welch
-from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.arrays import divide, root_or_zero, sum_over
 from jaxrank.numerics.intervals import wilson_bounds
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import is_brief, standard, traced_once
 from jaxrank.numerics.selection import first_reaching
 from jaxrank.numerics.sorting import MOST_PAIRED, changes, last_tied, sort_by
 from jaxrank.numerics.student import student_multiplier
@@ -142,11 +142,15 @@ def _placements(design: Design, among: Design) -> Float[Array, " points"]:
 
 def share_below(values: Array, weights: Array, x: Array, slack: ArrayLike = 0) -> Array:
     """The share of the weight below each x. What ties with it, to within ``slack``, counts half."""
-    if len(values) <= MOST_PAIRED:
-        low, high = (x - slack)[:, None], (x + slack)[:, None]
-        halves = jnp.where(values < low, weights, 0) + jnp.where(values <= high, weights, 0)
+    if max(len(values), len(x)) <= MOST_PAIRED and not is_brief():
+
+        def twice(value: Array, weight: Array) -> Array:
+            return jnp.where(value < x - slack, weight, 0) + jnp.where(
+                value <= x + slack, weight, 0
+            )
+
         missing = jnp.isnan(x) | jnp.isnan(values).any()
-        return jnp.where(missing, jnp.nan, halves.sum(axis=1) / (2 * weights.sum()))
+        return jnp.where(missing, jnp.nan, sum_over(twice, values, weights) / (2 * weights.sum()))
     ordered, weights = sort_by(values, weights)
     below = jnp.append(0, jnp.cumsum(weights))
     sides = jnp.searchsorted(ordered, x - slack), jnp.searchsorted(ordered, x + slack, "right")

@@ -161,10 +161,10 @@ class Design:
         (ordered,) = sort_by(self.points()[0])
         edges = jnp.pad(ordered, 1, constant_values=(-jnp.inf, jnp.inf))
         limits, probability = self._cdf(edges[:-1], level), jnp.asarray(probability)[..., None]
-        return (
-            jnp.where(limits.high >= probability, edges[:-1], jnp.inf).min(axis=-1),
-            jnp.where(limits.low <= probability, edges[1:], -jnp.inf).max(axis=-1),
-        )
+        low = jnp.where(limits.high >= probability, edges[:-1], jnp.inf).min(axis=-1)
+        high = jnp.where(limits.low <= probability, edges[1:], -jnp.inf).max(axis=-1)
+        undefined = jnp.isnan(limits.low).any()
+        return jnp.where(undefined, jnp.nan, low), jnp.where(undefined, jnp.nan, high)
 
     def _half_width(self, level: ArrayLike) -> Array:
         return kolmogorov.half_width(level, self._band_size)

@@ -137,13 +137,17 @@ def layout_of(
     rows, used = len(weights), unfolded(weights) != 0
     strata_count = 1 if strata is None else strata_count or rows
     strata = jnp.zeros(rows, int) if strata is None else jnp.asarray(strata)
-    homes, own_clusters = jnp.where(used, strata.clip(0, strata_count - 1), -1), None
+    homes, own_clusters = jnp.where(used, _in_range(strata, strata_count), -1), None
     sound = homes == strata
     if clusters is not None:
         cluster_count = cluster_count or rows
-        own_clusters = jnp.asarray(clusters).clip(0, cluster_count - 1)
-        homes = jnp.full(cluster_count, -1).at[own_clusters].max(homes)
+        own_clusters = _in_range(jnp.asarray(clusters), cluster_count)
+        homes = jnp.full(cluster_count, -1, jnp.int32).at[own_clusters].max(homes)
         sound = (own_clusters == jnp.asarray(clusters)) & (homes[own_clusters] == strata)
     sizes = group_sums((homes >= 0).astype(weights.dtype), homes.clip(0), strata_count)
     sizes = jnp.where((sound | ~used).all(), sizes, jnp.nan)
     return Layout(own_clusters, homes.clip(0), homes >= 0, sizes)
+
+
+def _in_range(numbers: Array, count: int) -> Array:
+    return numbers.clip(0, count - 1).astype(jnp.int32)

@@ -188,9 +188,9 @@ def _numbered(labels: ArrayLike | None) -> tuple[ArrayLike | None, int | None]:
     known = None if labels is None else concrete(labels)
     if known is None:
         return None if labels is None else jnp.asarray(labels), None
+    if (known != known).any() or (known.dtype == object and None in known):
+        raise ValueError("strata and clusters need a label for every row, and one is missing")
     distinct, numbers = np.unique(known, return_inverse=True)
-    if (distinct != distinct).any():
-        raise ValueError("strata and clusters need a label for every row, and one is NaN")
     return numbers.astype(np.int32), len(distinct)
 
 

@@ -1,5 +1,6 @@
 """Small array idioms that the core shares."""
 
+from collections.abc import Callable, Sequence
 from typing import NoReturn, TypeVar
 
 import jax
@@ -16,6 +17,7 @@ Inputs = TypeVar("Inputs")
 # Unrolled loops run faster and compile slower.
 MOST_UNROLLED = 8
 _MOST_FOLDED = 2**12
+_TERMS_AT_ONCE = 6
 _BLOCK, _MOST_BLOCKS = 16, 32
 
 
@@ -79,6 +81,22 @@ def dot_rows(left: Array, right: Array) -> Array:
     if not _unrolls(left):
         return (left * right).sum(axis=0)
     return sum((left[r] * right[r] for r in range(1, len(left))), left[0] * right[0])
+
+
+def sum_over(term: Callable[..., Array], *columns: Array) -> Array:
+    """The sum of ``term``, an array, over the columns' rows.
+
+    It takes a few rows at a time, since XLA would store a table of all the terms before summing.
+    """
+    spare = (len(columns[0]) - 1) % _TERMS_AT_ONCE + 1
+
+    def of_rows(rows: Sequence[Array]) -> Array:
+        terms = [term(*row) for row in zip(*rows, strict=True)]
+        return sum(terms[1:], terms[0])
+
+    first = of_rows([column[:spare] for column in columns])
+    blocks = [column[spare:].reshape(-1, _TERMS_AT_ONCE) for column in columns]
+    return lax.scan(lambda total, rows: (total + of_rows(rows), None), first, blocks)[0]
 
 
 def _unrolls(rows: Array) -> bool:

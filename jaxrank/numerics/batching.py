@@ -10,14 +10,21 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Int
 
+from jaxrank.numerics.modes import OWN_PREFIX
+
 Returned = TypeVar("Returned")
 
 
-# The jitted functions that hold a rule for vmap. A trace does not show what such a rule does.
-WITH_OWN_RULES = ("maximum_in_batch", "shared_in_batch")
+# A trace does not show what a rule for vmap does, so those here are known by this mark in a name.
+RULE_PREFIX = OWN_PREFIX + "batching."
 
 
-@jax.jit
+def _marked(function: Callable[..., Array]) -> Callable[..., Array]:
+    function.__name__ = RULE_PREFIX + function.__name__
+    return jax.jit(function)
+
+
+@_marked
 def maximum_in_batch(x: Array) -> Array:
     """The greatest x in the batch, or 0 if that is greater. The result is itself unbatched."""
     return _maximum(x)
@@ -33,7 +40,7 @@ def _(size: int, batched: list[bool], x: Array) -> tuple[Array, bool]:
     return _maximum(x.max(axis=0, initial=0) if batched[0] else x), False
 
 
-@jax.jit
+@_marked
 def shared_in_batch(design: Any, data: Array) -> Bool[Array, ""]:
     """Whether several replicates of the data have one design. XLA knows it while it compiles."""
     return _shared(*jax.tree.map(lambda part: part != 0, (design, data)))
@@ -58,7 +65,13 @@ def if_any(
     """
     if isinstance(needed, bool | np.bool_):
         return general() if needed else special()
-    return lax.cond(maximum_in_batch(jnp.asarray(needed)), lambda: general(), lambda: special())
+    anyone = maximum_in_batch(jnp.asarray(needed))
+
+    def branch(work: Callable[[], Returned]) -> Callable[[], Returned]:
+        # Under shard_map both results must vary over the devices that the choice does.
+        return lambda: jax.tree.map(lambda part: jnp.where(anyone, part, part), work())
+
+    return lax.cond(anyone, branch(general), branch(special))
 
 
 def once_per_value(function: Callable[[Array], Array], count: Int[Array, ""], like: Array) -> Array:

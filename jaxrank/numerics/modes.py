@@ -15,6 +15,7 @@ Returned = TypeVar("Returned")
 OWN_PREFIX = "jaxrank."  # of the name of a trace that holds nothing of the user's
 _STATIC = str | bool | np.bool_
 _TRACED = jax.Array | np.ndarray | np.number | float | int
+_NAMED = int | np.integer | None
 _MOST_LISTED = 32
 
 _brief = jax.make_user_context(False)  # JAX keys its caches of traces on it
@@ -80,7 +81,9 @@ def traced_once(
             given = signature.bind(*args, **kwargs).arguments
             named = tuple((name, given.pop(name)) for name in static if name in given)
             leaves, structure = jax.tree.flatten(dict(given), is_leaf=_is_opaque)
-            if not all(isinstance(leaf, _STATIC | _TRACED) for leaf in leaves):
+            if not all(map(_passes_jit, leaves)) or not all(
+                isinstance(v, _NAMED) for _, v in named
+            ):
                 return function(*args, **kwargs)
             fixed = tuple(leaf if isinstance(leaf, _STATIC) else None for leaf in leaves)
             traced = [None if isinstance(leaf, _STATIC) else leaf for leaf in leaves]
@@ -89,6 +92,13 @@ def traced_once(
         return call
 
     return decorate
+
+
+def _passes_jit(leaf: Any) -> bool:
+    """In 32 bits a large seed would overflow, and a level near 1 would lose its complement."""
+    if isinstance(leaf, int | float) and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        return abs(leaf) < 2**31 and not 0.999 < leaf < 1
+    return isinstance(leaf, _STATIC | _TRACED)
 
 
 def _is_opaque(node: Any) -> bool:

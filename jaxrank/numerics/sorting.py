@@ -1,18 +1,20 @@
 """Sorting that is quick on a CPU, where XLA has a fast path for one integer key and no other."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, Real
 
-from jaxrank.numerics.arrays import running_sums, stored
+from jaxrank.numerics.arrays import running_sums, stored, sum_over
 from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.modes import is_brief
 
 # Up to so many values, comparing all pairs in vectors is quicker than a sort or a search.
 MOST_PAIRED = 200
-_MOST_COMPARISONS = 2**16
+_MOST_COMPARISONS = 2**15
 
 
 def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
@@ -76,16 +78,14 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         )
 
     def with_ties() -> Array:
-        ties = (positions < positions[:, None]).astype(keys.dtype)
         capped = stored(jnp.minimum(keys, jnp.iinfo(keys.dtype).max - 1))
-        return (capped < capped[:, None] + ties).sum(axis=1, dtype=keys.dtype)
+        return _count(lambda key, row: key < capped + (row < positions), capped, positions)
 
     def by_counting() -> Array:
         # Each value's place is the number that come before it, and a batch counts in vectors.
-        smaller = (values < values[:, None]).sum(axis=1, dtype=keys.dtype)
-        places = stored(smaller.astype(jnp.float32))
+        places = _count(lambda value: value < values, values)
         distinct = places.sum() == len(keys) * (len(keys) - 1) // 2
-        places = if_any(~distinct, with_ties, lambda: places.astype(keys.dtype))
+        places = if_any(~distinct, with_ties, lambda: places)
         order = jnp.zeros_like(positions)
         return order.at[places].set(positions, unique_indices=True, mode="promise_in_bounds")
 
@@ -94,7 +94,7 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
 
     if is_brief():
         return by_two_keys()
-    if len(keys) <= MOST_PAIRED:
+    if 0 < len(keys) <= MOST_PAIRED:
         return by_counting()
     has_int64 = jax.dtypes.canonicalize_dtype(jnp.int64) == jnp.int64
     return if_any(~in_order(keys), by_platform if has_int64 else by_two_keys, lambda: positions)
@@ -102,9 +102,18 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
 
 def position(ordered: Array, wanted: ArrayLike, side: str = "left") -> Array:
     """``searchsorted``, without its loop where few comparisons do."""
-    short = is_brief() or len(ordered) <= MOST_PAIRED
-    few = short and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS
-    return jnp.searchsorted(ordered, wanted, side, method="compare_all" if few else "scan")
+    if is_brief() and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS:
+        return jnp.searchsorted(ordered, wanted, side, method="compare_all")
+    if not 0 < len(ordered) <= MOST_PAIRED or jnp.size(wanted) > MOST_PAIRED**2:
+        return jnp.searchsorted(ordered, wanted, side)
+    passed = _count(lambda x: x < wanted if side == "left" else x <= wanted, jnp.asarray(ordered))
+    return jnp.where(jnp.isnan(wanted), len(ordered), passed)
+
+
+def _count(holds: Callable[..., Array], *columns: Array) -> Int[Array, "..."]:
+    """Of the columns' rows. It counts in the first one's width, as a CPU's vectors do."""
+    whole = jnp.dtype(f"int{8 * max(columns[0].dtype.itemsize, 4)}")
+    return sum_over(lambda *row: holds(*row).astype(whole), *columns).astype(jnp.int32)
 
 
 def sort_by(values: Float[Array, " n"], *others: Array) -> tuple[Array, ...]:
@@ -127,9 +136,9 @@ def earlier_in_group(groups: Int[Array, " n"], rows: Real[Array, "n ..."]) -> Re
     groups, length = groups.astype(jnp.int32), len(groups)
     if length <= MOST_PAIRED and not is_brief():
         # Keys that are distinct take a third of the time.
-        start = stored((groups < groups[:, None]).sum(axis=1, dtype=jnp.int32).astype(jnp.float32))
-        order = argsort(stored(start * length + jnp.arange(length, dtype=start.dtype)))
-        start = take(start, order).astype(jnp.int32)
+        start = _count(lambda group: group < groups, groups)
+        order = argsort(start * length + jnp.arange(length, dtype=jnp.int32))
+        start = take(start, order)
     else:
         order = argsort(groups)
         start, _ = runs(changes(groups[order]))

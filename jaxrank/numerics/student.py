@@ -29,7 +29,7 @@ def student_multiplier(level: Float[Array, ""], freedom: Float[Array, "*batch"])
     """How many standard errors a two-sided interval reaches: NaN below 0.1 degrees of freedom."""
     dtype = jnp.result_type(level, freedom, float)
     z, inverse = normal_multiplier(level, freedom.astype(dtype)), 1 / freedom
-    at_level = _basis(_mapped(z, _NORMAL_SCALE, _FARTHEST)) @ _coefficients().astype(dtype)
+    at_level = _basis(_mapped(jnp.abs(z), _NORMAL_SCALE, _FARTHEST)) @ _coefficients().astype(dtype)
     place = _mapped(inverse, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
     w = z * (1 + inverse * (_basis(place) * at_level).sum(axis=-1))
     t = w * jnp.sqrt(_relative_expm1(w**2 * inverse))

@@ -180,3 +180,10 @@ def test_float32_is_kept_and_lowers_for_cuda(name):
         "callback"
         not in jax.export.export(jax.jit(analyse), platforms=["cuda"])(*narrow).mlir_module()
     )
+
+
+def test_arguments_that_jit_would_spoil():
+    with jax.enable_x64(False):
+        design = core.lstats.repeated(VALUES, SUBJECTS, subject_count=np.array(24))
+        mean = core.mean(design, level=1 - 1e-9, seed=2**32 - 1)
+    assert_allclose((mean.high - mean.estimate) / mean.std_error, 6.10941, rtol=1e-5)

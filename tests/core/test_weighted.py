@@ -26,6 +26,11 @@ def by_the_survey_rule():
     return [estimate, error, *stats.t.interval(0.95, 11, estimate, error)]
 
 
+@compiled
+def _mean_and_median(*given):
+    return mean(*given), core.quantile(core.weighted(*given), 0.5)
+
+
 def mean(*given):
     return core.mean(core.weighted(*given))
 
@@ -34,7 +39,7 @@ def mean(*given):
     "way",
     [
         mean,
-        compiled(mean),
+        compiled(lambda y, w, s, c: mean(y, w, s * 1.0, c * 1.0)),
         lambda y, w, s, c: mean(y, 7 * w, np.array(["east", "north", "west"])[s], list(500 - c)),
     ],
     ids=["known", "traced", "labels"],
@@ -88,7 +93,8 @@ def test_surveys_means(data_file):
     ids=["a lone cluster", "a cluster in two strata", "a negative weight"],
 )
 def test_an_impossible_design_has_no_interval(weights, strata):
-    assert np.isnan(compiled(mean)(VALUES, weights, strata, CLUSTERS)[1:]).all()
+    average, median = _mean_and_median(VALUES, weights, strata, CLUSTERS)
+    assert np.isnan([average[1:], median[1:]]).all()
 
 
 @pytest.mark.parametrize(
@@ -96,7 +102,8 @@ def test_an_impossible_design_has_no_interval(weights, strata):
     [
         ({"weights": WEIGHTS[1:]}, "weights needs one entry for each of the 40"),
         ({"clusters": CLUSTERS[:, None]}, "clusters needs one entry"),
-        ({"strata": np.r_[STRATA[1:], np.nan]}, "one is NaN"),
+        ({"strata": np.r_[STRATA[1:], np.nan]}, "one is missing"),
+        ({"strata": ["a", None] * 20}, "one is missing"),
     ],
 )
 def test_bad_input_is_named(options, message):

@@ -8,7 +8,8 @@ from jaxrank.numerics.arrays import running_sums
 from jaxrank.numerics.batching import if_any, once_per_value, shared_in_batch
 from jaxrank.numerics.groups import group_sums, last_in_group, of_own_group
 from jaxrank.numerics.keys import fold_in, split
-from jaxrank.numerics.sorting import earlier_in_group
+from jaxrank.numerics.selection import select
+from jaxrank.numerics.sorting import argsort, earlier_in_group
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -77,3 +78,23 @@ def test_the_keys_are_jaxs_own(partitionable):
         assert (
             fold_in(key, numbers) == jax.vmap(jax.random.fold_in, (None, 0))(key, numbers)
         ).all()
+
+
+def test_a_branch_may_be_constant_under_shard_map():
+    mesh, split_rows = jax.sharding.Mesh(np.array(jax.devices()[:1]), ("rows",)), jax.P("rows")
+    chosen = jax.shard_map(
+        lambda x: if_any(x[0] > 0, lambda: x, lambda: jnp.zeros(2)),
+        mesh=mesh,
+        in_specs=split_rows,
+        out_specs=split_rows,
+    )
+    assert_array_equal(jax.jit(chosen)(jnp.array([1.0, 2.0])), [1, 2])
+
+
+def test_comparing_all_pairs_stores_no_pairs():
+    def analyse(values):
+        return argsort(values), select(values, jnp.ones(200), jnp.array(0.5))
+
+    batch = np.ones((100, 200))
+    used = jax.jit(jax.vmap(analyse)).lower(batch).compile().memory_analysis()
+    assert used.temp_size_in_bytes < 20 * batch.nbytes

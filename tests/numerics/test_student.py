@@ -31,3 +31,8 @@ def test_slopes_in_the_level_and_the_freedom():
     assert_allclose(in_level, 0.5 / stats.t.pdf(stats.t.isf(0.025, freedom), freedom), rtol=1e-9)
     less, more = (stats.t.isf(0.025, freedom * (1 + sign * step)) for sign in (-1, 1))
     assert_allclose(in_freedom, (more - less) / (2 * step * freedom), rtol=1e-6)
+
+
+def test_a_negative_level_turns_the_interval_round(x64):
+    found = student_multiplier(np.float64(-0.4), FREEDOM)
+    assert_allclose(found, stats.t.isf(0.7, FREEDOM), rtol=1e-10)

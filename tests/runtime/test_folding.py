@@ -7,6 +7,7 @@ import pytest
 from jax import lax
 from numpy.testing import assert_allclose, assert_array_equal
 
+import jaxrank as jr
 from jaxrank._runtime import all_steps, fold
 from jaxrank._runtime.in_numpy import PRIMITIVES
 
@@ -86,3 +87,17 @@ def test_a_users_keys_stay_the_same(partitionable):
         folded = fold(jax.make_jaxpr(keys)(key))
         jax.tree.map(assert_array_equal, jax.jit(folded.__call__)(key), keys(key))
     assert ("random_split" in names(folded.jaxpr)) != partitionable
+
+
+def test_a_trial_may_write_to_a_reference():
+    def trial(key):
+        cells = jax.new_ref(jnp.ones(3))
+        cells[0] = jax.random.normal(key)
+        return cells[...].sum(), jax.random.normal(key) + 2
+
+    assert_allclose(*jr.montecarlo.run(trial, replicates=2).values)
+
+
+def test_a_long_sum_in_float32_keeps_its_digits():
+    trace = jax.make_jaxpr(lambda: jnp.full((30_000, 2), 0.1, jnp.float32).sum(axis=0))()
+    assert_allclose(fold(trace)(), 3000, rtol=1e-6)

@@ -24,7 +24,7 @@ _CELLS = 128
 _MOST_ERRORS = 3
 
 
-@traced_once()
+@traced_once("clip")
 def rate(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],

@@ -69,7 +69,7 @@ def assign_scores(
     return jnp.zeros_like(table).at[order].set(scores, unique_indices=True)
 
 
-@traced_once()
+@traced_once("expected")
 def rank_scores(
     mixed: Float[ArrayLike, "mixed *variables"],
     first: Float[ArrayLike, "first *variables"],

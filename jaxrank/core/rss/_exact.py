@@ -125,7 +125,7 @@ def positions_among(
     probability: ArrayLike, counts: Array, level: ArrayLike, curves: Curves, most: int | None
 ) -> tuple[Array, Array]:
     """`quantile_positions` for at ``most`` so many units. Few are added up one at a time."""
-    if most is None or most > MOST_CONVOLVED:
+    if most is None or most > MOST_CONVOLVED or jnp.ndim(level):
         return quantile_positions(probability, counts, level, curves=curves)
     probability, counts, level = lax.stop_gradient(as_floats(probability, counts, level))
     passed = jnp.arange(most)[:, None] >= jnp.cumsum(counts)

@@ -63,7 +63,7 @@ class RankedRows(RankedDesign, RowDesign):
         present = self._present
 
         def by_rank() -> Array:
-            return jnp.where(present, of_own_group(self._rank_weights, self._strata), 0)
+            return jnp.where(present, of_own_group(self._rank_weights, self._strata), 0 / self.size)
 
         weights = self._by_place(lambda: jnp.diff(jnp.asarray(self.heights), prepend=0), by_rank)
         return self.given if self.order is None else take(self._filled, self.order), weights
@@ -159,13 +159,13 @@ class RankedRows(RankedDesign, RowDesign):
         if x.size > _weighted.MOST_COMPARED:
             ordered = take(self._filled, self._sorting())
             return jnp.minimum(position(ordered, x, side="right"), self.size)
-        reached = ~(self.given > x[..., None]) & (self.strata >= 0)
+        reached = ((self.given <= x[..., None]) | jnp.isnan(x[..., None])) & (self.strata >= 0)
         return reached.sum(axis=-1, dtype=self.counts.dtype)
 
     def _exact_cdf(self, total: Array, level: ArrayLike) -> Interval:
         """With fixed ranks, the limits at every possible count serve the whole batch."""
         solved = partial(RankedDesign._exact_cdf, self, level=level)
-        if self.random_ranks or len(self.given) > _MOST_TABULATED:
+        if self.random_ranks or len(self.given) > _MOST_TABULATED or jnp.ndim(level):
             return solved(total)
 
         def looked_up() -> Interval:

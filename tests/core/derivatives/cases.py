@@ -565,7 +565,7 @@ SURVEYS = [
     Case(
         "weighted",
         lambda values=0.0, weights=0.1: core.mean(
-            core.weighted(repeated(values).values, ws(weights), STRATA, SUBJECTS)
+            core.weighted(xs(values), ws(weights), STRATA, SUBJECTS)
         ),
     ),
     Case(

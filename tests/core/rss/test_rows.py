@@ -96,11 +96,31 @@ def test_a_replicate_solves_nothing_and_a_linear_estimator_sorts_nothing(kind):
         trace = jax.make_jaxpr(lambda y: statistic(rss.ranked(y, kind(ranks), 3, estimator)))
         return {step.primitive.name for step in all_steps(fold(trace(np.ones(60))).jaxpr.eqns)}
 
-    loops, sorting = {"while", "scan"}, {"sort", "scatter"}
-    assert not steps(core.variance, "stratified") & (loops | sorting)
+    assert not steps(core.variance, "stratified") & {"while", "scan", "sort", "scatter"}
     median = steps(lambda design: core.quantile(design, 0.5), "moment")
-    assert median & sorting
-    assert not median & loops
+    assert "scatter" in median
+    assert not median & {"while", "cumsum"}
+
+
+def test_each_point_may_have_a_level_of_its_own():
+    @compiled
+    def limits(at, level):
+        design = rss.ranked(VALUES, RANKS, 3)
+        return core.proportion(design, 5 * at, level=level), core.quantile(design, at, level=level)
+
+    at, levels = np.array([0.4, 0.6]), np.array([0.5, 0.9])
+    one_by_one = [limits(*pair) for pair in zip(at, levels, strict=True)]
+    assert_allclose(np.moveaxis(limits(at, levels), -1, 0), one_by_one)
+
+
+def test_nan_lies_below_no_point_and_no_units_give_nan():
+    @compiled
+    def statistics(values, ranks):
+        design = rss.ranked(values, ranks, 3, "naive")
+        return design._total(jnp.array(-10.0)), core.mean(design).std_error
+
+    assert statistics(np.r_[np.nan, VALUES[1:]], RANKS)[0] == 0
+    assert np.isnan(statistics(VALUES, 0 * RANKS)[1])
 
 
 @pytest.mark.parametrize("counts", [(1, 0, 3), (20, 20, 20), (5, 60, 100)])
