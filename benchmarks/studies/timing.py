@@ -12,6 +12,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +121,11 @@ def measure(study, warm):
     first, width = timed_width(study.in_jaxrank)
     if not warm:
         return [first]
-    sides = [study.in_jaxrank, study.in_numpy, *[study.in_numba] * bool(study.numba)]
+    sides = [
+        study.in_jaxrank,
+        study.in_numpy,
+        *[study.in_numba] * bool(study.numba and find_spec("numba")),
+    ]
     seconds, widths = np.array([list(map(timed_width, sides)) for _ in range(RUNS)]).T
     assert (abs(widths / width - 1) < WIDTHS_WITHIN).all(), (study.name, width, widths[:, 0])
     return [first, *seconds.min(axis=1)]

@@ -11,7 +11,7 @@ from jaxrank._runtime.padding import pad, padded_size, power_of_two_scale
 from jaxrank._runtime.programs import compiled
 from jaxrank._runtime.progress import progress_bar
 from jaxrank._runtime.rehearsal import rehearse
-from jaxrank._runtime.threads import in_parallel, map_blocks
+from jaxrank._runtime.threads import in_parallel, map_blocks, thread_count
 from jaxrank._runtime.traces import (
     Replay,
     all_steps,
@@ -51,6 +51,7 @@ __all__ = [
     "refuse_frozen_draws",
     "rehearse",
     "scan_parts",
+    "thread_count",
     "to_numpy",
     "tracing",
     "variables",

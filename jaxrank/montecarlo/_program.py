@@ -13,7 +13,15 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import PLAIN_SUMS, USUAL, Computation, Settings, cached, in_parallel
+from jaxrank._runtime import (
+    PLAIN_SUMS,
+    USUAL,
+    Computation,
+    Settings,
+    cached,
+    in_parallel,
+    thread_count,
+)
 from jaxrank.montecarlo._footprint import footprint, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
@@ -28,7 +36,7 @@ _MOST_ARRAY_BYTES = 2**34
 _SHORT_SUM = 2**12  # a plain sum of so few terms loses nothing that matters
 # One call runs several chunks in turn, but returns soon enough to show progress and to save.
 _MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.1
-_CALLS_TO_SHARE = 16  # among threads
+_CALLS_A_THREAD = 4  # so that the threads finish together
 _SHARE_OF_MEMORY = 1 / 8  # for one call, and twice that for all that are under way
 
 
@@ -181,7 +189,7 @@ def batches(
         first = call(1, start)
         in_time = _CALL_SECONDS / max(time.perf_counter() - began, 1e-6)
         start += len(first[0])
-        shared = (stop - start) / (_CALLS_TO_SHARE * program.width)
+        shared = (stop - start) / (_CALLS_A_THREAD * thread_count() * program.width)
         rounds = max(int(min(rounds, in_time, shared)), 1)
         yield first
     starts = range(start, stop, rounds * program.width)

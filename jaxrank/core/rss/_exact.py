@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxrank.core.rss._curves import Curves, curves_of, just_inside
 from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import against, as_floats
+from jaxrank.numerics.intervals import wilson_bounds
 from jaxrank.numerics.modes import is_brief, standard
 from jaxrank.numerics.roots import find_root
 
@@ -85,7 +86,11 @@ def one_sided_bound(
         return above - at_most + side * logit(error)
 
     start = (cut + 0.5) / size
-    start = start if is_brief() else find_root(normal_excess, 0, 1, start, tolerance=1e-4)
+    if is_brief():  # a rougher start, from Wilson's limits at about the size that ranking is worth
+        pull = -2 * jnp.log(2 * lax.stop_gradient(error)) / (size * curves._largest_set() ** 0.7)
+        start = jnp.where(upper, *wilson_bounds(start, jnp.abs(pull))[::-1])
+    else:
+        start = find_root(normal_excess, 0, 1, start, tolerance=1e-4)
     tolerance = 4 * float(jnp.finfo(total.dtype).eps) ** 0.5
     return jnp.where(trivial, (1 + side) / 2, find_root(excess, 0, 1, start, tolerance=tolerance))
 
