@@ -8,7 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 
+from jaxrank._runtime.compiler import QUICK, machine_code, tracing
+from tests.core.derivatives.stepwise import stepwise
+
 _STEP = 1e-6
+COTANGENT = np.sin(np.arange(1.0, 998))
 
 
 @dataclass
@@ -33,12 +37,26 @@ class Case:
 
 
 def check(case):
+    """XLA compiles a case with edges, since its rounding there may make a number into NaN."""
+    with jax.enable_x64(True):
+        ordinary = ordinary_point(case)
+        traced = trace(case)
+        program, values = compiled(traced) if case.edges else by_steps(traced)
+        for side, moved in [(0, {}), *case.edges]:
+            _check_point(case, program, values, ordinary | moved, next(iter(moved), None), side)
+
+
+def ordinary_point(case):
     parameters = inspect.signature(case.function).parameters
-    ordinary = {
+    return {
         name: given.default
         for name, given in parameters.items()
         if isinstance(given.default, float)
     }
+
+
+def trace(case):
+    """From a point to the values, their Jacobian, and a cotangent pulled back."""
 
     def outputs(point):
         leaves = jax.tree.leaves(case.function(*point))
@@ -48,18 +66,26 @@ def check(case):
         value, pull_back = jax.vjp(outputs, point)
         return value, jax.jacfwd(outputs)(point), pull_back(jnp.resize(cotangent, value.shape))[0]
 
-    with jax.enable_x64(True):
-        program = jax.jit(everything, compiler_options={"xla_backend_optimization_level": 0})
-        for side, moved in [(0, {}), *case.edges]:
-            _check_point(case, program, ordinary | moved, next(iter(moved), None), side)
+    with tracing():
+        return jax.jit(everything).trace(np.zeros(len(ordinary_point(case))), COTANGENT)
 
 
-def _check_point(case, program, named, edge, side):
-    point, cotangent = np.array(list(named.values()), float), np.sin(np.arange(1.0, 998))
-    value, forward, reverse = map(np.asarray, program(point, cotangent))
+def compiled(traced):
+    """The whole program, and one for the values alone."""
+    program = machine_code(traced.lower(), QUICK)
+    return program, program
+
+
+def by_steps(traced):
+    return stepwise(traced.jaxpr), stepwise(traced.jaxpr, [True, False, False])
+
+
+def _check_point(case, program, values, named, edge, side):
+    point = np.array(list(named.values()), float)
+    value, forward, reverse = map(np.asarray, program(point, COTANGENT))
     assert not np.isnan(value).any(), f"no value at {named}"
     finite = np.isfinite(value)
-    expected = np.resize(cotangent, value.shape) @ forward
+    expected = np.resize(COTANGENT, value.shape) @ forward
     for place, name in enumerate(named):
         said = f"in {name} at {named}"
         assert np.isfinite(forward[finite, place]).all(), said
@@ -71,7 +97,7 @@ def _check_point(case, program, named, edge, side):
 
         def at(steps, place=place):
             moved = point + steps * _STEP * (np.arange(len(point)) == place)
-            return np.asarray(program(moved, cotangent)[0])[finite]
+            return np.asarray(values(moved, COTANGENT)[0])[finite]
 
         if name == edge and side:
             slope = side * (4 * at(side) - at(2 * side) - 3 * at(0)) / (2 * _STEP)
