@@ -1,20 +1,35 @@
 import contextlib
 import gc
 import os
+import tempfile
+from collections import OrderedDict
+from functools import partial
 from pathlib import Path
 
 import jax
+import jaxlib
 import matplotlib
 import pytest
 
+from jaxrank._runtime import cache, compiler, disk, rehearsal
 from jaxrank._runtime.memory import share_of_mappings
 
 matplotlib.use("Agg")
 
 DATA = Path(os.environ.get("JAXRANK_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
-# Programs from the disk, or from the background, would upset the counts of compilations.
-os.environ["JAXRANK_CACHE_DIR"] = "off"
+# Most programs here run once, so XLA is asked for less effort, in child processes too. Level 0
+# would compile hardly any sooner, and simulate thirty times as slowly. Each has its usual value.
+_LESS_EFFORT = {
+    "xla_backend_optimization_level": (1, 3),
+    "xla_llvm_disable_expensive_passes": (True, False),
+}
+if jaxlib.__version__.startswith("0.10."):  # newer releases abort at this flag
+    _LESS_EFFORT["xla_cpu_use_fusion_emitters"] = False, True
+_flags = [f"--{name}={less}".lower() for name, (less, _) in _LESS_EFFORT.items()]
+_flags += os.environ.get("XLA_FLAGS", "").split()
+os.environ["XLA_FLAGS"] = " ".join(dict.fromkeys(_flags))
+jax.config.update("jax_traceback_in_locations_limit", 0)
 
 _compilations = []
 
@@ -27,17 +42,62 @@ def _record(event, duration, **details):
 jax.monitoring.register_event_duration_secs_listener(_record)
 
 
+def pytest_configure(config):
+    """The workers, notebooks and child processes of one run share their programs on disk."""
+    disk._MOST_BYTES = 2**31
+    # Programs from the background would upset the counts of compilations.
+    rehearsal._rehearsed.update(["RankedSetFit", "RepeatedFit", "ResponseFit"])
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="jaxrank-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAXRANK_CACHE_DIR"] = folder.name
+
+
+def pytest_collection_finish():
+    """Traces are millions of lasting objects, which the collector would visit again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+
+
+def _with_room(test):
+    return test()
+
+
+# CPython keeps frames in blocks of 16 KiB, and tracing maps and unmaps one at every crossing.
+# This frame is so large that its block has room for all the calls below it.
+_with_room.__code__ = _with_room.__code__.replace(co_stacksize=2**16)
+
+
 def pytest_collection_modifyitems(items):
     """The two longest files start first, so that no worker is left alone with one at the end."""
     items.sort(key=lambda item: item.path.name not in ("test_examples.py", "test_notebooks.py"))
+    for item in items:
+        item.runtest = partial(_with_room, item.runtest)
 
 
 @pytest.fixture(autouse=True, scope="module")
 def _room_for_machine_code():
-    """JAX keeps the tests' own programs for good, and a worker would run out of mappings."""
+    """A worker would run out of mappings. The library's programs go first, as the disk has them."""
     if share_of_mappings() > 0.4:
-        jax.clear_caches()
+        cache._entries.clear()
         gc.collect()
+        if share_of_mappings() > 0.25:  # JAX keeps the tests' own for good
+            jax.clear_caches()
+            gc.collect()
+
+
+@pytest.fixture
+def optimised(no_disk, monkeypatch):
+    """The library compiles its programs afresh, and with just the options that users get."""
+    plain, usual = compiler.machine_code, {name: pair[1] for name, pair in _LESS_EFFORT.items()}
+    monkeypatch.setattr(compiler, "machine_code", lambda code, given: plain(code, usual | given))
+    monkeypatch.setattr(cache, "_entries", OrderedDict())
+
+
+@pytest.fixture
+def no_disk(monkeypatch):
+    """A program that another worker left on disk would upset the counts of compilations."""
+    monkeypatch.setenv("JAXRANK_CACHE_DIR", "off")
 
 
 @pytest.fixture
@@ -60,7 +120,7 @@ def data_file():
 
 
 @pytest.fixture
-def compilations():
+def compilations(no_disk):
     """A context manager whose list holds, on exit, the programs compiled inside it."""
 
     @contextlib.contextmanager

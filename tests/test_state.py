@@ -34,6 +34,7 @@ def test_threads_with_either_x64_flag_get_the_same_numbers():
 
 
 @pytest.mark.parametrize("name", ["rss.mean", "lstats.trimmed_mean", "rr.mean"])
+@pytest.mark.usefixtures("optimised")
 def test_optimised_programs_agree_with_the_quickly_compiled_ones(name, monkeypatch, compilations):
     quick = answer(name)
     monkeypatch.setattr(compiler, "_MOST_SMALL", 0)

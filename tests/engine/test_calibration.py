@@ -244,6 +244,7 @@ def test_every_test_agrees_with_its_interval(family, level):
         assert_agrees(found)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_a_calibrated_p_value_is_the_level_at_which_a_limit_reaches_the_value():
     fit = DESIGNS["rss"][0](SKEWED)
     for level in (0.5, 0.99, 0.9999):

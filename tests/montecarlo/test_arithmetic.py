@@ -16,6 +16,8 @@ IN_NUMPY = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "
 IN_NUMPY += ("arctanh", "exp", "expm1", "log", "log1p", "sqrt", "cbrt")
 IN_SCIPY = ("erf", "erfc", "erfinv", "ndtr", "ndtri", "gammaln", "expit")
 
+pytestmark = pytest.mark.usefixtures("optimised")
+
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-11), ("float32", 1e-4)])
 @pytest.mark.parametrize("length", [64, 5000])

@@ -35,6 +35,7 @@ def test_simulation_agrees_with_the_recursion(counts, stages):
     assert abs(simulated - exact) < 4 * simulated.monte_carlo_error < 0.02 * exact
 
 
+@pytest.mark.usefixtures("optimised")
 def test_simulation_is_seeded_never_undercovers_and_knows_its_error():
     def simulated(seed, replicates):
         return jr.rss.critical_value([30], method="simulate", replicates=replicates, seed=seed)
