@@ -16,7 +16,8 @@ from scipy import stats
 from benchmarks import real_data
 from benchmarks.report import table
 from jaxrank import core
-from jaxrank.core._calibration import falls_short
+from jaxrank.core._design import linear_mean
+from jaxrank.core._inference import falls_short
 
 REAL = {
     "Forest": ("swiss_municipalities.csv", "forest", "area"),
@@ -112,7 +113,7 @@ def main_table(runs):
             return {
                 name: (*both(statistic, design, seed=seed), falls_short(design, linear.influence))
                 for name, statistic, linear in (
-                    ("Mean", core.mean, design._mean()),
+                    ("Mean", core.mean, linear_mean(design)),
                     ("Variance", core.variance, design._variance()),
                 )
             }

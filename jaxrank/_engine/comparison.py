@@ -1,63 +1,60 @@
 """Two independent fits, of any designs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from operator import methodcaller
-from typing import Any
+from typing import Any, Protocol
 
 import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine import calibration
-from jaxrank._engine.base import out_of_range, with_error
-from jaxrank._engine.comparable import ComparableFit
 from jaxrank._engine.fit import DistributionFit
+from jaxrank._engine.programs import program
+from jaxrank._engine.sample import IntervalOptions, Notes, out_of_range
+from jaxrank._engine.statistics import NAMED, Named
 from jaxrank._errors import InputError, warn
 from jaxrank._results import (
+    Calibration,
     Coefficients,
     Estimate,
     HypothesisTest,
     critical_multiplier,
+    estimate_of,
     simulation_note,
-    wald_estimate,
 )
-from jaxrank._runtime import compiled, eager, to_numpy
+from jaxrank._runtime import eager
 from jaxrank.core import _comparison
-from jaxrank.core._bootstrap import of_difference
+from jaxrank.core._bootstrap import Z_SCORES
+from jaxrank.core._design import Design
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import welch
+from jaxrank.core._interval import SamplingError, of_difference
 
-_NAMED = {"median": methodcaller("_named", "quantile", 0.5)} | {
-    name: methodcaller("_named", name)
-    for name in (
-        "mean",
-        "variance",
-        "trimmed_mean",
-        "winsorized_mean",
-        "interquartile_range",
-        "proportion",
-        "prevalence",
-        "regression",
-    )
-}
 _MOST_FINELY_CUT = 2**18  # points; the test holds a table of points by classes
 
-_welch, _area = compiled(welch), compiled(_comparison.area)
-_area_ladder = compiled(_comparison.area_ladder, thorough=True)
+_of_difference, _area = program(of_difference), program(_comparison.area)
+_area_margins = program(_comparison.area_margins, thorough=True)
 
 
-@partial(compiled, static=(3, 4))
-def _distance_test(first: Any, second: Any, seed: Any, replicates: int, cells: int) -> Any:
+class Comparable(Protocol):
+    """A fit, whether or not it estimates a distribution."""
+
+    @property
+    def _degrees_of_freedom(self) -> float:
+        """Those of a typical variance."""
+
+
+@partial(program, static=(3, 4))
+def _distance_test(first: Design, second: Design, seed: int, replicates: int, cells: int) -> Any:
     key = jax.random.key(seed)
     return _comparison.compare_distributions(first, second, key, replicates=replicates, cells=cells)
 
 
 @eager("jr.core.compare")
 def compare(
-    first: ComparableFit,
-    second: ComparableFit,
+    first: Comparable,
+    second: Comparable,
     functional: Functional | None = None,
     *,
     statistic: str | Callable[[Any], Estimate] | None = None,
@@ -75,14 +72,14 @@ def compare(
     Parameters
     ----------
     first, second : fit
-        From ``jr.rss.fit``, ``jr.lstats.fit``, ``jr.rr.fit``, ``jr.rr.fit_categorical`` or
-        ``jr.rr.fit_scrambled``.
+        From ``jr.rss.fit``, ``jr.lstats.fit``, ``jr.rr.fit``, ``jr.rr.fit_categorical``,
+        ``jr.rr.fit_scrambled`` or ``jr.DistributionFit.from_design``.
     functional : callable, optional
         A JAX function of ``(values, weights)``, as in ``fit.functional``.
     statistic : str or callable, optional
-        In its place: "mean", "median", "variance", "trimmed_mean", "winsorized_mean",
-        "interquartile_range", "proportion", "prevalence" or "regression", or a function from a
-        fit to an `Estimate`, such as ``lambda fit: fit.quantile(0.9)``.
+        In its place: "median", the name of a method such as "variance", "trimmed_mean",
+        "proportion" or "regression", or a function from a fit to an `Estimate`, such as
+        ``lambda fit: fit.quantile(0.9)``.
     level : float
     method : {"wald", "calibrated"}, optional
         "calibrated" combines the two calibrated intervals, and holds on skewed data.
@@ -96,39 +93,54 @@ def compare(
     >>> round(jr.compare(limed, plain).test().p_value, 4)
     0.0013
     """
-    fits = tuple(fit._under(method, seed) for fit in _independent(first, second))
-    level = _inputs.confidence_level(level)
-    one, other = both = tuple(map(_question(functional, statistic), fits))
+    _require_independent(first, second, "_degrees_of_freedom")
+    options, estimator = IntervalOptions.of(level, method, seed), _estimator(functional, statistic)
+    with options.by_default():
+        one, other = estimator(first), estimator(second)
     _require_alike(one, other)
-    pairs = list(zip(fits, both, strict=True))
-    errors, remarks = zip(*(fit._error_in_a_difference(found) for fit, found in pairs), strict=True)
-    freedoms = np.array([_freedom(*pair) for pair in pairs])
-    std_error, freedom = _welch(np.array(errors), freedoms)
-    notes = one.notes + other.notes + remarks[0] + remarks[1]
-    notes += first._checked_premises() + second._checked_premises()
-    notes += _one_sided_variation((np.any(error == 0) for error in errors), one.name)
+    error, remarks = _sampling_error(first, one, options)
+    other_error, other_remarks = _sampling_error(second, other, options)
+    errors, notes = (error, other_error), one.notes + other.notes + remarks + other_remarks
+    notes += _one_sided_variation((np.any(error.std_error == 0) for error in errors), one.name)
     known = one.covariance is not None and other.covariance is not None
-    found = wald_estimate(
+    difference = estimate_of(
         one.estimate - other.estimate,
-        std_error,
-        level=level,
+        _of_difference(*errors),
+        level=options.level,
         name=f"difference in the {one.name}",
         method="welch",
         covariance=np.add(one.covariance, other.covariance) if known else None,  # type: ignore[arg-type]
-        degrees_of_freedom=np.asarray(freedom),
         notes=tuple(dict.fromkeys(notes)),
     )
-    if method == "calibrated":
-        own = (
-            error if each._calibration is None else each._calibration.error
-            for each, error in zip(both, errors, strict=True)
-        )
-        error, freedom = to_numpy(_welch(np.array(list(own)), freedoms))
-        inner = with_error(replace(found, degrees_of_freedom=freedom), error)
-        found = calibration.widened(inner, of_difference(*map(calibration.rungs_of, both)), error)
     if not isinstance(one, Coefficients):
-        return found
-    return Coefficients(**vars(found), names=one.names, _noun=one._noun)
+        return difference
+    return Coefficients(**vars(difference), names=one.names, _noun=one._noun)
+
+
+def _sampling_error(
+    fit: Comparable, estimate: Estimate, options: IntervalOptions
+) -> tuple[SamplingError, Notes]:
+    """With the design's degrees of freedom where the estimate's paper has none, and notes."""
+    std_error = estimate.std_error
+    notes: Notes = ()
+    if isinstance(fit, DistributionFit):
+        std_error, notes = fit._error_in_a_difference(estimate)
+        notes += fit._assumptions()
+    df = np.broadcast_to(estimate.degrees_of_freedom, np.shape(estimate.estimate))
+    df = df if np.isfinite(df).all() else np.where(np.isinf(df), fit._degrees_of_freedom, df)
+    error = SamplingError(np.asarray(std_error), df)
+    if not options.calibrated:
+        return error, notes
+    if (own := estimate._calibration) is not None:
+        return error._replace(corrected=own.error, bootstrap=own.margins), notes
+    return error._replace(corrected=error.std_error, bootstrap=_normal_margins(estimate)), notes
+
+
+def _normal_margins(estimate: Estimate) -> NDArray:
+    """For limits that need no bootstrap, the margins that a normal distribution joins to them."""
+    margins = np.fmax([estimate.estimate - estimate.low, estimate.high - estimate.estimate], 0)
+    margins = np.multiply.outer(Z_SCORES[1:] / critical_multiplier(estimate.level), margins)
+    return np.concatenate([np.zeros_like(margins[:1]), margins])
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -166,13 +178,12 @@ def auc(
     >>> round(jr.auc(plain, limed).estimate, 4)
     0.787
     """
-    fits = tuple(fit._under(method, seed) for fit in _independent(first, second, "auc"))
-    level, designs = _inputs.confidence_level(level), [fit._unscaled for fit in fits]
-    area = to_numpy(_area(*designs))
-    notes = _doubts(fits)
-    reasons = [
-        fit._why_no_interval(part.influence) for fit, part in zip(fits, area.parts, strict=True)
-    ]
+    fits, options = _distributions(first, second, "auc"), IntervalOptions.of(level, method, seed)
+    samples = [fit._sample_for(options) for fit in fits]
+    designs = [sample.unscaled for sample in samples]
+    area, notes = _area(*designs), _notes(fits)
+    pairs = zip(samples, area.parts, strict=True)
+    reasons = [sample.why_no_interval(part.influence) for sample, part in pairs]
     if reason := next(filter(None, reasons), ""):
         notes += (warn(f"{reason} The AUC has no interval."),)
         area = area._replace(std_error=np.nan, size=None)
@@ -189,26 +200,25 @@ def auc(
     else:
         notes += _one_sided_variation((not part.influence.any() for part in area.parts), "AUC")
     if abs(area.estimate - 0.5) > 0.5 + 1e-12:
-        notes += out_of_range(f"The AUC, {area.estimate:.6g}, is outside [0, 1]")
-    low, high = _comparison.area_limits(area, critical_multiplier(level, area.freedom))
-    usable = area.size is not None or area.std_error > 0
-    found = _AreaEstimate(
-        estimate=area.estimate,
-        std_error=area.std_error,
-        low=low if usable else np.nan,
-        high=high if usable else np.nan,
-        level=level,
-        method="wald" if area.size is None else "score",
+        notes += (warn(out_of_range(f"The AUC, {area.estimate:.6g}, is outside [0, 1]")),)
+    critical = partial(critical_multiplier, options.level)
+    interval, calibration = _comparison.area_interval(area, critical, None), None
+    if area.size is None and not area.std_error > 0:
+        interval = interval._replace(low=np.nan, high=np.nan)  # type: ignore[arg-type]
+    elif options.calibrated:
+        margins = _area_margins(*designs, area, np.uint32(options.seed))
+        calibration = Calibration(Z_SCORES, margins, np.array(interval[2:]), area.std_error)
+        interval = _comparison.area_interval(area, critical, margins)
+    return _AreaEstimate(
+        **interval._asdict(),
+        level=options.level,
+        method="calibrated" if calibration else "wald" if area.size is None else "score",
         name="AUC",
-        degrees_of_freedom=area.freedom,
+        degrees_of_freedom=area.df,
         notes=notes,
         _size=None if area.size is None else float(area.size),
+        _calibration=calibration,
     )
-    if method != "calibrated" or not usable:
-        return found
-    rungs = np.asarray(_area_ladder(*designs, area, np.uint32(_inputs.seed(seed))))
-    found = calibration.widened(found, rungs, area.std_error)
-    return replace(found, low=max(found.low, 0), high=min(found.high, 1))
 
 
 @eager("jr.core.compare_distributions")
@@ -218,21 +228,22 @@ def compare_distributions(
     """Test that two populations have one distribution, from independent samples of any designs.
 
     The statistic is Smirnov's, the greatest gap between the two estimates of F. Its large-sample
-    law is simulated from the designs' covariances, so ties, clusters and ranks are allowed for.
+    distribution is simulated from the designs' covariances, so ties, clusters and ranks are
+    allowed for.
     """
-    fits = _independent(first, second, "compare_distributions")
+    fits = _distributions(first, second, "compare_distributions")
     replicates = _inputs.whole(replicates, "replicates", 1, 1_000_000)
-    designs = [fit._unscaled for fit in fits]
-    for fit, design in zip(fits, designs, strict=True):
+    designs = [fit._sample.unscaled for fit in fits]
+    for fit in fits:
         # A rising influence stands for a statistic that weighs every part of the curve.
-        if reason := fit._why_no_interval(np.arange(len(design.values))[:, None]):
+        if reason := fit._sample.why_no_interval(np.arange(len(fit._sample.values))[:, None]):
             raise InputError(f"{reason} The distributions cannot be compared.")
-    cells = 64 if max(len(design.values) for design in designs) <= _MOST_FINELY_CUT else 16
-    seed, notes = _inputs.seed(seed), _doubts(fits)
+    cells = 64 if max(len(fit._sample.values) for fit in fits) <= _MOST_FINELY_CUT else 16
+    seed, notes = _inputs.seed(seed), _notes(fits)
     distance, p_value = map(float, _distance_test(*designs, seed, replicates, cells))
     if np.isnan(p_value):
         raise InputError(" ".join(["The samples show no variation to test with.", *notes]))
-    notes += _one_sided_variation((len(fit._steps[0]) == 1 for fit in fits), "values")
+    notes += _one_sided_variation((len(fit._steps.x) == 1 for fit in fits), "values")
     return HypothesisTest(
         statistic=distance,
         p_value=p_value,
@@ -242,21 +253,27 @@ def compare_distributions(
     )
 
 
-def _independent(first: Any, second: Any, scalars_for: str = "") -> tuple[Any, Any]:
+def _distributions(
+    first: DistributionFit, second: DistributionFit, purpose: str
+) -> tuple[DistributionFit, DistributionFit]:
+    _require_independent(first, second, "_steps")
+    for fit in (first, second):
+        fit._sample.require_scalars(purpose)
+    return first, second
+
+
+def _require_independent(first: object, second: object, needed: str) -> None:
     for name, given in (("first", first), ("second", second)):
-        if not isinstance(given, DistributionFit if scalars_for else ComparableFit):
+        if not hasattr(type(given), needed):
             raise InputError(
-                f"{name} must come from jr.rss.fit, jr.lstats.fit or jr.rr.fit, not be a "
-                f"{type(given).__name__}."
+                f"{name} must come from jr.rss.fit, jr.lstats.fit or jr.rr.fit, or from "
+                f"jr.DistributionFit.from_design, not be a {type(given).__name__}."
             )
-        if scalars_for and isinstance(given, DistributionFit):
-            given._require_scalars(scalars_for)
-    if first._shares_units(second):
+    if isinstance(first, DistributionFit) and first._shares_units(second):
         raise InputError(
             "first and second come from the same respondents, so they are not independent. Two "
             "columns can be compared by a functional of their joint fit."
         )
-    return first, second
 
 
 def _require_alike(one: Any, other: Any) -> None:
@@ -266,13 +283,15 @@ def _require_alike(one: Any, other: Any) -> None:
             f"statistic must return an Estimate, as fit.mean() does, not a {type(one).__name__}."
         )
     both = one, other
-    names, other_names = (getattr(found, "names", np.shape(found.estimate)) for found in both)
+    names, other_names = (
+        getattr(estimate, "names", np.shape(estimate.estimate)) for estimate in both
+    )
     if names != other_names:
         raise InputError(
             f"The fits' statistics have different entries, {names} and {other_names}: give them "
             "the same columns, and categories the same levels."
         )
-    if len({found._category for found in both if hasattr(found, "_category")}) > 1:
+    if len({estimate._category for estimate in both if hasattr(estimate, "_category")}) > 1:
         raise InputError(
             f"The fits estimate the shares of different categories, the {one.name} and the "
             f"{other.name}: give their mechanisms the same categories, in one order."
@@ -284,10 +303,9 @@ def _require_alike(one: Any, other: Any) -> None:
         )
 
 
-def _doubts(fits: tuple[DistributionFit, ...]) -> tuple[str, ...]:
-    return tuple(
-        dict.fromkeys(note for fit in fits for note in fit._doubts() + fit._checked_premises())
-    )
+def _notes(fits: tuple[DistributionFit, ...]) -> Notes:
+    notes = (note for fit in fits for note in fit._sample.notes() + fit._assumptions())
+    return tuple(dict.fromkeys(notes))
 
 
 def _one_sided_variation(flat: Iterable[Any], name: str) -> tuple[str, ...]:
@@ -297,21 +315,15 @@ def _one_sided_variation(flat: Iterable[Any], name: str) -> tuple[str, ...]:
     return (warn(f"One sample shows no variation in the {name}, so the comparison is too sure."),)
 
 
-def _question(functional: Any, statistic: Any) -> Callable[[Any], Any]:
+def _estimator(
+    functional: Functional | None, statistic: str | Callable[[Any], Estimate] | None
+) -> Callable[[Any], Estimate]:
     if functional is not None and statistic is not None:
         raise InputError("Give functional or statistic, not both.")
     if isinstance(functional, str):
         raise InputError(f"functional must be a function: pass statistic={functional!r}.")
     if functional is not None:
-        return methodcaller("_named", "functional", functional)
+        return Named(("functional",), (functional,))
     if callable(statistic):
         return statistic
-    return _NAMED[_inputs.choice("mean" if statistic is None else statistic, "statistic", _NAMED)]
-
-
-def _freedom(fit: ComparableFit, found: Estimate) -> np.ndarray:
-    """The estimate's own degrees of freedom, or the design's where its paper has none."""
-    own = np.broadcast_to(found.degrees_of_freedom, np.shape(found.estimate))
-    if np.isfinite(own).all():
-        return own
-    return np.where(np.isinf(own), fit._design_freedom, own)
+    return NAMED[_inputs.choice("mean" if statistic is None else statistic, "statistic", NAMED)]

@@ -1,16 +1,17 @@
-"""Inference about the distribution function itself: shares, bands, tests and tolerance limits."""
+"""Inference about the distribution function: proportions, quantiles, bands, tests and tolerance."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.base import DesignFit, ask, out_of_range
+from jaxrank._engine.programs import effective_size, points_of, program
+from jaxrank._engine.sample import IntervalOptions, Notes, Sample, out_of_range, with_warning
 from jaxrank._errors import InputError, warn
 from jaxrank._results import (
     ALTERNATIVES,
@@ -18,244 +19,271 @@ from jaxrank._results import (
     Estimate,
     HypothesisTest,
     ToleranceInterval,
+    critical_multiplier,
     even_band,
+    inverted_z,
     normal_tails,
+    pointwise_band,
+    quantile_name,
     step_values,
-    tailed_test,
 )
-from jaxrank._runtime import eager
+from jaxrank._runtime import pad
 from jaxrank._spelling import argument, option
-from jaxrank.core._design import SIDES
+from jaxrank.core._design import SIDES, Design
+from jaxrank.core._interval import Interval
 from jaxrank.core.rss import kolmogorov_distance
 
 # From x and a probability: a statistic, and the p-values against a lower and a higher F(x).
-Chances = Callable[[float, float], tuple[float, float, float]]
+Tails = Callable[[float, float], tuple[float, float, float]]
 
-_MOST_DEVIATIONS = 8.0  # beyond which a level rounds to 1
+_MOST_QUANTILES = 10_000
+_Z_RANGE = 1e-9, 8.0  # beyond which a level rounds to 1
 
 
-class CurveInference(DesignFit):
-    @eager("jr.core.proportion")
-    def proportion(
-        self,
-        x: float | None = None,
-        *,
-        at_most: float | None = None,
-        above: float | None = None,
-        level: float = 0.95,
-        method: str | None = None,
-        seed: int = 0,
-    ) -> Estimate:
-        """The share ``at_most`` (or ``x``) or ``above`` a value.
+class Steps(NamedTuple):
+    """The distinct values in order, and the estimate of F at each, which never falls."""
 
-        With none, it is that of ones in 0/1 data. The interval is that of `pointwise`.
-        """
-        threshold = self._threshold(x, at_most, above)
-        return self._under(method, seed)._share(self._scaled[0], *threshold, level, "wilson")
+    x: NDArray
+    cdf: NDArray
 
-    @eager("jr.core.band")
-    def band(self, level: float = 0.95, *, side: str = "two-sided") -> Band:
-        """A band that holds at every x at once: Kolmogorov's, at the sample's effective size.
+    @classmethod
+    def of(cls, values: NDArray, weights: NDArray) -> "Steps":
+        order = np.argsort(values)
+        ordered = values[order]
+        # Extended precision, where there is any, keeps 8 of 10 equal weights at 0.8 exactly.
+        totals = np.cumsum(weights[order], dtype=np.longdouble)
+        last = np.append(ordered[1:] != ordered[:-1], True)
+        heights = (totals[last] / totals[-1]).astype(float)
+        return cls(ordered[last], np.maximum.accumulate(heights).clip(0, 1))
 
-        With ``side``, "lower" gives (low, 1) and "upper" gives (0, high).
-        """
-        level, notes = _inputs.confidence_level(level), self._doubts()
-        if _inputs.choice(side, "side", SIDES) != "two-sided":
-            return self._kolmogorov_band(level, "kolmogorov", notes, side)
-        width = float(ask(self._scaled[0], "_half_width", level))
-        return even_band(*self._steps, width, level=level, method="kolmogorov", notes=notes)
-
-    @eager("jr.core.tolerance_interval")
-    def tolerance_interval(
-        self,
-        content: float = 0.9,
-        level: float = 0.95,
-        *,
-        side: str = "two-sided",
-        method: str | None = None,
-        lower_share: float = 0.5,
-    ) -> ToleranceInterval:
-        """Limits that hold at least the share ``content`` of the population.
-
-        They are the outer confidence limits of the quantiles that enclose that share. ``side`` is
-        "two-sided", "lower" for (low, inf) or "upper" for (-inf, high). Of what two limits leave
-        out, ``lower_share`` lies below. Too small a sample is refused.
-        """
-        design, usual, notes = self._under(method)._for_quantiles()
-        method = method if method == "calibrated" else usual
-        return self._tolerance(content, level, side, lower_share, design, method, notes)
-
-    @eager("jr.core.proportion")
-    def test_cdf(
-        self, x: float, probability: float, *, alternative: str = "two-sided"
-    ) -> HypothesisTest:
-        """The test that F(x) is ``probability``, against "less", "greater" or either.
-
-        It rejects just where the interval of `proportion` leaves that value out.
-        """
-        share = _inputs.fraction(probability, "probability", closed=True)
-        chances, method, notes = self._for_point_tests()
-        x = _inputs.threshold(x, "x", self._steps[0])
-        null = f"F({x:.12g}) is {share:g}"
-        return tailed_test(*chances(x, share), alternative, null, method, notes)
-
-    @eager("jr.core.proportion")
-    def test_quantile(
-        self, value: float, probability: float, *, alternative: str = "two-sided"
-    ) -> HypothesisTest:
-        """The sign test that the quantile at ``probability`` is ``value``."""
-        x, share = self._steps[0], _inputs.fraction(probability, "probability")
-        value = _inputs.threshold(value, "value", x)
-        # Units equal to the value count for the null on each side, which keeps the test valid.
-        chances, method, notes = self._for_point_tests()
-        statistic, greater, _ = chances(value, share)
-        less = chances(x[x < value].max(initial=-np.inf), share)[2]
-        null = f"the {share:g} quantile is {value:.12g}"
-        return tailed_test(statistic, less, greater, alternative, null, method, notes)
-
-    def test_median(self, value: float, *, alternative: str = "two-sided") -> HypothesisTest:
-        """The sign test that the median is ``value``."""
-        return self.test_quantile(value, 0.5, alternative=alternative)
-
-    @eager("jr.core.band")
-    def test_distribution(self, cdf: Any, *, alternative: str = "two-sided") -> HypothesisTest:
-        """Kolmogorov's test that F is ``cdf``, a function or a frozen SciPy distribution.
-
-        Its parameters must not come from this sample. The test is for large samples, and errs on
-        the safe side. "greater" is the alternative that F lies above ``cdf`` somewhere.
-        """
-        return self._kolmogorov_test(cdf, "kolmogorov", self._doubts(), alternative)
-
-    def _threshold(self, x: Any, at_most: Any, above: Any) -> tuple[float, bool]:
-        """A value, and whether the share wanted lies above it."""
-        self._require_scalars("proportion")
-        given = {"x": x, "at_most": at_most, "above": above}
+    def threshold(self, **given: float | None) -> tuple[float, bool]:
+        """From ``x``, ``at_most`` and ``above``: a value, and whether above it is meant."""
         given = {name: value for name, value in given.items() if value is not None}
-        if not given and np.isin(self._steps[0], (0, 1)).all():
+        if not given and np.isin(self.x, (0, 1)).all():
             return 0.0, True
         if len(given) != 1:
             raise InputError("Give one of at_most and above, unless every value is 0 or 1.")
         ((name, value),) = given.items()
-        return _inputs.threshold(value, name, self._steps[0]), name == "above"
+        return _inputs.threshold(value, name, self.x), name == "above"
 
-    def _share(self, design: Any, x: float, above: bool, level: float, method: str) -> Estimate:
-        level = _inputs.confidence_level(level)
-        found = Estimate(
-            **self._cdf_at(design, x, level)._asdict(),
-            level=level,
-            method="calibrated" if self._calibrated else method,
-            _scale="linear" if design._signed else "share",
-            name=f"share {'above' if above else 'at or below'} {x:.12g}",
-            notes=self._doubts(),
-        )
-        found = complement(found) if above else found
-        if -1e-12 <= found.estimate <= 1 + 1e-12:
-            return found
-        notes = out_of_range(f"The {found.name}, {found.estimate:.6g}, is outside [0, 1]")
-        return replace(found, notes=found.notes + notes)
+    def heavily_tied(self, values: ArrayLike, design: Design) -> NDArray:
+        """Whether F jumps at each value by more than twice its greatest standard error."""
+        return np.diff(self.cdf, prepend=0)[self._places(values)] > points_of(design)[2] ** -0.5
 
-    def _cdf_at(self, design: Any, x: float, level: float) -> Any:
-        question = "_calibrated_cdf" if self._calibrated else "_cdf"
-        with np.errstate(over="ignore"):
-            return ask(design, question, np.float64(x) / self._scaled[1], level)
+    def gap_at(self, values: ArrayLike) -> NDArray:
+        """The distance from each value to the further of its neighbours."""
+        gaps, places = np.diff(self.x, prepend=self.x[0], append=self.x[-1]), self._places(values)
+        return np.maximum(gaps[places], gaps[places + 1])
 
-    def _for_point_tests(self) -> tuple[Chances, str, tuple[str, ...]]:
-        """What gives the p-values, the method's name, and the notes."""
-        self._require_scalars("A test of the distribution function")
-        design, method, notes = self._for_quantiles()
-        return partial(self._inverted_chances, design), method, notes
+    def _places(self, values: ArrayLike) -> NDArray:
+        return np.searchsorted(self.x, values).clip(max=len(self.x) - 1)
 
-    def _inverted_chances(
-        self, design: Any, x: float, probability: float
-    ) -> tuple[float, float, float]:
-        from scipy.optimize import brentq
 
-        normal = NormalDist()
+@partial(program, static=(3,))
+def _cdf_interval(design: Design, x: NDArray, level: float, method: str | None) -> Interval:
+    return design.cdf_interval(x, level, method)
 
-        def gap(deviations: float) -> float:
-            found = self._cdf_at(design, x, 2 * normal.cdf(deviations) - 1)
-            return float(max(found.low - probability, probability - found.high))
 
-        least, most = 1e-9, _MOST_DEVIATIONS
-        if gap(least) <= 0:
-            reach = 0.0
-        elif gap(most) >= 0:
-            reach = most
-        else:
-            reach = brentq(gap, least, most)
-        z = reach if self._cdf_at(design, x, 0.5).estimate > probability else -reach
-        return z, *normal_tails(z)
+@partial(program, static=(3,))
+def _quantile_interval(design: Design, p: float, level: float, method: str | None) -> Interval:
+    return design.quantile_interval(p, level, method)
 
-    def _kolmogorov_reference(self) -> tuple[NDArray, float]:
-        """An estimate at `_steps`, and the size of a simple random sample that errs as much."""
-        return self._steps[1], float(ask(self._scaled[0], "_band_size"))
 
-    def _distance_law(self, size: float, side: str) -> Any:
-        from scipy.stats import ksone, kstwo
+@partial(program, static=(3, 4))
+def _tolerance_limits(design: Design, *options: Any) -> tuple[Any, Any]:
+    return design.tolerance_limits(*options)
 
-        whole = max(int(size * (1 + 1e-12)), 1)  # rounding must not cost a unit
-        return kstwo(whole) if side == "two-sided" else ksone(whole)
 
-    def _kolmogorov_band(
-        self, level: float, method: str, notes: tuple[str, ...], side: Any
-    ) -> Band:
-        centre, size = self._kolmogorov_reference()
-        width = float(self._distance_law(size, _inputs.choice(side, "side", SIDES)).ppf(level))
-        return even_band(
-            self._steps[0], centre, width, side=side, level=level, method=method, notes=notes
-        )
+@program
+def half_width(design: Design, level: float) -> Any:
+    return design.band(-np.inf, level).high
 
-    def _kolmogorov_test(
-        self, cdf: Any, method: str, notes: tuple[str, ...], alternative: Any
-    ) -> HypothesisTest:
-        side = side_against(alternative)
-        curve, size = self._kolmogorov_reference()
-        distance = distance_from(cdf, self._steps[0], curve, side)
-        p_value = float(self._distance_law(size, side).sf(distance))
-        return distribution_test(distance, p_value, alternative, method, notes)
 
-    def _tolerance(
-        self,
-        content: Any,
-        level: Any,
-        side: Any,
-        lower_share: Any,
-        design: Any,
-        method: str,
-        notes: tuple[str, ...],
-    ) -> ToleranceInterval:
-        content, level, lower_share = tolerance_options(content, level, side, lower_share)
-        found = ask(design, "_tolerance_limits", content, level, side=side, lower_share=lower_share)
-        limits = np.array(found) * self._scaled[1]
-        open_ends = 0 if side == "two-sided" else 1
-        if np.isinf(limits).sum() > open_ends:
-            raise InputError(
-                f"{self._too_few} for a tolerance interval with {option('content', content)} and "
-                f"{option('level', level)}. Lower the content or the level."
-            )
-        if limits[0] == limits[1]:
-            notes += (warn("Ties put both tolerance limits on one value."),)
-        shares = step_values(*self._steps, limits)
-        return ToleranceInterval(
-            low=float(limits[0]),
-            high=float(limits[1]),
-            content=content,
-            level=level,
-            side=side,
-            method=method,
-            low_probability=float(shares[0]),
-            high_probability=float(shares[1]),
-            effective_size=float(ask(design, "_independent_size")),
-            notes=notes,
-        )
+@program
+def band_size(design: Design) -> Any:
+    return design.band_size
+
+
+@program
+def band_centre(design: Design, x: NDArray) -> Any:
+    return design.band(x).estimate
+
+
+def _cdf_at(sample: Sample, x: ArrayLike, options: IntervalOptions) -> Interval:
+    with np.errstate(over="ignore"):
+        scaled = np.asarray(x, float) / sample.scale
+    return _cdf_interval(sample.design, scaled, options.level, options.method)
+
+
+def proportion(sample: Sample, x: float, above: bool, options: IntervalOptions) -> Estimate:
+    share = Estimate(
+        **_cdf_at(sample, x, options)._asdict(),
+        level=options.level,
+        method=options.method or sample.wording.limits,
+        _scale="linear" if sample.design.signed else "share",
+        name=f"share {'above' if above else 'at or below'} {x:.12g}",
+        notes=sample.notes(),
+    )
+    share = complement(share) if above else share
+    if not abs(share.estimate - 0.5) > 0.5 + 1e-12:
+        return share
+    what = f"The {share.name}, {share.estimate:.6g}, is outside [0, 1]"
+    return with_warning(share, out_of_range(what))
 
 
 def complement(share: Estimate) -> Estimate:
     return replace(share, estimate=1 - share.estimate, low=1 - share.high, high=1 - share.low)
 
 
+def pointwise(sample: Sample, x: NDArray, level: float) -> Band:
+    at = pad(np.append(-np.inf, x), len(sample.values) + 1, None)
+    estimate, _, low, high = (p[: len(x) + 1] for p in _cdf_at(sample, at, IntervalOptions(level)))
+    centre = np.clip(estimate[1:], 0, 1)
+    return pointwise_band(x, centre, low, high, level, sample.wording.limits, sample.notes())
+
+
+def quantiles(
+    sample: Sample, probability: ArrayLike, options: IntervalOptions, method: str
+) -> Estimate:
+    """``method`` is what the result calls the design's limits."""
+    wanted, level = _inputs.fractions(probability, "probability"), options.level
+    if wanted.ndim > 1 or not 1 <= wanted.size <= _MOST_QUANTILES:
+        raise InputError(
+            f"probability must be a number or a list of 1 to {_MOST_QUANTILES:,}, but has "
+            f"shape {wanted.shape}."
+        )
+    notes = sample.notes()
+    # One at a time, so that one program serves any number of them.
+    rows = [_quantile_interval(sample.design, p, level, options.method) for p in wanted.ravel()]
+    estimate, std_error, low, high = np.transpose(rows).reshape(4, *wanted.shape) * sample.scale
+    if (unbounded := np.isinf(low) | np.isinf(high)).any():
+        notes += (
+            warn(
+                f"{sample.wording.too_few} to bound the {quantile_name(wanted[unbounded])} on "
+                f"both sides at level {level:g}, so an end of the interval is infinite."
+            ),
+        )
+    if (tied := low == high).any():
+        name = quantile_name(wanted[tied])
+        notes += (warn(f"Ties put both ends of the interval for the {name} on one value."),)
+    return Estimate(
+        estimate=estimate,
+        std_error=std_error,
+        low=low,
+        high=high,
+        level=level,
+        method=method,
+        name=quantile_name(wanted),
+        notes=notes,
+        _of_quantiles=True,
+    )
+
+
+def checked_for_ties(sample: Sample, steps: Steps, spread: Estimate) -> Estimate:
+    """An interquartile range moves in whole steps, and an interval that spans none misses that."""
+    quartiles = steps.x[np.searchsorted(steps.cdf, np.array([0.25, 0.75]) - 1e-12)]
+    spans_none = steps.gap_at(quartiles) > spread.high - spread.estimate
+    if not (steps.heavily_tied(quartiles, sample.design) & spans_none).any():
+        return spread
+    return with_warning(
+        spread,
+        "Many values tie at a quartile. The interval for the interquartile range assumes "
+        "continuous values, and may cover far less often than stated.",
+    )
+
+
+def error_of_quantiles(sample: Sample, steps: Steps, quantile: Estimate) -> tuple[Any, Notes]:
+    """A quantile that sits on a heavy tie moves in whole steps, which no density shows."""
+    if not (tied := steps.heavily_tied(quantile.estimate, sample.design)).any():
+        return quantile.std_error, ()
+    margin = np.maximum(quantile.estimate - quantile.low, quantile.high - quantile.estimate)
+    margin = np.minimum(margin, np.ptp(steps.x)) + steps.gap_at(quantile.estimate) / 2
+    note = (
+        f"Many values tie at the {quantile.name}, so its standard error is taken from its "
+        "interval, widened by half a step. That errs on the safe side."
+    )
+    return np.where(tied, margin / critical_multiplier(quantile.level), quantile.std_error), (note,)
+
+
+def inverted_tails(sample: Sample, x: float, probability: float) -> tuple[float, float, float]:
+    """`Tails`, from the level at which the limits for F(x) reach the probability."""
+
+    def shortfall(z: float) -> float:
+        limits = _cdf_at(sample, x, IntervalOptions(2 * NormalDist().cdf(z) - 1))
+        return float(max(limits.low - probability, probability - limits.high))
+
+    z = min(inverted_z(shortfall, *_Z_RANGE), _Z_RANGE[1])
+    z = z if _cdf_at(sample, x, IntervalOptions(0.5)).estimate > probability else -z
+    return z, *normal_tails(z)
+
+
+def kolmogorov_distribution(size: float, side: str) -> Any:
+    """That of the greatest error of a simple random sample, as a frozen SciPy distribution."""
+    from scipy.stats import ksone, kstwo
+
+    whole = max(int(size * (1 + 1e-12)), 1)  # rounding must not cost a unit
+    return kstwo(whole) if side == "two-sided" else ksone(whole)
+
+
+def kolmogorov_band(
+    steps: Steps, size: float, level: float, side: str, method: str, notes: Notes
+) -> Band:
+    width = float(kolmogorov_distribution(size, _inputs.choice(side, "side", SIDES)).ppf(level))
+    return even_band(*steps, width, side=side, level=level, method=method, notes=notes)
+
+
+def kolmogorov_test(
+    steps: Steps,
+    distribution: Callable[[str], Any],
+    cdf: Any,
+    alternative: str,
+    method: str,
+    notes: Notes,
+) -> HypothesisTest:
+    """``distribution(side)`` is that of the distance."""
+    side = side_against(alternative)
+    distance = distance_from(cdf, *steps, side)
+    p_value = float(distribution(side).sf(distance))
+    return distribution_test(distance, p_value, alternative, method, notes)
+
+
+def tolerance_interval(
+    sample: Sample,
+    steps: Steps,
+    content: float,
+    options: IntervalOptions,
+    side: str,
+    lower_share: float,
+    method: str,
+) -> ToleranceInterval:
+    """``method`` is what the result calls the design's limits."""
+    content, level, lower_share = tolerance_options(content, options.level, side, lower_share)
+    notes, asked = sample.notes(), (content, level, side, options.method, lower_share)
+    limits = np.array(_tolerance_limits(sample.design, *asked)) * sample.scale
+    if (~np.isfinite(limits)).sum() > (side != "two-sided"):
+        raise InputError(
+            f"{sample.wording.too_few} for a tolerance interval with {option('content', content)} "
+            f"and {option('level', level)}. Lower the content or the level."
+        )
+    if limits[0] == limits[1]:
+        notes += (warn("Ties put both tolerance limits on one value."),)
+    shares = step_values(*steps, limits)
+    return ToleranceInterval(
+        low=float(limits[0]),
+        high=float(limits[1]),
+        content=content,
+        level=level,
+        side=side,
+        method=method,
+        low_probability=float(shares[0]),
+        high_probability=float(shares[1]),
+        effective_size=float(effective_size(sample.design)),
+        notes=notes,
+    )
+
+
 def tolerance_options(
-    content: Any, level: Any, side: Any, lower_share: Any
+    content: float, level: float, side: str, lower_share: float
 ) -> tuple[float, float, float]:
     content, level = _inputs.fraction(content, "content"), _inputs.confidence_level(level)
     if level < 0.5:
@@ -285,7 +313,7 @@ def distribution_test(
     )
 
 
-def side_against(alternative: Any) -> str:
+def side_against(alternative: str) -> str:
     """That of the band which rejects the hypothesis in favour of this alternative."""
     sides = {"two-sided": "two-sided", "less": "upper", "greater": "lower"}
     return sides[_inputs.choice(alternative, "alternative", ALTERNATIVES)]

@@ -1,168 +1,261 @@
-"""Statistics that are means over pairs and larger tuples of units."""
+"""Means of a kernel over tuples of units: bounding the work, and running it on every core."""
 
-from collections.abc import Callable
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
+import jax
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine import kernels
-from jaxrank._engine.base import DesignFit, required_covariates
+from jaxrank._engine.programs import points_of, program
+from jaxrank._engine.sample import IntervalOptions, Sample, required_covariates
 from jaxrank._errors import InputError
 from jaxrank._functional import checked_kernel
 from jaxrank._results import Estimate
-from jaxrank._runtime import Generators, compiled, eager, to_numpy
+from jaxrank._runtime import (
+    Computation,
+    Generators,
+    compiled,
+    in_parallel,
+    power_of_two_scale,
+    progress_bar,
+)
 from jaxrank._spelling import option
-from jaxrank.core._tuples import concordance, drawn_from, half_product
+from jaxrank.core._design import Design
+from jaxrank.core._interval import Linearization
+from jaxrank.core._tiles import Tables, tables_of, tile_components, tile_width
+from jaxrank.core._tuples import (
+    concordance,
+    drawn_from,
+    from_components,
+    from_round_sums,
+    half_product,
+    round_sums,
+)
+from jaxrank.core._urns import Kernel, Urns
 
-_drawn_from = compiled(drawn_from, static=(1,))
+MOST_DEGREE = 16
+MOST_EVALUATIONS = 2 * 10**10
+# Batches of about a twentieth of a second keep the progress bar and Ctrl-C responsive.
+_EVALUATIONS_A_BATCH = 10**8
+_TUPLES_A_BATCH = 2 * 10**5
+_ROUNDING = 2e-14
+
+# XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
+_tile_program = partial(
+    compiled, static=(0, 2, 3), thorough=True, options={"xla_cpu_experimental_ynn_fusion_type": ""}
+)
+_of_tables = _tile_program(tile_components)
+_from_round_sums, _drawn_from = program(from_round_sums, (4,)), program(drawn_from, (1,))
+_from_components = program(from_components, (3,))
 
 
-class TupleStatistics(DesignFit):
-    @eager("jr.core.u_statistic")
-    def u_statistic(
-        self,
-        kernel: Callable[..., Any],
-        degree: int = 2,
-        *,
-        level: float = 0.95,
-        estimator: str = "u",
-        symmetric: bool = False,
-        tuples: int | None = None,
-        seed: int = 0,
-        max_evaluations: float = kernels.MOST_EVALUATIONS,
-        progress: bool = True,
-        method: str | None = None,
-    ) -> Estimate:
-        """The unbiased estimate of E kernel(Z_1, ..., Z_degree), for independent values.
+def u_statistic(
+    sample: Sample,
+    kernel: Kernel,
+    degree: int,
+    estimator: str,
+    options: IntervalOptions,
+    *,
+    symmetric: bool,
+    tuples: int | None,
+    seed: int,
+    most: float,
+    progress: bool,
+) -> Estimate:
+    design, urns = _drawn(sample, estimator, degree, f"statistic of degree {degree}")
+    generators = Generators(kernel)
+    checked = checked_kernel(kernel, degree, urns.values.shape[1:])
+    notes = generators.warn_if_moved("kernel")
+    task, name = (checked, design, urns, degree), f"{estimator.upper()}-statistic"
+    if tuples is None:
+        linear, scale = _complete(*task, symmetric=symmetric, most=most, progress=progress)
+        return sample.estimate(linear, name, options, scales=(scale,), notes=notes, design=design)
+    tuples = _inputs.whole(tuples, "tuples", 10_000, 1e10)
+    linear, note = _incomplete(*task, tuples, seed, progress=progress)
+    return sample.estimate(
+        linear, name, options, notes=(*notes, note), method="incomplete", design=design
+    )
 
-        Parameters
-        ----------
-        kernel : callable
-            A JAX function of ``degree`` single values that returns one number. It is symmetrised.
-        degree : int
-            From 1 to 16. An unbiased estimate needs this many answers in every sample, units on
-            every fixed rank, or subjects of equal weight.
-        level : float
-        estimator : {"u", "v"}
-            "v" gives the V-statistic, as `v_statistic` does.
-        symmetric : bool
-            Promise that the kernel is symmetric, which saves up to degree! of the work. The promise
-            is tried on 1,024 tuples.
-        tuples : int, optional
-            Estimate the statistic from about this many random tuples, at least 10,000, in place of
-            all. The result is still unbiased, and its standard error includes their sampling.
-        seed : int
-            For the random tuples, and the calibration.
-        max_evaluations : float
-            Refuse to sum over all tuples if that takes more evaluations of the kernel than this.
-        progress : bool
-            Show a progress bar for long work, in a terminal or a notebook.
-        method : {"wald", "calibrated"}, optional
 
-        Examples
-        --------
-        >>> import jaxrank as jr
-        >>> fit = jr.rr.fit([[1, 2, 2, 3, 7], [2, 5, 6, 8, 9]], probabilities=[0.8, 0.2])
-        >>> round(fit.u_statistic(lambda x, y: abs(x - y)).estimate, 4)  # Gini mean difference
-        1.6933
-        """
-        degree = _inputs.whole(degree, "degree", 1, kernels.MOST_DEGREE)
-        level, seed = _inputs.confidence_level(level), _inputs.seed(seed)
-        symmetric = _inputs.flag(symmetric, "symmetric")
-        progress = _inputs.flag(progress, "progress")
-        most = _inputs.real(max_evaluations, "max_evaluations", 1, 1e14)
-        fit, design, urns = self._under(method, seed)._drawn(
-            estimator, degree, f"statistic of degree {degree}"
+def of_two_columns(
+    sample: Sample,
+    kernel: Kernel,
+    name: str,
+    columns: Sequence[int] | None,
+    estimator: str,
+    options: IntervalOptions,
+) -> Estimate:
+    """The values' columns come first, and then the covariates."""
+    bare = sample.values.ndim > 1 and (
+        sample.covariates is None or (columns is None and sample.values.shape[1] == 2)
+    )
+    covariates = None if bare else required_covariates(sample.covariates, name).matrix
+    if covariates is not None and len(covariates) < len(sample.values):
+        raise InputError(
+            f"The {name} with a covariate is not offered beside a known distribution. Use "
+            "regression(), or solve()."
         )
-        generators = Generators(kernel)
-        checked = checked_kernel(kernel, degree, urns.values.shape[1:])
-        notes = generators.warn_if_moved("kernel")
-        task, name = (checked, design, urns, degree), f"{estimator.upper()}-statistic"
-        if tuples is None:
-            found, unit = kernels.complete(*task, symmetric=symmetric, most=most, progress=progress)
-            return fit._estimate(found, name, level, units=(unit,), notes=notes, design=design)
-        tuples = _inputs.whole(tuples, "tuples", 10_000, 1e10)
-        found, note = kernels.incomplete(*task, tuples, seed, progress=progress)
-        return fit._estimate(
-            found, name, level, notes=(*notes, note), method="incomplete", design=design
-        )
-
-    @eager("jr.core.u_statistic")
-    def v_statistic(self, kernel: Callable[..., Any], degree: int = 2, **options: Any) -> Estimate:
-        """The kernel's mean under the estimate of F, which is biased. See `u_statistic`."""
-        return self.u_statistic(kernel, degree, estimator="v", **options)
-
-    @eager("jr.core.covariance")
-    def covariance(
-        self,
-        columns: tuple[int, int] | None = None,
-        *,
-        level: float = 0.95,
-        estimator: str = "u",
-        method: str | None = None,
-        seed: int = 0,
-    ) -> Estimate:
-        """The covariance of two columns, which ``columns`` picks if there are more.
-
-        The values' columns come first, and then the covariates.
-        """
-        return self._under(method, seed)._of_two_columns(
-            half_product, "covariance", columns, level, estimator
-        )
-
-    @eager("jr.core.kendall_tau")
-    def kendall_tau(
-        self,
-        columns: tuple[int, int] | None = None,
-        *,
-        level: float = 0.95,
-        estimator: str = "u",
-        method: str | None = None,
-        seed: int = 0,
-    ) -> Estimate:
-        """Kendall's tau-a: P(concordant) - P(discordant), a tie being neither. See `covariance`."""
-        return self._under(method, seed)._of_two_columns(
-            concordance, "Kendall's tau", columns, level, estimator
-        )
-
-    def _of_two_columns(
-        self, kernel: Callable[..., Any], name: str, columns: Any, level: float, estimator: str
-    ) -> Estimate:
-        level = _inputs.confidence_level(level)
-        required_covariates(self._covariates, name)
-        fit, design, urns = self._drawn(estimator, 2, name, covariates=True)
-        urns = urns._replace(values=urns.values[:, two_of(columns, urns.values.shape[1])])
-        task = kernel, design, urns, 2
-        found, unit = kernels.complete(*task, symmetric=True, most=np.inf, progress=True)
-        return fit._estimate(found, name, level, units=(unit,), design=design)
-
-    def _drawn(
-        self, estimator: str, degree: int, name: str, *, covariates: bool = False
-    ) -> tuple[DesignFit, Any, Any]:
-        """The fit and the design that sum the tuples, and the urns that they are drawn from."""
-        self._check_estimator(estimator, degree, name)
-        fit = self._for_tuples(name, own_estimator=estimator == "v" and not covariates)
-        design, matrix = fit._with_covariates() if covariates else (fit._unscaled, None)
-        if matrix is not None and len(matrix) < len(design.values):
-            raise InputError(
-                f"The {name} with a covariate is not offered beside a known distribution. Use "
-                "regression(), or solve()."
-            )
-        design, urns = to_numpy(_drawn_from(design, estimator, matrix))
-        if np.isnan(urns.weights).any() or urns.sizes.min() < degree:
-            raise InputError(
-                f"An unbiased {name} needs {self._unbiased_needs(degree)}. Use the V-statistic, "
-                f"{option('estimator', 'v')}, whose bias fades in large samples."
-            )
-        return fit, design, urns
+    design, urns = _drawn(sample, estimator, 2, name, covariates)
+    urns = urns._replace(values=urns.values[:, two_of(columns, urns.values.shape[1])])
+    linear, scale = _complete(kernel, design, urns, 2, symmetric=True, most=np.inf, progress=True)
+    return sample.estimate(linear, name, options, scales=(scale,), design=design)
 
 
-def two_of(columns: Any, width: int) -> list[int]:
+def two_of(columns: Sequence[int] | None, width: int) -> list[int]:
     if columns is None and width == 2:
         return [0, 1]
-    if np.shape(columns) != (2,):
+    if columns is None or np.shape(columns) != (2,):
         raise InputError(
             f"columns must pick two of the {width} columns, such as (0, 1), not {columns!r}."
         )
     return [_inputs.whole(column, "columns", 0, width - 1) for column in columns]
+
+
+def _drawn(
+    sample: Sample, estimator: str, degree: int, name: str, covariates: NDArray | None = None
+) -> tuple[Design, Urns]:
+    design, urns = _drawn_from(sample.unscaled, estimator, covariates)
+    if np.isnan(urns.weights).any() or urns.sizes.min() < degree:
+        raise InputError(
+            f"An unbiased {name} needs {sample.wording.unbiased_needs.format(degree=degree)}. Use "
+            f"the V-statistic, {option('estimator', 'v')}, whose bias fades in large samples."
+        )
+    return design, urns
+
+
+def _complete(
+    kernel: Kernel,
+    design: Design,
+    urns: Urns,
+    degree: int,
+    *,
+    symmetric: bool,
+    most: float,
+    progress: bool,
+) -> tuple[Linearization, float]:
+    """The statistic over all tuples, and the scale that it is in."""
+    rows, width = _rows_in_use(urns), tile_width(len(urns.weights), degree)
+    tiles = -(-rows // width)
+    tuples_of_tiles = math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree
+    evaluations = tuples_of_tiles * width**degree
+    if evaluations > most:
+        raise InputError(
+            f"A kernel of degree {degree} on {rows:,} values takes {evaluations:.2g} evaluations, "
+            f"past the limit of {most:.2g}. Pass tuples=1_000_000 and a seed for an incomplete "
+            "statistic, whose standard error includes the sampling of tuples, or raise "
+            "max_evaluations."
+        )
+    if kernel in (half_product, concordance):
+        sums = partial(_of_own_kernel, kernel)
+    else:
+        if symmetric:
+            _check_symmetry(kernel, np.asarray(urns.values)[:rows], degree)
+        crossed, aligned = tables_of(kernel, degree, symmetric, urns.values.dtype)
+        tables = (
+            _lowered(crossed, urns, degree, width),
+            _lowered(aligned, urns, degree, *[width] * degree),
+        )
+        sums = partial(_of_tables, Tables(*tables))
+    work = partial(sums, jax.device_put(urns), degree, symmetric, tiles)
+    step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
+    components = _finite(_in_batches(work, tiles**degree, step, progress))
+    scale = power_of_two_scale(components)
+    linear = _from_components(design, components / scale, urns, degree)
+    return without_rounding(linear, design), scale
+
+
+def _incomplete(
+    kernel: Kernel,
+    design: Design,
+    urns: Urns,
+    degree: int,
+    tuples: int,
+    seed: int,
+    *,
+    progress: bool,
+) -> tuple[Linearization, str]:
+    """The statistic over random tuples, and a note on what sampling cost."""
+    rows = _rows_in_use(urns)
+    rounds = max(-(-tuples // rows), 2)
+    on_rows = _lowered(jax.vmap(kernel), urns, degree, len(urns.values))
+    work = partial(_some_rounds, on_rows, jax.device_put(urns), seed, degree)
+    sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
+    linear, noise = _from_round_sums(sums, rounds, design, urns, degree)
+    note = (
+        f"From {rounds * rows:,} random tuples (seed {seed}). Their sampling alone has standard "
+        f"error {float(noise):.3g}, which is included."
+    )
+    return linear, note
+
+
+def without_rounding(linear: Linearization, design: Design) -> Linearization:
+    """No variance, where it is only what rounding gives to components of about 1."""
+    spread = linear.scale * np.sqrt(abs(linear.covariance) * points_of(design)[2])
+    return linear._replace(covariance=0 * linear.covariance) if spread < _ROUNDING else linear
+
+
+def _rows_in_use(urns: Urns) -> int:
+    """The number of rows before the padding."""
+    return int(np.flatnonzero(urns.weights)[-1]) + 1
+
+
+def _lowered(on_arrays: Kernel, urns: Urns, degree: int, *shape: int) -> Computation:
+    answers = jax.ShapeDtypeStruct((*shape, *urns.values.shape[1:]), urns.values.dtype)
+    return Computation(on_arrays, *[answers] * degree)
+
+
+@_tile_program
+def _of_own_kernel(
+    kernel: Kernel, urns: Urns, degree: int, symmetric: bool, *span: int
+) -> jax.Array:
+    tables = tables_of(kernel, degree, symmetric, urns.values.dtype)
+    return tile_components(tables, urns, degree, symmetric, *span)
+
+
+@partial(compiled, static=(0, 3), thorough=True)
+def _some_rounds(on_rows: Kernel, urns: Urns, seed: int, degree: int, *span: int) -> jax.Array:
+    return round_sums(on_rows, urns, jax.random.key(seed), degree, *span)
+
+
+def _in_batches(
+    work: Callable[[int, int], jax.Array], total: int, step: int, progress: bool
+) -> NDArray:
+    """The sum of ``work(start, stop)``, added in order so that threads cannot change it."""
+    # XLA gives a tile to one thread, so the batches are what runs in parallel.
+    starts, sums = range(0, total, step), np.zeros(())
+    parts = in_parallel(lambda start: np.asarray(work(start, min(start + step, total))), starts)
+    with progress_bar(None if progress else False, len(starts), "batches") as advance:
+        for part in parts:
+            with np.errstate(over="ignore", invalid="ignore"):
+                sums = sums + part
+            advance(1)
+    return sums
+
+
+def _finite(sums: NDArray) -> NDArray:
+    if not np.isfinite(sums).all():
+        raise InputError(
+            "kernel is NaN, infinite or too large to add up on some tuple of these answers. Look "
+            "for a logarithm, root, division or overflow in it, and mind tied answers: a "
+            "V-statistic also pairs each answer with itself."
+        )
+    return sums
+
+
+def _check_symmetry(kernel: Kernel, values: NDArray, degree: int) -> None:
+    """A swap and a rotation generate every order of the arguments."""
+    tuples = values[np.random.default_rng(0).integers(len(values), size=(degree, 1024))]
+    swapped = np.concatenate([tuples[1::-1], tuples[2:]])
+    on_tuples = Computation(jax.vmap(kernel), *tuples).compile()
+    given, *others = (
+        np.nan_to_num(on_tuples(*order), posinf=0, neginf=0)
+        for order in (tuples, swapped, np.roll(tuples, 1, axis=0))
+    )
+    if not np.allclose(others, given, rtol=1e-6, atol=1e-9 * np.abs(given).max()):
+        raise InputError(
+            "symmetric=True, but kernel changes with the order of its arguments. Leave the option "
+            "out, and the kernel is symmetrised."
+        )

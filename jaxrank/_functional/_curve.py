@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._functional._linear import linearize
+from jaxrank._functional._programs import Points
 from jaxrank._inputs.sampling import checked_weights
 from jaxrank._runtime import eager
 from jaxrank.core._influence import Functional
+from jaxrank.core._weighted import kish_size
 
 
 @eager("jr.core.influence")
@@ -53,8 +55,8 @@ def influence(
     array([-3., -2.,  0.,  5.])
     """
     points, shares, kept, rows = read_points(values, weights, data, nan_policy, (1, 2))
-    linear = linearize(functional, points, shares, size=1 / (shares @ shares))
-    curve = np.full((rows, len(linear.unit)), np.nan)
+    linear = linearize(functional, Points(points, shares, kish_size(shares)))
+    curve = np.full((rows, len(linear.scale)), np.nan)
     curve[kept] = linear.curve
     return curve.reshape(rows, *linear.value.shape)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jaxrank.core._influence import Functional, value_and_influence
 
 Answer = tuple[NDArray, NDArray]  # the statistic, and the influence of each point
 
-_MOST_PADDED = 8192  # past this, checking the padding would cost more than it saves
+MOST_PADDED = 8192  # past this, checking the padding would cost more than it saves
 _MOST_ENTRIES = 1000
 _MOST_INFLUENCES = 10**8
 _JAX_ADVICE = (
@@ -31,56 +31,80 @@ class _Padding:
     harmless: bool | None = None
 
 
-def evaluate(
-    functional: Functional, values: NDArray, weights: NDArray, size: float, signed: bool, name: str
-) -> Answer:
-    """The statistic and its influence, as if the function saw these points and no others.
+class Points(NamedTuple):
+    """Unpadded, with weights that sum to 1."""
 
-    Padding repeats a real value with zero weight. It is trusted once the function has given the
-    same answer without it, and then only while two different fillings agree.
-    """
-    if not callable(functional):
-        raise InputError(
-            f"{name} must be a function of (values, weights), not {functional!r:.60}. "
-            "For the mean, pass lambda values, weights: weights @ values."
+    values: NDArray
+    weights: NDArray
+    size: float  # the number of independent units, for the bandwidth of quantiles
+    signed: bool = False
+
+
+class Evaluator:
+    """A user's function on one sample, lowered once for each length that it is tried at."""
+
+    def __init__(self, functional: Functional, points: Points, name: str) -> None:
+        if not callable(functional):
+            raise InputError(
+                f"{name} must be a function of (values, weights), not {functional!r:.60}. "
+                "For the mean, pass lambda values, weights: weights @ values."
+            )
+        self.functional, self.points, self.name = functional, points, name
+        self._lowered: dict[int, Computation] = {}
+
+    def at(self, values: NDArray, weights: NDArray, length: int | None = None) -> Answer:
+        """On any points, of which the first ``length`` are reported."""
+        size = np.float64(self.points.size)
+        value, curve = self.lowered(len(values)).compile()(values, weights, size)
+        return np.asarray(value), np.asarray(curve)[:length]
+
+    def lowered(self, length: int) -> Computation:
+        if length not in self._lowered:
+            shape = length, *self.points.values.shape[1:]
+            self._lowered[length] = _lowered(self.functional, shape, self.points.signed, self.name)
+        return self._lowered[length]
+
+    def takes(self, length: int) -> bool:
+        """False if the function holds an array of another length, or fails for any reason."""
+        try:
+            return bool(self.lowered(length))
+        except InputError:
+            return False
+
+    @property
+    def usual_length(self) -> int:
+        length = len(self.points.values)
+        return length if length > MOST_PADDED else padded_size(length)
+
+    def evaluate(self) -> Answer:
+        """The statistic and its influence, as if the function saw the points and no others.
+
+        Padding repeats a real value with zero weight. It is trusted once the function has given the
+        same answer without it, and then only while two different fillings agree.
+        """
+        values, weights = self.points[:2]
+        if len(values) == self.usual_length or not self.takes(self.usual_length):
+            return self.at(values, weights)
+        code = getattr(self.functional, "__code__", type(self.functional))
+        padding = cached((code, self.lowered(self.usual_length).identity), _Padding)
+        if padding.harmless is False:
+            return self.at(values, weights)
+        present = values[weights != 0]
+        first = present.reshape(len(present), -1)[:, 0]
+        answer, other = (
+            self.at(pad(values, fill=fill), pad(weights), len(values))
+            for fill in (present[first.argmax()], present[first.argmin()])
         )
-    length = len(values)
-
-    def exactly() -> Answer:
-        return _answer(_lowered(functional, values.shape, signed, name), values, weights, size)
-
-    if length > _MOST_PADDED or length == padded_size(length):
-        return exactly()
-    try:
-        padded = _lowered(functional, (padded_size(length), *values.shape[1:]), signed, name)
-    except InputError:  # perhaps it holds an array of the sample's own length
-        return exactly()
-    padding = cached((getattr(functional, "__code__", type(functional)), padded.identity), _Padding)
-    if padding.harmless is False:
-        return exactly()
-    carried = values[weights != 0]
-    first = carried.reshape(len(carried), -1)[:, 0]
-    answer, other = (
-        _answer(padded, pad(values, fill=fill), pad(weights), size, length)
-        for fill in (carried[first.argmax()], carried[first.argmin()])
-    )
-    if not _agree(answer, other):
-        return exactly()
-    if padding.harmless is None:
-        exact = exactly()
-        if not _agree(answer, exact):
-            padding.harmless = False
-            return exact
-        if np.ptp(exact[1], axis=0).all():  # a flat curve would agree whatever the padding did
-            padding.harmless = True
-    return answer
-
-
-def _answer(
-    lowered: Computation, values: NDArray, weights: NDArray, size: float, length: int | None = None
-) -> Answer:
-    value, curve = lowered.compile()(values, weights, np.float64(size))
-    return np.asarray(value), np.asarray(curve)[:length]
+        if not _agree(answer, other):
+            return self.at(values, weights)
+        if padding.harmless is None:
+            exact = self.at(values, weights)
+            if not _agree(answer, exact):
+                padding.harmless = False
+                return exact
+            if np.ptp(exact[1], axis=0).all():  # a flat curve would agree whatever the padding did
+                padding.harmless = True
+        return answer
 
 
 def _agree(one: Answer, other: Answer) -> bool:
@@ -94,11 +118,11 @@ def _lowered(
     functional: Functional, shape: tuple[int, ...], signed: bool, name: str
 ) -> Computation:
     def statistic(*points: jax.Array) -> jax.Array:
-        found = _as_statistic(functional(*points), name)
-        _check_size(found.size, shape[0], name)
-        return found
+        returned = _as_statistic(functional(*points), name)
+        _check_size(returned.size, shape[0], name)
+        return returned
 
-    inputs = [jax.ShapeDtypeStruct(found, float) for found in (shape, shape[:1], ())]
+    inputs = [jax.ShapeDtypeStruct(each, float) for each in (shape, shape[:1], ())]
     try:
         return Computation(partial(value_and_influence, statistic, signed=signed), *inputs)
     except (InputError, jax.errors.UnexpectedTracerError):
@@ -119,8 +143,8 @@ def _as_statistic(returned: Any, name: str) -> jax.Array:
     except (TypeError, ValueError):
         statistic = None
     if statistic is None or jnp.iscomplexobj(statistic) or statistic.ndim > 1 or not statistic.size:
-        found = type(returned).__name__ if statistic is None else jax.typeof(statistic).str_short()
-        raise InputError(f"{name} must return a real number or a vector of them, not {found}.")
+        kind = type(returned).__name__ if statistic is None else jax.typeof(statistic).str_short()
+        raise InputError(f"{name} must return a real number or a vector of them, not {kind}.")
     return statistic
 
 

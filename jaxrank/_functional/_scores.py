@@ -1,5 +1,7 @@
-"""A user's score for an estimating equation, checked and lowered with its derivative."""
+"""A user's function of single units, checked: the score of an equation, or a kernel."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._functional._refusals import explained
 from jaxrank._runtime import Computation, headline
 from jaxrank.core._equations import Score, terms_of
 from jaxrank.core._joint import Joint
+from jaxrank.core._urns import Kernel
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class LoweredScore:
         return terms(theta, joint)
 
 
-def checked_score(score: Any, start: NDArray, joint: Joint) -> LoweredScore:
+def checked_score(score: Score, start: NDArray, joint: Joint) -> LoweredScore:
     if not callable(score):
         raise InputError(
             f"score must be a function of (theta, value, covariates), not {score!r:.60}."
@@ -51,7 +53,7 @@ def checked_score(score: Any, start: NDArray, joint: Joint) -> LoweredScore:
         return jax.jvp(lambda at: terms_of(one_for_each_unknown, at, joint), (theta,), (step,))
 
     takes = f"one unit's (theta, value, covariates), of shapes {', '.join(map(str, shapes))}"
-    with explained("score failed", takes):
+    with _explained("score failed", takes):
         return LoweredScore(Computation(along, start, start, joint))
 
 
@@ -68,3 +70,42 @@ def _refuse_indices_past_the_end(score: Score, shapes: tuple[tuple[int, ...], ..
         ) from None
     except Exception:  # it may use what only JAX's arrays have, such as .at
         return
+
+
+def checked_kernel(kernel: Kernel, degree: int, shape: tuple[int, ...]) -> Kernel:
+    """Refuse what JAX cannot trace on ``degree`` answers, or what does not give one number."""
+    if not callable(kernel):
+        raise InputError(
+            f"kernel must be a function of {degree} answer(s), such as lambda x, y: abs(x - y), "
+            f"not {kernel!r:.60}."
+        )
+
+    # Traced once, here, so that every program of this call has the same kernel.
+    @jax.jit
+    def one_number(*answers: jax.Array) -> jax.Array:
+        returned = jnp.asarray(kernel(*answers))
+        if returned.size != 1 or jnp.iscomplexobj(returned):
+            raise InputError(
+                f"kernel must return one real number, not {returned.dtype} of shape "
+                f"{returned.shape}. Pick a column of each answer, or sum over them."
+            )
+        return returned.astype(float).reshape(())
+
+    failure = f"kernel failed on degree={degree} answers of shape {shape}"
+    with _explained(failure, "one argument for each answer"):
+        one_number.trace(*[jax.ShapeDtypeStruct(shape, float)] * degree)
+    return one_number
+
+
+@contextlib.contextmanager
+def _explained(failure: str, takes: str) -> Iterator[None]:
+    """Turn any error into one that says what the function takes, and how to write it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{failure} with {type(error).__name__}: {headline(error)}. It takes {takes}. Write it "
+            "with jax.numpy, not numpy or math, and with jnp.where in place of `if`."
+        ) from None

@@ -116,3 +116,28 @@ def even_band(
     return kind(
         x=x, estimate=centre, low=low, high=high, half_width=half_width, _before=before, **fields
     )
+
+
+def draw_limits(ax: "Axes | None", band: Band, pointwise: Band, variable: str = "x") -> "Axes":
+    ax = drawing.axes(ax)
+    band._shade(ax, alpha=0.15)
+    pointwise._shade(ax, alpha=0.35)
+    drawing.steps(ax, pointwise.x, band.estimate, label="Estimate")
+    return drawing.finish_distribution(ax, variable)
+
+
+def pointwise_band(
+    x: NDArray,
+    centre: NDArray,
+    low: ArrayLike,
+    high: ArrayLike,
+    level: float,
+    method: str,
+    notes: tuple[str, ...],
+    kind: type[Band] = Band,
+) -> Band:
+    """The limits have a first entry more, which holds left of all values."""
+    low, high = np.asarray(low), np.asarray(high)
+    before = float(low[0]), float(high[0])
+    fields: dict[str, Any] = dict(level=level, method=method, notes=notes, _before=before)
+    return kind(x=x, estimate=centre, low=low[1:], high=high[1:], **fields)

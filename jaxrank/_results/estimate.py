@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,8 @@ from jaxrank._results.inversion import Calibration, way_to_limit
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxrank.core._interval import SamplingError
 
 ALTERNATIVES = ("two-sided", "less", "greater")
 _COLUMNS = ("estimate", "std_error", "low", "high")
@@ -35,7 +38,7 @@ class HypothesisTest(Result):
     method : str
         How the p-value was computed.
     notes : tuple of str
-        Assumptions and doubts.
+        Assumptions and warnings.
     """
 
     statistic: float
@@ -82,7 +85,7 @@ class Estimate(Result):
     covariance : ndarray or None
         Of a vector statistic's entries, where it is known.
     degrees_of_freedom : float or ndarray
-        Of the Student law behind a Wald interval or test; infinite for the normal law.
+        Of the t distribution behind a Wald interval or test; infinite for the normal one.
     notes : tuple of str
         The warnings that were given with this result.
     """
@@ -127,9 +130,9 @@ class Estimate(Result):
 
     @property
     def _is_wald(self) -> bool:
-        reach, limits = self._multiplier * self.std_error, [self.low, self.high]
-        slack = 1e-9 * reach + 4 * np.spacing(abs(self.estimate))
-        gaps = np.abs(np.subtract(limits, [self.estimate - reach, self.estimate + reach]))
+        margin, limits = self._multiplier * self.std_error, [self.low, self.high]
+        slack = 1e-9 * margin + 4 * np.spacing(abs(self.estimate))
+        gaps = np.abs(np.subtract(limits, [self.estimate - margin, self.estimate + margin]))
         return self._calibration is None and bool((gaps <= slack).all())
 
     def _error_at(self, value: float) -> float:
@@ -138,10 +141,10 @@ class Estimate(Result):
         unbounded = "lower" if value > self.estimate else "upper"
         if self._side == unbounded or (low == high and not self.std_error > 0):
             return self.std_error
-        deviate = way_to_limit(value, self.estimate, low, high, self._scale) * self._multiplier
-        if value == self.estimate or not deviate:
+        z = way_to_limit(value, self.estimate, low, high, self._scale) * self._multiplier
+        if value == self.estimate or not z:
             return np.inf
-        return max(abs(value - self.estimate) / deviate, np.finfo(float).tiny)
+        return max(abs(value - self.estimate) / z, np.finfo(float).tiny)
 
     def _student_test(
         self, value: float, error: float, alternative: str, method: str
@@ -206,7 +209,7 @@ def tailed_test(
 
 
 def normal_tails(z: float) -> tuple[float, float]:
-    """The chances below and above. `statistics.NormalDist` rounds a far tail to 0."""
+    """The probabilities below and above. `statistics.NormalDist` rounds a far tail to 0."""
     return math.erfc(-z / math.sqrt(2)) / 2, math.erfc(z / math.sqrt(2)) / 2
 
 
@@ -215,32 +218,45 @@ def simulation_note(p_value: float, replicates: int) -> str:
     return f"From {replicates:,} simulated samples: Monte Carlo error {error:.2g}."
 
 
-def critical_multiplier(level: float, degrees_of_freedom: ArrayLike = np.inf) -> Any:
-    """How many standard errors a two-sided interval reaches to each side."""
-    if np.all(np.isinf(degrees_of_freedom)):
+def critical_multiplier(level: float, df: ArrayLike | None = None) -> Any:
+    """The critical value of a two-sided interval: Student's, or by default the normal one."""
+    if df is None or np.all(np.isinf(df)):
         return -NormalDist().inv_cdf((1 - level) / 2)
     from scipy.special import stdtrit
 
-    return -stdtrit(degrees_of_freedom, (1 - level) / 2)
+    return -stdtrit(df, (1 - level) / 2)
 
 
 def wald_estimate(
+    estimate: ArrayLike, std_error: ArrayLike, *, degrees_of_freedom: Any = None, **fields: Any
+) -> Estimate:
+    """The estimate plus or minus a multiple of its standard error. See `estimate_of`."""
+    from jaxrank.core._interval import SamplingError
+
+    return estimate_of(estimate, SamplingError(std_error, degrees_of_freedom), **fields)
+
+
+def estimate_of(
     estimate: ArrayLike,
-    std_error: ArrayLike,
+    error: "SamplingError",
     *,
     level: float,
     name: str,
     method: str = "wald",
     covariance: np.ndarray | None = None,
-    degrees_of_freedom: ArrayLike = np.inf,
     notes: tuple[str, ...] = (),
+    positive: bool = False,
 ) -> Estimate:
-    """The estimate plus or minus a multiple of its standard error.
+    """The core's `confidence_interval`, as a result.
 
     A standard error of zero gives a warning and no interval. So does one that is not finite,
     unless ``notes`` holds the reason already.
     """
-    estimate, std_error = np.asarray(estimate, float), np.asarray(std_error, float)
+    # The commands import this module, and start without JAX.
+    from jaxrank.core._bootstrap import Z_SCORES
+    from jaxrank.core._interval import confidence_interval
+
+    estimate, std_error = np.asarray(estimate, float), np.asarray(error.std_error, float)
     if (std_error == 0).any():
         notes += (
             warn(
@@ -250,10 +266,18 @@ def wald_estimate(
         )
     if not notes and not np.isfinite([estimate, std_error]).all():
         notes += (warn(f"The {name} or its derivative is not finite, so no interval is given."),)
-    usable = np.where(np.isfinite(std_error) & (std_error > 0), std_error, np.nan)
-    with np.errstate(over="ignore"):
-        reach = critical_multiplier(level, degrees_of_freedom) * usable
-        low, high = estimate - reach, estimate + reach
+    usable, calibration = np.isfinite(std_error) & (std_error > 0), None
+    corrected = std_error if error.corrected is None else np.asarray(error.corrected)
+    error = error._replace(corrected=np.where(usable, corrected, np.nan))
+    limits = partial(confidence_interval, estimate, critical=partial(critical_multiplier, level))
+    with np.errstate(all="ignore"):
+        _, _, low, high = limits(error._replace(bootstrap=None), positive=positive)
+        if usable.any() and error.bootstrap is not None:
+            margins, method = np.asarray(error.bootstrap), "calibrated"
+            calibration = Calibration(Z_SCORES, margins, np.array([low, high]), corrected)
+            _, _, low, high = limits(error, positive=positive)
+        elif usable.any() and positive:
+            method = "log"
     return Estimate(
         estimate=estimate,
         std_error=std_error,
@@ -263,6 +287,8 @@ def wald_estimate(
         method=method,
         name=name,
         covariance=covariance,
-        degrees_of_freedom=degrees_of_freedom,
+        degrees_of_freedom=np.inf if error.df is None else error.df,
         notes=notes,
+        _scale="log" if positive and usable.any() else "linear",
+        _calibration=calibration,
     )

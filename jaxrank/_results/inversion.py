@@ -1,6 +1,7 @@
 """From an interval that is not Wald's to the test that agrees with it."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,25 +33,34 @@ def way_to_limit(value: float, estimate: float, low: float, high: float, scale: 
     return distance(value) / distance(limit) * (1 + nudge)
 
 
-class Calibration(NamedTuple):
-    """What is kept of a bootstrap: the limits reach as ``rungs`` do, and at least to ``inner``."""
+def inverted_z(shortfall: Callable[[float], float], least: float, most: float) -> float:
+    """The z-score at which an interval first holds a value that it falls short of by so much."""
+    from scipy.optimize import brentq
 
-    deviates: NDArray  # normal ones, of the rungs
-    rungs: NDArray  # by deviate, side (below, above) and entry
+    if shortfall(least) <= 0:
+        return 0.0
+    return math.inf if shortfall(most) > 0 else brentq(shortfall, least, most)
+
+
+class Calibration(NamedTuple):
+    """What is kept of a bootstrap: the limits are at its ``margins``, or at least at ``inner``."""
+
+    z_scores: NDArray  # of the margins
+    margins: NDArray  # by z-score, side (below, above) and entry
     inner: NDArray  # the limits of Student's interval
     error: Any  # the standard error behind those
 
     def entry(self, place: int) -> "Calibration":
-        return Calibration(self.deviates, *(part[..., place] for part in self[1:]))
+        return Calibration(self.z_scores, *(part[..., place] for part in self[1:]))
 
     def tail(self, offset: float) -> float:
-        """The one-sided p-value of a value so far from the estimate, by the rungs alone."""
-        reaches, distance = self.rungs[:, int(offset > 0)], abs(offset)
-        if distance > reaches[-1]:
-            deviate = self.deviates[-1] * distance / reaches[-1] if reaches[-1] else math.inf
+        """The one-sided p-value of a value so far from the estimate, by the margins alone."""
+        own, distance = self.margins[:, int(offset > 0)], abs(offset)
+        if distance > own[-1]:
+            z = self.z_scores[-1] * distance / own[-1] if own[-1] else math.inf
         else:
-            rung = max(int(np.searchsorted(reaches, distance)), 1)
-            deviate = np.interp(
-                distance, reaches[rung - 1 : rung + 1], self.deviates[rung - 1 : rung + 1]
+            place = max(int(np.searchsorted(own, distance)), 1)
+            z = np.interp(
+                distance, own[place - 1 : place + 1], self.z_scores[place - 1 : place + 1]
             )
-        return math.erfc(deviate / math.sqrt(2)) / 2
+        return math.erfc(z / math.sqrt(2)) / 2

@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from jaxrank._files import Sheet, refuse_rows
+from jaxrank._results import draw_limits
 from jaxrank.cli import _groups, _options, _statistics
 from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
@@ -97,7 +98,7 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
             "band": band,
         },
         table=curve,
-        plot=lambda ax: fit._draw(ax, band, fit.pointwise(level, method=method)),
+        plot=lambda ax: draw_limits(ax, band, fit.pointwise(level, method=method), fit._variable),
     )
     return Analysis(report, fit, questions, lambda: fit.pointwise(level, method=method))
 

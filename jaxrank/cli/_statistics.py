@@ -1,7 +1,8 @@
 """The flags that choose statistics, which rss, lstats and rr share."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from jaxrank._errors import InputError
@@ -14,15 +15,18 @@ if TYPE_CHECKING:
 
 Questions = dict[str, Callable[[Any], Estimate]]
 
-_NAMES = (
-    "mean",
-    "median",
-    "variance",
-    "trimmed-mean",
-    "winsorized-mean",
-    "interquartile-range",
-    "proportion",
-)
+
+class _Names:
+    """Those that --statistics takes. They are read when needed, since that imports JAX."""
+
+    def __iter__(self) -> Iterator[str]:
+        from jaxrank._engine.statistics import NAMED
+
+        # --covariates asks for a regression, and a prevalence is a categorical fit's own.
+        return (n.replace("_", "-") for n in NAMED if n not in ("regression", "prevalence"))
+
+    def __str__(self) -> str:
+        return ", ".join(self)
 
 
 def add_arguments(
@@ -37,12 +41,8 @@ def add_arguments(
         + "; the others are for the tolerance interval" * bool(methods),
     )
     add("--seed", type=int, default=0, help="for whatever is simulated (default: 0)")
-    add(
-        "--statistics",
-        type=_names,
-        metavar="NAME,NAME",
-        help=f"any of {', '.join(_NAMES)} (default: {usual})",
-    )
+    chosen = add("--statistics", type=_names, metavar="NAME,NAME")
+    vars(chosen).update(help=f"any of %(names)s (default: {usual})", names=_Names())
     add("--trim", type=float, default=0.1, help="the share trimmed from each end (default: 0.1)")
     add("--at-most", type=float, metavar="X", help="give the proportion at or below this value")
     add(
@@ -72,17 +72,16 @@ def calibration(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def questions(arguments: argparse.Namespace, usual: list[str], **of_ranks: Any) -> Questions:
     """What to ask of a fit, under its key in JSON. ``of_ranks`` is for medians and proportions."""
-    trim, asked = arguments.trim, {"level": arguments.level, **calibration(arguments)}
+    from jaxrank._engine.statistics import NAMED
+
+    asked = {"level": arguments.level, **calibration(arguments)}
     known: Questions = {
-        "mean": lambda fit: fit.mean(**asked),
-        "median": lambda fit: fit.quantile(0.5, **of_ranks | asked),
-        "variance": lambda fit: fit.variance(**asked),
-        "trimmed_mean": lambda fit: fit.trimmed_mean(trim, **asked),
-        "winsorized_mean": lambda fit: fit.winsorized_mean(trim, **asked),
-        "interquartile_range": lambda fit: fit.interquartile_range(**asked),
-        "proportion": lambda fit: _proportion(fit, arguments.at_most, of_ranks | asked),
-        "regression": lambda fit: fit.regression(arguments.family or "linear", **asked),
+        name: partial(named, **{key: getattr(arguments, key) for key in named.options}, **asked)
+        for name, named in NAMED.items()
     }
+    known["median"] = partial(NAMED["median"], **of_ranks | asked)
+    known["proportion"] = lambda fit: _proportion(fit, arguments.at_most, of_ranks | asked)
+    known["regression"] = lambda fit: fit.regression(arguments.family or "linear", **asked)
     names = [*(arguments.statistics or usual)]
     if arguments.at_most is not None:
         names.append("proportion")
@@ -112,7 +111,7 @@ def covariates(arguments: argparse.Namespace, frame: "pd.DataFrame") -> "pd.Data
 
 
 def _proportion(fit: Any, at_most: float | None, options: dict[str, Any]) -> Estimate:
-    if at_most is None and not set(fit._steps[0]) <= {0, 1}:
+    if at_most is None and not set(fit._steps.x) <= {0, 1}:
         raise InputError("A proportion needs --at-most X, unless every value is 0 or 1.")
     return fit.proportion(at_most=at_most, **options)
 
@@ -120,6 +119,6 @@ def _proportion(fit: Any, at_most: float | None, options: dict[str, Any]) -> Est
 def _names(text: str) -> list[str]:
     names = [name.lower().replace("_", "-") for name in _options.name_list(text)]
     for name in names:
-        if name not in _NAMES:
-            raise argparse.ArgumentTypeError(f"{name!r} is not one of {', '.join(_NAMES)}")
+        if name not in _Names():
+            raise argparse.ArgumentTypeError(f"{name!r} is not one of {_Names()}")
     return [name.replace("-", "_") for name in names]

@@ -6,6 +6,7 @@ statistic's change and its standard error to first order, so the statistic itsel
 
 from functools import partial
 from statistics import NormalDist
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import jax
@@ -23,17 +24,17 @@ from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.selection import rounding, rows_at
 
 REPLICATES = 1999
-# The resamples that lie beyond each rung of a ladder, and the normal deviates of those shares.
-# No rung is at a usual level, where the limits would have a corner.
+# The resamples that lie beyond each of a grid of quantiles, and the z-scores of those tails.
+# None is at a usual level, where the limits would have a corner.
 _BEYOND = np.array([800, 600, 420, 300, 220, 150, 115, 85, 60, 40, 27, 17, 8, 4])
-DEVIATES = np.array([0, *(-NormalDist().inv_cdf(k / (REPLICATES + 1)) for k in _BEYOND)])
+Z_SCORES = np.array([0, *(-NormalDist().inv_cdf(k / (REPLICATES + 1)) for k in _BEYOND)])
 
 # A resample that repeats one unit has no spread, so each gets this many units' worth of the usual.
 _BORROWED_UNITS = 0.25
 _BLOCK, _COUNTED_BLOCK = 8, 16
 _MOST_COUNTED = 512  # units, for a table of them by resamples
 
-Ladder = Float[Array, "rungs 2 *statistic"]  # how far the limits reach, below and above
+Margins = Float[Array, "grid 2 *statistic"]  # of error, below and above, at each of the Z_SCORES
 _Moments = tuple[Array, Array]  # the estimate and the variance of each resample
 
 
@@ -48,35 +49,33 @@ class Units(NamedTuple):
     keys: Float[Array, "units entries"] | None = None  # to order the totals, if those may all be 0
 
 
-def ladder(units: Units, seed: ArrayLike, level: ArrayLike | None = None) -> Ladder:
-    """The reach of each entry's interval at each of the `DEVIATES`.
-
-    With a level, only the two rungs between which it lies are found, and the others are 0.
-    """
-    rungs = jnp.arange(len(_BEYOND))
+def bootstrap_margins(units: Units, seed: ArrayLike, level: ArrayLike | None = None) -> Margins:
+    """With a level, only the two between which it lies are computed, and the others are 0."""
+    grid = jnp.arange(len(_BEYOND))
     if level is not None:
-        passed = (normal_multiplier(level, units.totals) > DEVIATES[2:-1]).sum()
-        rungs = passed + jnp.arange(2)
+        passed = (normal_multiplier(level, units.totals) > Z_SCORES[2:-1]).sum()
+        grid = passed + jnp.arange(2)
 
     def of_entry(column: tuple[Array, Array]) -> Array:
-        return _reaches(_urn_of(*column, units), seed, jnp.asarray(_BEYOND)[rungs])
+        return _margins(_stratified(*column, units), seed, jnp.asarray(_BEYOND)[grid])
 
     columns = units.totals.T, (units.totals if units.keys is None else units.keys).T
-    reaches = jnp.moveaxis(lax.map(of_entry, columns), 0, -1)
-    return jnp.zeros((len(DEVIATES), *reaches.shape[1:]), reaches.dtype).at[rungs + 1].set(reaches)
+    margins = jnp.moveaxis(lax.map(of_entry, columns), 0, -1)
+    return jnp.zeros((len(Z_SCORES), *margins.shape[1:]), margins.dtype).at[grid + 1].set(margins)
 
 
-def reach_at(rungs: Any, deviate: Any) -> Any:
-    """Linear between rungs, and past the last as the deviate grows. NumPy in, NumPy out."""
-    xp = rungs.__array_namespace__()
-    deviates = xp.asarray(DEVIATES, rungs.dtype)
-    climbed = xp.clip((deviate - deviates[:-1]) / xp.diff(deviates), 0, 1)
-    return xp.tensordot(climbed, xp.diff(rungs, axis=0), 1) * xp.maximum(deviate / deviates[-1], 1)
+def margins_at(margins: Any, z: Any) -> Any:
+    """Linear on the grid, and proportional to z past it. What overflowed stays infinite."""
+    xp, overflowed = namespace(margins), margins[-1] == np.inf
+    grid, steps = xp.asarray(Z_SCORES, margins.dtype), xp.where(overflowed, 0, margins)
+    passed = xp.clip((z - grid[:-1]) / xp.diff(grid), 0, 1)
+    inside = xp.tensordot(passed, xp.diff(steps, axis=0), 1)
+    return xp.where(overflowed, np.inf, inside * xp.maximum(z / grid[-1], 1))
 
 
-def of_difference(first: Any, second: Any) -> Any:
-    """Each limit's two reaches add as standard errors do. NumPy in, NumPy out."""
-    return first.__array_namespace__().hypot(first, second[:, ::-1])
+def namespace(array: Any) -> ModuleType:
+    """JAX's functions for its arrays, and NumPy's for any other."""
+    return jnp if isinstance(array, jax.Array) else np
 
 
 class _Sums(NamedTuple):
@@ -89,7 +88,7 @@ class _Sums(NamedTuple):
     ww: Array | None = None
 
 
-class _Urn(NamedTuple):
+class _Stratified(NamedTuple):
     """The units stratum by stratum, and then the padding."""
 
     totals: Float[Array, " units"]
@@ -130,10 +129,12 @@ class _Urn(NamedTuple):
         return jax.tree.map(add, self.terms(drawn))
 
 
-def _reaches(urn: _Urn, seed: ArrayLike, beyond: Int[Array, " rungs"]) -> Float[Array, "rungs 2"]:
-    totals = urn.totals
+def _margins(
+    sample: _Stratified, seed: ArrayLike, beyond: Int[Array, " grid"]
+) -> Float[Array, "grid 2"]:
+    totals = sample.totals
     places = jnp.arange(len(totals), dtype=jnp.int32)[:, None]
-    seen, sizes = urn.sums(places), urn.sizes[:, None].astype(totals.dtype)
+    seen, sizes = sample.sums(places), sample.sizes[:, None].astype(totals.dtype)
 
     def statistic(sums: _Sums) -> _Moments:
         estimates, variances = _in_stratum(sums, seen.w, sizes)
@@ -141,19 +142,19 @@ def _reaches(urn: _Urn, seed: ArrayLike, beyond: Int[Array, " rungs"]) -> Float[
 
     centre, variance = statistic(seen)
 
-    def pivots(found: _Moments) -> Array:
-        spread = found[1] + (variance - found[1]) * _BORROWED_UNITS / sizes.sum()
-        return divide(found[0] - centre, root_or_zero(spread))
+    def pivots(moments: _Moments) -> Array:
+        spread = moments[1] + (variance - moments[1]) * _BORROWED_UNITS / sizes.sum()
+        return divide(moments[0] - centre, root_or_zero(spread))
 
-    # All resamples are only ranked. The few on the rungs are then made again, differentiably.
-    every = pivots(_all_resamples(*lax.stop_gradient((urn, seen)), seed))
+    # All resamples are only ranked. The few on the grid are then made again, differentiably.
+    every = pivots(_all_resamples(*lax.stop_gradient((sample, seen)), seed))
     chosen = rows_at(every, jnp.stack([REPLICATES - beyond, beyond - 1], axis=1).ravel())
-    drawn = jnp.minimum(urn.all_draws(seed, chosen), len(totals) - 1)
-    found = pivots(statistic(urn.sums(drawn))).reshape(-1, 2)
-    return jnp.maximum(found * jnp.array([1, -1], found.dtype), 0) * root_or_zero(variance)
+    drawn = jnp.minimum(sample.all_draws(seed, chosen), len(totals) - 1)
+    quantiles = pivots(statistic(sample.sums(drawn))).reshape(-1, 2)
+    return jnp.maximum(quantiles * jnp.array([1, -1], quantiles.dtype), 0) * root_or_zero(variance)
 
 
-def _urn_of(totals: Array, keys: Array, units: Units) -> _Urn:
+def _stratified(totals: Array, keys: Array, units: Units) -> _Stratified:
     """In order of their totals, the units give the same draws whatever the order of the rows."""
     strata = jnp.where(units.present, units.strata, units.strata_count)
     ties = [] if units.weights is None else [units.weights]
@@ -163,52 +164,58 @@ def _urn_of(totals: Array, keys: Array, units: Units) -> _Urn:
     )
     weights = None if units.weights is None else units.weights[order]
     starts = jnp.cumsum(sizes, dtype=jnp.int32) - sizes
-    return _Urn(jnp.where(units.present, totals, 0)[order], weights, strata[order], starts, sizes)
+    return _Stratified(
+        jnp.where(units.present, totals, 0)[order], weights, strata[order], starts, sizes
+    )
 
 
-def _all_resamples(urn: _Urn, seen: _Sums, seed: ArrayLike) -> _Moments:
+def _all_resamples(sample: _Stratified, seen: _Sums, seed: ArrayLike) -> _Moments:
     """Weights that are all equal cancel, which halves the work."""
 
     def with_counts(counts: Array | None) -> _Moments:
         def equally() -> _Moments:
-            return _in_blocks(urn._replace(weights=None), _Sums(seen.t, seen.tt), seed, counts)
+            return _in_blocks(sample._replace(weights=None), _Sums(seen.t, seen.tt), seed, counts)
 
-        if urn.weights is None:
+        if sample.weights is None:
             return equally()
-        gaps = jnp.where(urn.strata < len(urn.sizes), urn.weights / urn.weights[0] - 1, 0)
+        gaps = jnp.where(
+            sample.strata < len(sample.sizes), sample.weights / sample.weights[0] - 1, 0
+        )
         unequal = ~(jnp.abs(gaps).max() <= rounding(gaps.dtype))
-        return if_any(unequal, lambda: _in_blocks(urn, seen, seed, counts), equally)
+        return if_any(unequal, lambda: _in_blocks(sample, seen, seed, counts), equally)
 
-    if len(urn.totals) > _MOST_COUNTED:
+    if len(sample.totals) > _MOST_COUNTED:
         return with_counts(None)
-    shared = shared_in_batch((urn.sizes, seed), urn.totals)
-    return lax.cond(shared, lambda: with_counts(urn.counts(seed)), lambda: with_counts(None))
+    shared = shared_in_batch((sample.sizes, seed), sample.totals)
+    return lax.cond(shared, lambda: with_counts(sample.counts(seed)), lambda: with_counts(None))
 
 
-def _in_blocks(urn: _Urn, seen: _Sums, seed: ArrayLike, counts: Array | None) -> _Moments:
+def _in_blocks(sample: _Stratified, seen: _Sums, seed: ArrayLike, counts: Array | None) -> _Moments:
     """A few units at a time, so that padding costs nothing. ``counts`` spare a gather."""
-    resamples, dtype = jnp.arange(REPLICATES, dtype=jnp.uint32), urn.totals.dtype
+    resamples, dtype = jnp.arange(REPLICATES, dtype=jnp.uint32), sample.totals.dtype
     rows = _BLOCK if counts is None else _COUNTED_BLOCK
 
-    def add_stratum(stratum: Array, found: _Moments) -> _Moments:
-        start, size = urn.starts[stratum], urn.sizes[stratum]
+    def add_stratum(stratum: Array, moments: _Moments) -> _Moments:
+        start, size = sample.starts[stratum], sample.sizes[stratum]
 
         def add_block(block: Array, sums: _Sums) -> _Sums:
             steps = block * rows + jnp.arange(rows, dtype=jnp.int32)
             if counts is not None:
-                once = urn.terms(jnp.minimum(start + steps, len(urn.totals) - 1), steps < size)
+                once = sample.terms(
+                    jnp.minimum(start + steps, len(sample.totals) - 1), steps < size
+                )
                 times = lax.dynamic_slice_in_dim(counts, start + steps[0], rows)
                 return jax.tree.map(lambda total, term: total + term @ times, sums, once)
-            drawn = urn.draws(seed, stratum, start + steps[:, None], resamples)
-            terms = urn.terms(drawn, steps[:, None] < size)
+            drawn = sample.draws(seed, stratum, start + steps[:, None], resamples)
+            terms = sample.terms(drawn, steps[:, None] < size)
             return jax.tree.map(lambda total, each: sum(each, total), sums, terms)
 
         nothing = jax.tree.map(lambda _: jnp.zeros(REPLICATES, dtype), seen)
         sums = lax.fori_loop(jnp.int32(0), -(-size // rows), add_block, nothing)
         weight = None if seen.w is None else seen.w[stratum]
-        return jax.tree.map(jnp.add, found, _in_stratum(sums, weight, size.astype(dtype)))
+        return jax.tree.map(jnp.add, moments, _in_stratum(sums, weight, size.astype(dtype)))
 
-    return lax.fori_loop(0, len(urn.sizes), add_stratum, (jnp.zeros(REPLICATES, dtype),) * 2)
+    return lax.fori_loop(0, len(sample.sizes), add_stratum, (jnp.zeros(REPLICATES, dtype),) * 2)
 
 
 def _in_stratum(sums: _Sums, weight: Array | None, size: Array) -> _Moments:

@@ -1,29 +1,40 @@
-"""Two independent designs, of any kinds."""
+"""Comparisons of two independent designs, of any kinds, and the ranks that they rest on."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrank.core._bootstrap import Ladder, of_difference
-from jaxrank.core._calibration import calibration, is_calibrated, widened
-from jaxrank.core._design import Design
+from jaxrank.core._bootstrap import Margins
+from jaxrank.core._design import Design, from_influence, linear_mean
+from jaxrank.core._functional import linearize_functional
+from jaxrank.core._inference import sampling_error
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Interval, Linearization, wald, welch
+from jaxrank.core._interval import (
+    CriticalValue,
+    Interval,
+    Linearization,
+    confidence_interval,
+    critical_value,
+    is_calibrated,
+    of_difference,
+    welch,
+    widened,
+)
 from jaxrank.numerics.arrays import divide, root_or_zero, sum_over
 from jaxrank.numerics.intervals import wilson_bounds
 from jaxrank.numerics.modes import is_brief, standard, traced_once
 from jaxrank.numerics.selection import first_reaching
 from jaxrank.numerics.sorting import MOST_PAIRED, changes, last_tied, sort_by
-from jaxrank.numerics.student import student_multiplier
 
 Scalar = Float[Array, ""]
 
 # How far a Brownian path's maximum passes that on a grid, in standard deviations of one step.
 _OVERSHOOT = 0.5826
-_PULL = 0.3  # set by simulation, to keep the coverage at an AUC of 0.92
+_SHRINKAGE = 0.3  # set by simulation, to keep the coverage at an AUC of 0.92
 
 
 @traced_once()
@@ -37,23 +48,18 @@ def compare(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The first's mean, or ``statistic(values, weights)``, less the second's, after Welch."""
-    if statistic is None:
-        first, second = first._in_any_order(), second._in_any_order()
-    one, other = (
-        design._mean() if statistic is None else design._linearize(statistic)
-        for design in (first, second)
-    )
-    errors = jnp.stack([one.std_error, other.std_error])
-    freedoms = jnp.stack([one.freedom, other.freedom]).reshape(errors.shape)
-    difference, (error, freedom) = one.estimate - other.estimate, welch(errors, freedoms)
-    if not is_calibrated(method):
-        return wald(difference, error, level, freedom)
-    ladders, unbiased = zip(
-        calibration(first, one, seed, level), calibration(second, other, seed, level), strict=True
-    )
-    reach, freedom = welch(jnp.stack(unbiased), freedoms)
-    usual = wald(difference, reach, level, freedom)._replace(std_error=error)
-    return widened(usual, of_difference(*ladders), level)
+    estimates, errors = [], []
+    for design in (first, second):
+        if statistic is None:
+            design = design._in_any_order()
+            linear = linear_mean(design)
+        else:
+            design, linear = linearize_functional(design, statistic)
+        estimates.append(linear.estimate)
+        errors.append(sampling_error(design, linear, method, seed, level, student=True))
+    difference = estimates[0] - estimates[1]
+    critical = partial(critical_value, level, difference)
+    return confidence_interval(difference, of_difference(*errors), critical)
 
 
 class Area(NamedTuple):
@@ -64,7 +70,7 @@ class Area(NamedTuple):
 
     estimate: Scalar
     std_error: Scalar
-    freedom: Scalar
+    df: Scalar
     size: Scalar | None
     parts: tuple[Linearization, Linearization]  # from each sample
 
@@ -80,24 +86,20 @@ def auc(
 ) -> Interval:
     """P(first < second) + P(tie) / 2. The interval holds the values that a rank test accepts."""
     first, second = first._in_any_order(), second._in_any_order()
-    found = area(first, second)
-    multiplier = student_multiplier(jnp.asarray(level, found.estimate.dtype), found.freedom)
-    usual = Interval(found.estimate, found.std_error, *area_limits(found, multiplier))
-    if not is_calibrated(method):
-        return usual
-    wider = widened(usual, area_ladder(first, second, found, seed, level), level)
-    return wider._replace(low=wider.low.clip(0, 1), high=wider.high.clip(0, 1))
+    estimate = area(first, second)
+    margins = area_margins(first, second, estimate, seed, level) if is_calibrated(method) else None
+    return area_interval(estimate, partial(critical_value, level, estimate.estimate), margins)
 
 
-def area_ladder(
-    first: Design, second: Design, found: Area, seed: ArrayLike, level: ArrayLike | None = None
-) -> Ladder:
-    """The two samples' parts of the AUC's error add, as a difference's subtract."""
+def area_margins(
+    first: Design, second: Design, area: Area, seed: ArrayLike, level: ArrayLike | None = None
+) -> Margins:
+    """The two samples' parts of the AUC's error add."""
     one, other = (
-        calibration(*pair, seed, level)[0]
-        for pair in zip((first, second), found.parts, strict=True)
+        jnp.asarray(sampling_error(design, part, "calibrated", seed, level).bootstrap)
+        for design, part in zip((first, second), area.parts, strict=True)
     )
-    return of_difference(one, other[:, ::-1])
+    return jnp.hypot(one, other)
 
 
 def area(first: Design, second: Design) -> Area:
@@ -106,33 +108,45 @@ def area(first: Design, second: Design) -> Area:
     placements = 1 - _placements(first, second), _placements(second, first)
     estimate = first.points()[1] @ placements[0]
     one, other = (
-        design._from_influence(estimate, placed - estimate)
+        from_influence(design, estimate, placed - estimate)
         for design, placed in zip(designs, placements, strict=True)
     )
     errors = jnp.stack([one.std_error, other.std_error])
     factors = jnp.array([design._small_sample_factor for design in designs], errors.dtype)
-    freedoms = jnp.stack([design._freedom for design in designs])
-    unbiased, freedom = welch(errors * jnp.sqrt(factors), freedoms)
-    freedom = jnp.where(unbiased > 0, freedom, freedoms.sum())
-    found = Area(estimate, welch(errors, freedoms)[0], freedom, None, (one, other))
-    if first._signed or second._signed:
-        return found
+    dfs = jnp.stack([design.degrees_of_freedom for design in designs])
+    unbiased, df = welch(errors * jnp.sqrt(factors), dfs)
+    df = jnp.where(unbiased > 0, df, dfs.sum())
+    plain = Area(estimate, welch(errors, dfs)[0], df, None, (one, other))
+    if first.signed or second.signed:
+        return plain
     # Samples that hardly overlap show little of their variance, so as they part the size is drawn
     # towards that of Wilcoxon's test.
-    m, n = first._independent_size, second._independent_size
+    m, n = first.effective_size, second.effective_size
     nominal = 3 * m * n / (m + n + 1)
-    pull = _PULL * (2 * estimate - 1) ** 4 / nominal
-    variance = unbiased**2 + pull / nominal
-    return found._replace(size=divide(estimate * (1 - estimate) + pull, variance, jnp.nan))
+    shrinkage = _SHRINKAGE * (2 * estimate - 1) ** 4 / nominal
+    variance = unbiased**2 + shrinkage / nominal
+    return plain._replace(size=divide(estimate * (1 - estimate) + shrinkage, variance, jnp.nan))
 
 
-def area_limits(found: Area, multiplier: Any) -> tuple[Any, Any]:
+def area_interval(area: Area, critical: CriticalValue, margins: Margins | None) -> Interval:
     """Wilson's limits, or else Wald's within [0, 1]. NumPy in, NumPy out."""
-    centre = found.estimate.clip(0, 1)
-    if found.size is None:
-        reach = multiplier * found.std_error
-        return (centre - reach).clip(0, 1), (centre + reach).clip(0, 1)
-    return wilson_bounds(centre, multiplier**2 / found.size)
+    centre, t = area.estimate.clip(0, 1), critical(area.df)
+    if area.size is None:
+        limits = (centre - t * area.std_error).clip(0, 1), (centre + t * area.std_error).clip(0, 1)
+    else:
+        limits = wilson_bounds(centre, t**2 / area.size)
+    return widened(Interval(area.estimate, area.std_error, *limits), margins, critical, 0, 1)
+
+
+def signed_ranks(design: Design, centre: ArrayLike) -> Linearization:
+    """Wilcoxon's P(X + X' > 2 centre) - 1/2, ties counting half, and its null influence."""
+    values, weights = design.points()
+    offsets = values - centre
+    # Distances that are equal as they were typed can differ by rounding.
+    slack = 4 * jnp.finfo(values.dtype).eps * (jnp.abs(values) + jnp.abs(centre))
+    ranks = jnp.sign(offsets) * share_below(jnp.abs(offsets), weights, jnp.abs(offsets), slack)
+    estimate = weights @ ranks
+    return from_influence(design, estimate, ranks - estimate)
 
 
 def _placements(design: Design, among: Design) -> Float[Array, " points"]:
@@ -175,7 +189,7 @@ def compare_distributions(
     rows = ends[first_reaching(mass, jnp.arange(1, cells + 1, dtype=mass.dtype) / cells)]
     one, other = (_cdf_covariance(design, values[rows]) for design in (first, second))
     covariance, spreads = one + other, jnp.sqrt(jnp.stack([jnp.trace(one), jnp.trace(other)]))
-    freedom = welch(spreads, jnp.stack([first._freedom, second._freedom]))[1]
+    df = welch(spreads, jnp.stack([first.degrees_of_freedom, second.degrees_of_freedom]))[1]
 
     # The variance of the path's step across each class.
     steps = jnp.diff(jnp.diff(covariance, axis=0, prepend=0), axis=1, prepend=0).diagonal()
@@ -189,22 +203,22 @@ def compare_distributions(
     variances, axes = jnp.linalg.eigh(covariance)
     root = (axes * root_or_zero(variances)) @ axes.T
     paths = jax.random.normal(path_key, (replicates, cells), mass.dtype) @ root
-    scales = _student_scales(scale_key, freedom, replicates)
+    scales = _student_scales(scale_key, df, replicates)
     simulated = (jnp.abs(paths) + overshoot).max(axis=1) * scales
     p_value = (jnp.sum(simulated >= distance) + 1) / (replicates + 1)
     return distance, jnp.where(spreads.sum() > 0, p_value.astype(mass.dtype), jnp.nan)
 
 
-def _student_scales(key: PRNGKeyArray, freedom: Scalar, count: int) -> Float[Array, " count"]:
+def _student_scales(key: PRNGKeyArray, df: Scalar, count: int) -> Float[Array, " count"]:
     """Draws of a true standard error over its estimate, by Wilson and Hilferty's cube root."""
-    spread = 2 / (9 * freedom)
-    roots = 1 - spread + jnp.sqrt(spread) * jax.random.normal(key, (count,), freedom.dtype)
+    spread = 2 / (9 * df)
+    roots = 1 - spread + jnp.sqrt(spread) * jax.random.normal(key, (count,), df.dtype)
     return jnp.maximum(roots, 0) ** -1.5
 
 
 def _cdf_covariance(design: Design, x: Float[Array, " cells"]) -> Float[Array, "cells cells"]:
     values, weights = design.points()
     below = (values[:, None] <= x).astype(weights.dtype)
-    found = design._from_influence(x, below - weights @ below)
-    matrix = found.covariance * found.unit * found.unit[:, None]
+    linear = from_influence(design, x, below - weights @ below)
+    matrix = linear.covariance * linear.scale * linear.scale[:, None]
     return matrix * design._small_sample_factor

@@ -11,9 +11,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
-from jaxrank.core._calibration import interval, is_calibrated
-from jaxrank.core._design import Design
-from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._design import Design, from_influence
+from jaxrank.core._inference import interval
+from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.core._joint import Joint
 from jaxrank.numerics.arrays import divide, finite_padding, gram, largest_size, root_or_zero, stored
 from jaxrank.numerics.linear import inverse, product
@@ -55,8 +55,8 @@ def solve(
 
     def solved(design: Design) -> Interval:
         design, joint = design._in_any_order()._joint(covariates)
-        found, _, _ = _linearized_root(design, joint, partial(terms_of, score), start)
-        return interval(design, found, level, method, seed)
+        linear, _, _ = _linearized_root(design, joint, partial(terms_of, score), start)
+        return interval(design, linear, level, method, seed)
 
     return solved(design) if covariates is None else design._for_covariates(solved)
 
@@ -75,8 +75,8 @@ def regression(
 
     def fitted(design: Design) -> Interval:
         design, joint = design._in_any_order()._joint(covariates)
-        found = linearized_regression(design, joint, family, is_calibrated(method))
-        return interval(design, found, level, method, seed, student=True)
+        linear = linearized_regression(design, joint, family, is_calibrated(method))
+        return interval(design, linear, level, method, seed, student=True)
 
     return design._for_covariates(fitted)
 
@@ -93,13 +93,13 @@ def examined_root(
 
     Along a line, a continuous total changes by the integral of its slope. The rest is jumps.
     """
-    found, root, system = _linearized_root(design, joint, unit_terms, start)
-    errors = root_or_zero(jnp.diagonal(found.covariance))
+    linear, root, system = _linearized_root(design, joint, unit_terms, start)
+    errors = root_or_zero(jnp.diagonal(linear.covariance))
     # Two lines through the confidence region, at angles that no symmetry of a model will share.
     angles = jnp.sin(jnp.outer(jnp.array([1, 2.5]), jnp.arange(1, len(errors) + 1)))
     loadings = divide(angles, errors).astype(errors.dtype)
-    lines = loadings @ found.covariance
-    lines = 2 * found.unit * divide(lines, root_or_zero((lines * loadings).sum(axis=1))[:, None])
+    lines = loadings @ linear.covariance
+    lines = 2 * linear.scale * divide(lines, root_or_zero((lines * loadings).sum(axis=1))[:, None])
     places = (2 * jnp.arange(_SLOPES, dtype=errors.dtype) + 1) / _SLOPES - 1
 
     def jumps(line: Array) -> Array:
@@ -107,7 +107,7 @@ def examined_root(
         return system.total(root.x + line) - system.total(root.x - line) - 2 * slopes.mean(axis=0)
 
     moved = lax.map(jumps, lines) @ _sensitivity(system, root.x).T
-    return found, root, jnp.abs(divide(moved, errors * found.unit)).max()
+    return linear, root, jnp.abs(divide(moved, errors * linear.scale)).max()
 
 
 def _linearized_root(
@@ -124,10 +124,10 @@ def _linearized_root(
     sensitivity = _sensitivity(system, root.x)
     influence = terms(root.x) @ sensitivity.T
     # The influences of a perfect fit are the root's own rounding, and no sign of variation.
-    reach = jnp.abs(sensitivity) @ jnp.abs(inverse(sensitivity)) @ jnp.abs(root.x)
-    perfect = jnp.abs(weights) @ jnp.abs(influence) <= 4 * jnp.finfo(weights.dtype).eps * reach
+    rounding = jnp.abs(sensitivity) @ jnp.abs(inverse(sensitivity)) @ jnp.abs(root.x)
+    perfect = jnp.abs(weights) @ jnp.abs(influence) <= 4 * jnp.finfo(weights.dtype).eps * rounding
     influence = jnp.where(perfect.all(), 0, influence)
-    return design._from_influence(root.x.reshape(start.shape), influence), root, system
+    return from_influence(design, root.x.reshape(start.shape), influence), root, system
 
 
 def linearized_regression(
@@ -142,18 +142,18 @@ def linearized_regression(
     fit = _least_squares if family == "linear" else _logistic
     theta, fitted, variances, inverted = fit(terms, response - origin, weights)
     residuals = response - origin - fitted
-    pulls = product(product(to_given, inverted), terms)  # of a residual of 1
+    effects = product(product(to_given, inverted), terms)  # of a residual of 1
     # The residuals of a perfect fit are rounding, and no sign of variation.
     missed, largest = (largest_size(weights * part) for part in (residuals, response))
     perfect = missed <= 64 * jnp.finfo(weights.dtype).eps * largest
-    influence = (jnp.where(perfect, 0, residuals) * pulls).T
-    found = design._from_influence(product(to_given, theta).at[0].add(origin), influence)
-    units = effective_units((weights * jnp.sqrt(variances) * pulls).T, design._unit_totals)
-    found = found._replace(freedom=jnp.clip(units - 1, 1, design._freedom))
+    influence = (jnp.where(perfect, 0, residuals) * effects).T
+    linear = from_influence(design, product(to_given, theta).at[0].add(origin), influence)
+    units = effective_units((weights * jnp.sqrt(variances) * effects).T, design._unit_totals)
+    linear = linear._replace(df=jnp.clip(units - 1, 1, design.degrees_of_freedom))
     if not calibrated:
-        return found
+        return linear
     own = weights * variances * (product(inverted, terms) * terms).sum(axis=0)
-    return found._replace(influence=found.influence / (1 - own.clip(0, _MOST_LEVERAGE)[:, None]))
+    return linear._replace(influence=linear.influence / (1 - own.clip(0, _MOST_LEVERAGE)[:, None]))
 
 
 class _Fit(NamedTuple):

@@ -1,14 +1,25 @@
-"""The result that the core's statistics come in, and the step before it."""
+"""From a linearized statistic and its sampling error to confidence limits.
 
-from typing import NamedTuple
+The eager layer takes the same steps on NumPy arrays, with SciPy's critical values.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core._bootstrap import Margins, margins_at, namespace
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.student import student_multiplier
+
+METHODS = ("wald", "calibrated")
+
+# From degrees of freedom, or None for the normal distribution, at a level that it knows.
+CriticalValue = Callable[[Any], Any]
 
 
 class Interval(NamedTuple):
@@ -23,50 +34,100 @@ class Interval(NamedTuple):
 class Linearization(NamedTuple):
     """A statistic to first order.
 
-    ``influence`` and ``covariance`` measure each entry in its own ``unit``, so that squares neither
-    overflow nor vanish.
+    ``influence`` and ``covariance`` measure each entry in multiples of its ``scale``, so that
+    squares neither overflow nor vanish.
     """
 
     estimate: Float[Array, "*statistic"]
     influence: Float[Array, "points entries"]
-    unit: Float[Array, " entries"]
+    scale: Float[Array, " entries"]
     covariance: Float[Array, "entries entries"]
-    freedom: Float[Array, " entries"]
+    df: Float[Array, " entries"]
 
     @property
     def std_error(self) -> Float[Array, "*statistic"]:
-        errors = self.unit * root_or_zero(jnp.diagonal(self.covariance))
+        errors = self.scale * root_or_zero(jnp.diagonal(self.covariance))
         return errors.reshape(self.estimate.shape)
 
-    def interval(self, level: ArrayLike, *, student: bool) -> Interval:
-        freedom = self.freedom.reshape(self.estimate.shape) if student else None
-        return wald(self.estimate, self.std_error, level, freedom)
+
+class SamplingError(NamedTuple):
+    """All that an estimate's limits rest on."""
+
+    std_error: Any
+    df: Any = None  # None for the normal distribution
+    corrected: Any = None  # the standard error for the limits, if it is not the one reported
+    bootstrap: Any = None  # its `Margins`, if the interval is calibrated
 
 
-def wald(
-    estimate: Array, std_error: Array, level: ArrayLike, freedom: Array | None = None
+def is_calibrated(method: str | None) -> bool:
+    if method is not None and method not in METHODS:
+        raise ValueError(f"method must be one of {METHODS}, not {method!r}")
+    return method == "calibrated"
+
+
+def critical_value(level: ArrayLike, like: Array, df: Array | None) -> Array:
+    if df is None:
+        return normal_multiplier(level, like)
+    return student_multiplier(jnp.asarray(level, like.dtype), df)
+
+
+def confidence_interval(
+    estimate: Any, error: SamplingError, critical: CriticalValue, *, positive: bool = False
 ) -> Interval:
+    """Wald's interval, of the logarithm if ``positive``, and then the bootstrap's round it."""
+    margin = critical(error.df) * (error.std_error if error.corrected is None else error.corrected)
+    low, high = estimate - margin, estimate + margin
+    if positive:
+        factor = namespace(high).exp(high / estimate - 1)
+        low, high = estimate / factor, estimate * factor
+    wald = Interval(estimate, error.std_error, low, high)
+    return widened(wald, error.bootstrap, critical, 0 if positive else None)
+
+
+def widened(
+    inner: Interval,
+    bootstrap: Margins | None,
+    critical: CriticalValue,
+    least: float | None = None,
+    most: float | None = None,
+) -> Interval:
+    """The bootstrap's limits wherever they lie further out, within the statistic's range."""
+    if bootstrap is None:
+        return inner
+    xp = namespace(bootstrap)
+    below, above = margins_at(bootstrap, critical(None))
+    low = xp.minimum(inner.low, inner.estimate - below)
+    high = xp.maximum(inner.high, inner.estimate + above)
+    return inner._replace(
+        low=low if least is None else xp.maximum(low, least),
+        high=high if most is None else xp.minimum(high, most),
+    )
+
+
+def wald(estimate: Array, std_error: Array, level: ArrayLike, df: Array | None = None) -> Interval:
     """The estimate plus or minus a multiple of its standard error, normal or Student's."""
-    if freedom is None:
-        reach = normal_multiplier(level, estimate) * std_error
-    else:
-        reach = student_multiplier(jnp.asarray(level, estimate.dtype), freedom) * std_error
-    return Interval(estimate, std_error, estimate - reach, estimate + reach)
+    critical = partial(critical_value, level, estimate)
+    return confidence_interval(estimate, SamplingError(std_error, df), critical)
 
 
-def log_symmetric(found: Interval) -> Interval:
-    """The Wald interval of a positive estimate's logarithm, from that of the estimate."""
-    factor = jnp.exp(found.high / found.estimate - 1)
-    return found._replace(low=found.estimate / factor, high=found.estimate * factor)
+def of_difference(first: SamplingError, second: SamplingError) -> SamplingError:
+    """Welch's, for independent estimates. Bootstrap margins add as standard errors do."""
+    dfs = jnp.stack([first.df, second.df])
+    std_error, df = welch(jnp.stack([first.std_error, second.std_error]), dfs)
+    if first.bootstrap is None or second.bootstrap is None:
+        return SamplingError(std_error, df)
+    corrected, df = welch(jnp.stack([first.corrected, second.corrected]), dfs)
+    margins = jnp.hypot(first.bootstrap, second.bootstrap[:, ::-1])
+    return SamplingError(std_error, df, corrected, margins)
 
 
-def welch(std_errors: Float[Array, "terms ..."], freedoms: Array) -> tuple[Array, Array]:
+def welch(std_errors: Float[Array, "terms ..."], dfs: Array) -> tuple[Array, Array]:
     """The standard error of a sum of independent terms, and its degrees of freedom."""
     largest = std_errors.max(axis=0)
     squares = divide(std_errors, largest) ** 2
-    return largest * root_or_zero(squares.sum(axis=0)), satterthwaite(squares, freedoms)
+    return largest * root_or_zero(squares.sum(axis=0)), satterthwaite(squares, dfs)
 
 
-def satterthwaite(variances: Float[Array, "terms ..."], freedoms: ArrayLike) -> Array:
+def satterthwaite(variances: Float[Array, "terms ..."], dfs: ArrayLike) -> Array:
     """The degrees of freedom of a sum of independent estimates of variance."""
-    return divide(1, (divide(variances, variances.sum(axis=0)) ** 2 / freedoms).sum(axis=0), 1)
+    return divide(1, (divide(variances, variances.sum(axis=0)) ** 2 / dfs).sum(axis=0), 1)

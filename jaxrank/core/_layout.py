@@ -4,7 +4,7 @@ Clusters count as drawn with replacement within their strata: there is no finite
 correction, and later stages need not be described.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
     @property
     def freedom(self) -> Float[Array, ""]:
         """The clusters less the strata."""
-        return jnp.maximum(jnp.maximum(self.sizes - 1, 0).sum(), 1)
+        return jnp.maximum(df_within(self.sizes), 1)
 
     @property
     def factors(self) -> Float[Array, " strata"]:
@@ -109,18 +109,25 @@ class Layout(NamedTuple):
         of_strata = squared_totals(self.strata[clusters], divide(self.factors, self.sizes))
         return jnp.maximum(of_clusters - of_strata, 0)
 
-    def inflation(
-        self, variance: Array, simple: Array, event: Array, simple_freedom: Array, level: ArrayLike
-    ) -> Array:
-        """What the design multiplies a share's variance by, in an interval at this level.
 
-        ``simple`` is the variance without the design, and ``event`` what one more event adds to it.
-        As in Korn and Graubard (1998), the loss of degrees of freedom counts too.
-        """
-        freedoms = jnp.stack([self.freedom, jnp.maximum(simple_freedom, 1)])
-        own, usual = student_multiplier(jnp.asarray(level, variance.dtype), freedoms)
-        borrowed = _BORROWED_EVENTS * event
-        return divide(variance + borrowed, simple + borrowed, 1) * (own / usual) ** 2
+def df_within(sizes: Any) -> Any:
+    """The independent units less the strata that hold any. NumPy in, NumPy out."""
+    return (sizes - 1).clip(0).sum()
+
+
+def design_effect(
+    variance: Array, simple: Array, event: Array, dfs: tuple[Array, Array], level: ArrayLike
+) -> Array:
+    """What a design multiplies a proportion's variance by, in an interval at this level.
+
+    ``simple`` is the variance without the design, and ``event`` what one more event adds to it. As
+    in Korn and Graubard (1998), the loss of degrees of freedom counts too: ``dfs`` are those with
+    the design and without.
+    """
+    both = jnp.maximum(jnp.stack(dfs), 1)
+    own, usual = student_multiplier(jnp.asarray(level, variance.dtype), both)
+    borrowed = _BORROWED_EVENTS * event
+    return divide(variance + borrowed, simple + borrowed, 1) * (own / usual) ** 2
 
 
 def layout_of(
@@ -151,3 +158,15 @@ def layout_of(
 
 def _in_range(numbers: Array, count: int) -> Array:
     return numbers.clip(0, count - 1).astype(jnp.int32)
+
+
+def layout_of_samples(
+    weights: Float[Array, " rows"],
+    samples: Int[Array, " rows"],
+    count: int,
+    strata: ArrayLike | None,
+    clusters: ArrayLike | None,
+) -> Layout:
+    """That of several samples, each of which is a stratum unless strata or clusters are given."""
+    given = samples if strata is None and clusters is None else strata
+    return layout_of(weights, given, clusters, count if strata is None else None)

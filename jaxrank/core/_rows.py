@@ -11,12 +11,11 @@ from jaxrank.core import _weighted
 from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval
-from jaxrank.core._layout import Layout, layout_of
+from jaxrank.core._layout import Layout, design_effect, df_within, layout_of
 from jaxrank.core._urns import Urns
 from jaxrank.numerics.arrays import as_floats, concrete, divide, finite_padding, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard, traced_once
-from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, last_tied
 
 
@@ -34,6 +33,11 @@ class RowDesign(Design):
         @property
         def _layout(self) -> Layout: ...
 
+    @property
+    def effective_size(self) -> Array:
+        """The `size`, which allows for the weights already."""
+        return self.size
+
     def _terms(self, influence: Float[Array, "rows entries"]) -> Float[Array, "rows entries"]:
         """What each row adds to the statistic's error."""
         return self.points()[1][:, None] * influence
@@ -48,7 +52,7 @@ class RowDesign(Design):
         """The covariance of a statistic with these influences, and its degrees of freedom."""
         layout, terms = self._layout, self._terms(jnp.asarray(influence))
         covariance = layout.products(layout.centred(terms)[1], self._factors)
-        return covariance, jnp.full(terms.shape[1], self._freedom)
+        return covariance, jnp.full(terms.shape[1], self.degrees_of_freedom)
 
     def _unit_totals(self, rows: Array) -> Array:
         return self._layout.totals(rows)
@@ -70,13 +74,11 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
 
     __slots__ = ()
 
-    _student = True
-
     @property
     @standard
     def size(self) -> Float[Array, ""]:
         """The number of equal clusters that would weigh as evenly."""
-        return 1 / (self.layout.totals(self.weights) ** 2).sum()
+        return _weighted.kish_size(self.layout.totals(self.weights))
 
     def points(self) -> tuple[Array, Array]:
         return self.values, self.weights
@@ -86,7 +88,7 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
         return self.layout
 
     @property
-    def _freedom(self) -> Array:
+    def degrees_of_freedom(self) -> Array:
         return self.layout.freedom
 
     def _terms(self, influence: Array) -> Array:
@@ -94,30 +96,24 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
         shifted = jnp.where(self.weights[:, None] != 0, shifted, 0)
         return self.weights[:, None] * (shifted - self.weights @ shifted)
 
-    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
-        """Wilson's limits at the effective size."""
+    @standard
+    def cdf_interval(
+        self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
+        """The default's limits, in n log n time."""
         weights, one = self.weights, jnp.ones(1, self.weights.dtype)
         count = one * (weights != 0).sum()
         shares = surveyed_shares(self.values, weights[:, None], one, count, self.layout, x, level)
-        below, variance, inflation = shares
-        pull = normal_multiplier(level, below) ** 2 * (weights**2).sum() * inflation
-        return Interval(below[..., 0], root_or_zero(variance), *wilson_bounds(below[..., 0], pull))
-
-    def _half_width(self, level: ArrayLike) -> Array:
-        return jnp.where(self._is_simple, super()._half_width(level), jnp.nan)
+        below, variance, effect = shares
+        ratio = normal_multiplier(level, below) ** 2 * (weights**2).sum() * effect
+        return Interval(below[..., 0], root_or_zero(variance), *wilson_bounds(below[..., 0], ratio))
 
     def _urns(self, estimator: str) -> Urns:
+        """The weights of a U-statistic are known only where the rows are independent and alike."""
         urns = super()._urns(estimator)
-        if not is_unbiased(estimator):
-            return urns
-        return urns._replace(weights=jnp.where(self._is_simple, urns.weights, jnp.nan))
-
-    @property
-    def _is_simple(self) -> Array:
-        """Kolmogorov's law and the weights of a U-statistic are those of a simple random sample."""
-        if self.layout.clusters is not None or len(self.layout.sizes) > 1:
-            return jnp.array(False)
-        return self.size > self.layout.sizes[0] * (1 - rounding(self.weights.dtype) ** 0.75)
+        grouped = self.layout.clusters is not None or len(self.layout.sizes) > 1
+        undefined = grouped and is_unbiased(estimator)
+        return urns._replace(weights=urns.weights * jnp.nan) if undefined else urns
 
 
 @standard
@@ -146,8 +142,8 @@ def weighted(
     -------
     Design
         Its standard errors are NaN if a stratum has only one cluster, or a cluster lies in two
-        strata. A negative weight makes every result NaN. Simultaneous bands and unbiased
-        U-statistics are NaN unless the weights are equal and there are no strata or clusters.
+        strata. A negative weight makes every result NaN. Unbiased U-statistics are NaN if there
+        are strata or clusters.
 
     Examples
     --------
@@ -200,10 +196,10 @@ def surveyed_shares(
     coefficients: Float[Array, " sources"],
     sizes: Float[Array, " sources"],
     layout: Layout,
-    x: Float[Array, "*shape"],
+    x: Float[ArrayLike, "*shape"],
     level: ArrayLike,
 ) -> tuple[Float[Array, "*shape sources"], Float[Array, "*shape"], Float[Array, "*shape"]]:
-    """Each source's share at or below x, and the variance and `Layout.inflation` of their sum.
+    """Each source's share at or below x, and the variance and `design_effect` of their sum.
 
     That sum has the ``coefficients``. A source of infinite size is known, and has no error.
     """
@@ -218,5 +214,5 @@ def surveyed_shares(
     factors = coefficients**2 * squares * divide(counts, counts - 1)
     simple = (below * (1 - below)) @ factors
     variance = jnp.where(simple > 0, variance, 0 * variance)
-    freedom = jnp.maximum(counts - 1, 0).sum()
-    return below, variance, layout.inflation(variance, simple, factors @ squares, freedom, level)
+    dfs = layout.freedom, df_within(counts)
+    return below, variance, design_effect(variance, simple, factors @ squares, dfs, level)

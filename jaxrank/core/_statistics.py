@@ -4,31 +4,118 @@
 """
 
 from collections.abc import Callable
-from functools import partial
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
-from jaxrank.core._calibration import interval, is_calibrated
-from jaxrank.core._design import Design
-from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Interval
+from jaxrank.core._design import Design, linearize
+from jaxrank.core._functional import linearize_functional
+from jaxrank.core._inference import interval
+from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.numerics.modes import standard, traced_once
+
+__all__ = [
+    "band",
+    "functional",
+    "interquartile_range",
+    "l_statistic",
+    "mean",
+    "proportion",
+    "quantile",
+    "tolerance_interval",
+    "trimmed_mean",
+    "variance",
+    "winsorized_mean",
+]
+
+
+class Statistic(NamedTuple):
+    """A function of ``(values, weights, *options)``, whose points may come in any order."""
+
+    label: str
+    function: Callable[..., Any]
+    power: int  # multiplying the values by c multiplies the statistic by c ** power
+    monotone: bool = False  # whether it needs weights that are not negative
+    columns: bool = False  # whether it takes values with several columns, each on its own
+    options: tuple[str, ...] = ()  # as the fit's method and the command's flags name them
+
+    def linearize(self, design: Design, *options: ArrayLike, scale: ArrayLike = 1) -> Linearization:
+        def statistic(values: Array, weights: Array) -> Array:
+            return self.function(values, weights, *options)
+
+        return linearize(design, statistic, monotone=self.monotone, scale=scale)
+
+    def interval(
+        self,
+        design: Design,
+        level: ArrayLike,
+        method: str | None,
+        seed: ArrayLike,
+        *options: ArrayLike,
+    ) -> Interval:
+        design = design._in_any_order()
+        return interval(design, self.linearize(design, *options), level, method, seed)
+
+
+# The fits, `jaxrank.compare` and the command line read this. A key is the name of a fit's method.
+STATISTICS = {
+    "mean": Statistic("mean", _weighted.centred_mean, 1, columns=True),
+    "variance": Statistic("variance", _weighted.variance, 2, columns=True),
+    "trimmed_mean": Statistic(
+        "trimmed mean", _weighted.trimmed_mean, 1, monotone=True, options=("trim",)
+    ),
+    "winsorized_mean": Statistic(
+        "winsorized mean", _weighted.winsorized_mean, 1, monotone=True, options=("trim",)
+    ),
+    "interquartile_range": Statistic(
+        "interquartile range", _weighted.interquartile_range, 1, monotone=True
+    ),
+}
 
 
 @standard
 def functional(
     design: Design,
-    statistic: Functional,
+    statistic: Callable[..., Any],
     *,
+    covariates: Float[ArrayLike, "rows ..."] | None = None,
     level: ArrayLike = 0.95,
     method: str | None = None,
     seed: ArrayLike = 0,
 ) -> Interval:
-    """Any ``statistic(values, weights)``, with its delta-method standard error and interval."""
-    return interval(design, design._linearize(statistic), level, method, seed)
+    """Any statistic of the distribution, with its delta-method standard error and interval.
+
+    Parameters
+    ----------
+    design : Design
+    statistic : callable
+        ``statistic(values, weights)``, or with covariates ``statistic(values, weights,
+        covariates)``. An entry that has no derivative in the weights gets NaN for its error.
+    covariates : array, optional
+        A row for each row of the data, in the order given. The statistic gets them as a matrix
+        whose rows go with its values. The estimator is then that of `regression`.
+
+    Raises
+    ------
+    ValueError
+        If the statistic partly ignores the weights, or holds a column of its own while the design
+        has put the values in another order.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> ratio = lambda values, weights, covariates: weights @ values / (weights @ covariates[:, 0])
+    >>> design = jr.core.weighted([2.0, 5.0, 5.0])
+    >>> float(jr.core.functional(design, ratio, covariates=[1.0, 2.0, 3.0]).estimate)
+    2.0
+    """
+
+    def estimated(design: Design) -> Interval:
+        return interval(*linearize_functional(design, statistic, covariates), level, method, seed)
+
+    return estimated(design) if covariates is None else design._for_covariates(estimated)
 
 
 @traced_once()
@@ -44,8 +131,7 @@ def mean(
     >>> float(jr.core.mean(subjects).estimate)
     5.0
     """
-    design = design._in_any_order()
-    return interval(design, design._mean(), level, method, seed)
+    return STATISTICS["mean"].interval(design, level, method, seed)
 
 
 @traced_once()
@@ -62,8 +148,8 @@ def variance(
     The interval is symmetric in the logarithm, unless the estimate can be negative.
     """
     design = design._in_any_order()
-    found = design._variance(estimator)
-    return interval(design, found, level, method, seed, positive=not design._signed)
+    linear = design._variance(estimator)
+    return interval(design, linear, level, method, seed, positive=not design.signed)
 
 
 @traced_once()
@@ -75,9 +161,7 @@ def quantile(
     method: str | None = None,
 ) -> Interval:
     """Quantiles. Their limits are observations or infinite, and need no density."""
-    design = design._in_any_order()
-    limits = design._calibrated_quantile if is_calibrated(method) else design._quantile
-    return limits(probability, level)
+    return design._in_any_order().quantile_interval(probability, level, _checked(method))
 
 
 @traced_once()
@@ -90,7 +174,7 @@ def trimmed_mean(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The mean without the share ``trim`` of each tail."""
-    return _of_ordered(design, partial(_weighted.trimmed_mean, trim=trim), level, method, seed)
+    return STATISTICS["trimmed_mean"].interval(design, level, method, seed, trim)
 
 
 @traced_once()
@@ -103,7 +187,7 @@ def winsorized_mean(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The mean once each tail's share ``trim`` has been moved to its quantile."""
-    return _of_ordered(design, partial(_weighted.winsorized_mean, trim=trim), level, method, seed)
+    return STATISTICS["winsorized_mean"].interval(design, level, method, seed, trim)
 
 
 @traced_once()
@@ -111,7 +195,7 @@ def interquartile_range(
     design: Design, *, level: ArrayLike = 0.95, method: str | None = None, seed: ArrayLike = 0
 ) -> Interval:
     """The upper quartile less the lower."""
-    return _of_ordered(design, _weighted.interquartile_range, level, method, seed)
+    return STATISTICS["interquartile_range"].interval(design, level, method, seed)
 
 
 @traced_once()
@@ -126,10 +210,9 @@ def l_statistic(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The integral of m(u) Q(u) over (0, 1), plus multiples of quantiles."""
-    terms = weight_function, probabilities, coefficients
-    return _of_ordered(
-        design, lambda x, weights: _weighted.l_statistic(x, weights, *terms), level, method, seed
-    )
+    statistic = Statistic("L-statistic", _weighted.l_statistic, 1, monotone=True)
+    terms: list[Any] = [weight_function, probabilities, coefficients]
+    return statistic.interval(design, level, method, seed, *terms)
 
 
 @traced_once()
@@ -141,14 +224,13 @@ def proportion(
     method: str | None = None,
 ) -> Interval:
     """The share at or below each x, with limits that hold at that point."""
-    limits = design._calibrated_cdf if is_calibrated(method) else design._cdf
-    return limits(jnp.asarray(x), level)
+    return design.cdf_interval(x, level, _checked(method))
 
 
 @traced_once()
 def band(design: Design, x: Float[ArrayLike, "*shape"], *, level: ArrayLike = 0.95) -> Interval:
     """F at each x, with limits that hold everywhere at once. The standard errors are pointwise."""
-    return design._in_any_order()._band(jnp.asarray(x), level)
+    return design._in_any_order().band(x, level)
 
 
 @traced_once()
@@ -163,11 +245,8 @@ def tolerance_interval(
 ) -> tuple[Array, Array]:
     """Limits that hold the share ``content`` of the population: not finite with too few units."""
     design = design._in_any_order()
-    return design._tolerance_limits(content, level, side, is_calibrated(method), lower_share)
+    return design.tolerance_limits(content, level, side, _checked(method), lower_share)
 
 
-def _of_ordered(
-    design: Design, statistic: Functional, level: ArrayLike, method: str | None, seed: ArrayLike
-) -> Interval:
-    design = design._in_any_order()
-    return interval(design, design._linearize(statistic, monotone=True), level, method, seed)
+def _checked(method: str | None) -> str | None:
+    return method if is_calibrated(method) else None

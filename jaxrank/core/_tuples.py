@@ -1,14 +1,17 @@
-"""U- and V-statistics of any `Design`."""
+"""U- and V-statistics of any `Design`, over all tuples or over a random choice of them."""
 
+import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrank.core._calibration import interval
-from jaxrank.core._design import Design, is_unbiased
+from jaxrank.core._design import Design, from_influence, is_unbiased
+from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._tiles import all_components
-from jaxrank.core._urns import Kernel, Urns
+from jaxrank.core._urns import Kernel, Urns, correction, partner_weights
+from jaxrank.numerics.arrays import divide, finite_padding, root_or_zero
 from jaxrank.numerics.modes import standard, traced_once
 
 
@@ -29,8 +32,8 @@ def u_statistic(
     It is NaN where the design has no unbiased estimate.
     """
     design, urns = drawn_from(design, estimator)
-    found = over_all_tuples(design, urns, kernel, degree, symmetric)
-    return interval(design, found, level, method, seed)
+    linear = over_all_tuples(design, urns, kernel, degree, symmetric)
+    return interval(design, linear, level, method, seed)
 
 
 @traced_once()
@@ -45,8 +48,8 @@ def covariance(
 ) -> Interval:
     """The covariance of the values with a covariate, as a `u_statistic`."""
     design, urns = drawn_from(design, estimator, covariate)
-    found = over_all_tuples(design, urns, half_product, degree=2, symmetric=True)
-    return interval(design, found, level, method, seed)
+    linear = over_all_tuples(design, urns, half_product, degree=2, symmetric=True)
+    return interval(design, linear, level, method, seed)
 
 
 @traced_once()
@@ -61,8 +64,8 @@ def kendall_tau(
 ) -> Interval:
     """Kendall's tau-a of the values with a covariate, as a `u_statistic`."""
     design, urns = drawn_from(design, estimator, covariate)
-    found = over_all_tuples(design, urns, concordance, degree=2, symmetric=True)
-    return interval(design, found, level, method, seed)
+    linear = over_all_tuples(design, urns, concordance, degree=2, symmetric=True)
+    return interval(design, linear, level, method, seed)
 
 
 def half_product(one: Array, other: Array) -> Array:
@@ -78,7 +81,7 @@ def drawn_from(
 ) -> tuple[Design, Urns]:
     """The design that sums the tuples, and its urns. Covariates follow the value in each row."""
     if covariates is not None or is_unbiased(estimator):
-        design = design._independent_draws()
+        design = design._for_tuples()
     design = design._in_any_order()
     if covariates is None:
         return design, design._urns(estimator)
@@ -92,4 +95,78 @@ def drawn_from(
 def over_all_tuples(
     design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool
 ) -> Linearization:
-    return design._from_components(all_components(kernel, urns, degree, symmetric), urns, degree)
+    return from_components(design, all_components(kernel, urns, degree, symmetric), urns, degree)
+
+
+def from_components(design: Design, components: Array, urns: Urns, degree: int) -> Linearization:
+    """A U- or V-statistic. It is NaN if a source has fewer units than the degree."""
+    present = urns.weights != 0
+    components = finite_padding(components, present.reshape(-1, *[1] * (components.ndim - 1)))
+    if urns.unequal is not None:
+        components = divide(components, partner_weights(urns, degree))
+    estimate = jnp.tensordot(urns.weights, components, 1)
+    linear = from_influence(design, estimate, degree * (components - estimate))
+    estimable = jnp.all((urns.sizes[urns.sources] >= degree) | ~present)
+    return linear._replace(estimate=jnp.where(estimable, estimate, jnp.nan))
+
+
+def round_sums(
+    on_rows: Kernel,
+    urns: Urns,
+    key: PRNGKeyArray,
+    degree: int,
+    start: ArrayLike,
+    stop: ArrayLike,
+) -> Float[Array, "3 rows"]:
+    """Each row's sums, over some rounds, of the centre, the centred terms and their squares.
+
+    ``on_rows`` is the kernel on a tuple for each row.
+    """
+    weights = urns.weights
+    length = len(weights)
+    cumulative = jnp.cumsum(jnp.abs(weights))
+    last = length - 1 - jnp.argmax(weights[::-1] != 0)
+
+    def draw(key: Array) -> tuple[Array, Array]:
+        """The kernel on one tuple for each row, and the tuples' importance weights."""
+        partner_key, place_key = jax.random.split(key)
+        targets = cumulative[-1] * jax.random.uniform(
+            partner_key, (degree - 1, length), weights.dtype
+        )
+        partners = jnp.minimum(jnp.searchsorted(cumulative, targets, side="right"), last)
+        rows = jnp.concatenate([jnp.arange(length, dtype=partners.dtype)[None], partners])
+        units = rows if urns.units is None else urns.units[rows]
+        ratio = correction(list(units), list(urns.sources[rows]), urns.sizes)
+        importance = ratio * (cumulative[-1] * jnp.sign(weights[partners])).prod(axis=0)
+        importance = jnp.where(weights != 0, importance, 0)
+        # The partners are exchangeable, so a random rotation symmetrises the kernel.
+        turns = jax.random.randint(place_key, (length,), 0, degree, jnp.int32)
+        rows = jnp.take_along_axis(rows, (jnp.arange(degree)[:, None] + turns) % degree, axis=0)
+        terms = on_rows(*urns.values[rows]).astype(weights.dtype)
+        return jnp.where(importance != 0, terms, 0), importance
+
+    # The importance weights have mean 1 and mixed signs. Centring on an independent pilot round
+    # keeps the estimate unbiased, and keeps the kernel's level out of the noise.
+    pilot_key, rounds_key = jax.random.split(key)
+    pilot, importance = draw(pilot_key)
+    centre = pilot.sum() / jnp.maximum((importance != 0).sum(), 1).astype(pilot.dtype)
+
+    def add_round(index: Array, sums: Array) -> Array:
+        terms, importance = draw(jax.random.fold_in(rounds_key, index))
+        centred = importance * (terms - centre)
+        return sums + jnp.stack([jnp.full_like(centred, centre), centred, centred**2])
+
+    return lax.fori_loop(start, stop, add_round, jnp.zeros((3, length), weights.dtype))
+
+
+def from_round_sums(
+    sums: Float[Array, "3 rows"], rounds: ArrayLike, design: Design, urns: Urns, degree: int
+) -> tuple[Linearization, Float[Array, ""]]:
+    """The statistic, and the part of its standard error that comes from sampling tuples."""
+    centre, centred, squares = sums / rounds
+    noise = urns.weights**2 * jnp.maximum(squares - centred**2, 0) / (rounds - 1)
+    linear = from_components(design, centre * partner_weights(urns, degree) + centred, urns, degree)
+    # The components' spread holds their noise degree^2 times; the estimate holds it once.
+    counted = degree**2 * jnp.where(urns.sampled, noise, 0).sum()
+    variance = jnp.maximum(linear.std_error**2 - counted, 0) + noise.sum()
+    return linear._replace(covariance=variance / linear.scale[None] ** 2), root_or_zero(noise.sum())

@@ -27,6 +27,7 @@ class Urns(NamedTuple):
     sizes: Float[Array, " sources"]  # infinite where a draw uses nothing up, as in a V-statistic
     sampled: Bool[Array, " rows"]  # false for the points of a known distribution
     units: Int[Array, " rows"] | None = None  # where several rows belong to one
+    unequal: Bool[Array, ""] | None = None  # set if weights may differ within the one source
 
 
 def on_all_tuples(kernel: Kernel, degree: int) -> Kernel:
@@ -41,7 +42,7 @@ def correction(
     sources: Sequence[Int[Array, "..."]],
     urns: Float[Array, " sources"],
 ) -> Float[Array, "..."]:
-    """The chance of a tuple without replacement over that with it. Sen (1973), (3.11)."""
+    """The probability of a tuple without replacement over that with it. Sen (1973), (3.11)."""
     ratio = jnp.ones((), urns.dtype)
     for place in range(1, len(units)):
         size = urns[sources[place]]
@@ -50,3 +51,17 @@ def correction(
         allowed = (repeats == 0) | jnp.isinf(size)
         ratio = ratio * jnp.where(allowed, divide(1, 1 - taken / size), 0)
     return ratio
+
+
+def partner_weights(urns: Urns, degree: int) -> Array | float:
+    """The total weight of each row's partners in a tuple, which is 1 unless weights are unequal."""
+    if urns.unequal is None:
+        return 1.0
+    # The elementary symmetric sums of all the weights, by Newton's identities, and of all but one.
+    weights, whole, without = urns.weights, [1.0], jnp.ones_like(urns.weights)
+    powers, factor = [(weights**power).sum() for power in range(1, degree)], jnp.ones_like(without)
+    for order in range(1, degree):
+        whole.append(sum((-1) ** i * whole[-1 - i] * powers[i] for i in range(order)) / order)
+        without = whole[-1] - weights * without
+        factor *= order * divide(1, 1 - order / urns.sizes[0])
+    return factor * without

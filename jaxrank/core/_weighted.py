@@ -5,6 +5,7 @@ weights as they are. The rest need a distribution, and take the `monotone` one.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -50,8 +51,21 @@ def mean(values: Points, weights: Points) -> Float[Array, ""]:
     return (weights * values).sum()
 
 
-def variance(values: Points, weights: Points) -> Float[Array, ""]:
-    """The weighted mean of the squared distances from the `mean`."""
+def centred_mean(values: Float[Array, "n ..."], weights: Float[Array, " n"]) -> Array:
+    """The mean of each column, under weights that sum to 1, measured from an `origin`."""
+    start = origin(values, weights)
+    return start + weights @ (values - start)
+
+
+def kish_size(weights: Any) -> Any:
+    """Kish's effective size, for weights that sum to 1. NumPy in, NumPy out."""
+    return 1 / (weights**2).sum()
+
+
+def variance(values: Points, weights: Points) -> Float[Array, "..."]:
+    """The weighted mean of the squared distances from the `mean`, of each column."""
+    if np.ndim(values) > 1:
+        return jax.vmap(variance, (1, None))(values, weights)
     values, weights = weighted_points(values, weights)
     return mean((values - mean(values, weights)) ** 2, weights)
 
@@ -143,8 +157,8 @@ def density(
 ) -> Float[Array, "*shape"]:
     """The density estimate below (18), by default with section 7's h = 0.79 IQR size^(-1/5).
 
-    Where ties make the interquartile range 0, that of a normal law with the same mean absolute
-    deviation stands in. ``size`` is as in `quantile`. The density of a single point is infinite.
+    Where ties make the interquartile range 0, that of a normal distribution with the same mean
+    absolute deviation stands in. ``size`` is as in `quantile`. A single point's is infinite.
     """
     values, weights = _distribution(values, weights)
     x, size = jnp.asarray(x, values.dtype), jnp.asarray(_size(weights, size), values.dtype)
@@ -160,9 +174,9 @@ def _density(values: Array, weights: Array, x: Array, size: Array) -> Array:
     return _in_window(values, weights, x, 0.79 * spread * size**-0.2)
 
 
-def _in_window(values: Array, weights: Array, x: Array, reach: Array) -> Array:
-    below, above = cdf(values, weights, jnp.stack([x - reach, x + reach]))
-    return divide(above - below, 2 * reach, jnp.inf)
+def _in_window(values: Array, weights: Array, x: Array, bandwidth: Array) -> Array:
+    below, above = cdf(values, weights, jnp.stack([x - bandwidth, x + bandwidth]))
+    return divide(above - below, 2 * bandwidth, jnp.inf)
 
 
 @standard
@@ -274,7 +288,7 @@ def l_statistic(
 
 def _size(weights: Array, size: ArrayLike | None) -> ArrayLike:
     size = declared_size() if size is None else size
-    return 1 / (weights**2).sum() if size is None else size
+    return kish_size(weights) if size is None else size
 
 
 @jax.custom_jvp
@@ -311,10 +325,10 @@ def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tu
     _, reweighting, rise, _ = tangents
     if isinstance(reweighting, SymbolicZero) and isinstance(rise, SymbolicZero):
         return point, moved
-    shortfall = jnp.zeros_like(point) if isinstance(rise, SymbolicZero) else rise
+    gap = jnp.zeros_like(point) if isinstance(rise, SymbolicZero) else rise
     if not isinstance(reweighting, SymbolicZero):
-        shortfall -= jax.jvp(lambda w: cdf(values, w, point), (weights,), (reweighting,))[1]
-    return point, moved + shortfall * divide(1, _density(values, weights, point, size))
+        gap -= jax.jvp(lambda w: cdf(values, w, point), (weights,), (reweighting,))[1]
+    return point, moved + gap * divide(1, _density(values, weights, point, size))
 
 
 _cut.defjvp(_cut_jvp, symbolic_zeros=True)

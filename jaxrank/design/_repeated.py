@@ -171,7 +171,7 @@ def _stated_or_fitted(
     if pilot.counts.max() < 2:
         raise InputError("pilot measures each subject once, so it cannot show their correlation.")
     name, statistic = _statistic(quantile, trim)
-    square, product = map(float, _influence_moments(pilot._sample, *statistic))
+    square, product = map(float, _influence_moments(pilot._unstratified.design, *statistic))
     if not (1e-200 < square < 1e200 and pilot._unit == 1):
         raise InputError(f"pilot shows no usable variation in {name}: check its values and units.")
     fitted, notes = float(np.clip(product / square, 0, 1)), []

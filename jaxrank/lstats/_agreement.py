@@ -96,7 +96,7 @@ def agreement(
         if len(values) == len(readings.labels):
             return fit
         # Pairs that share a reading are not exchangeable, so their variances cannot be pooled.
-        return replace(fit, _sample=fit._sample._replace(pooled=np.False_))  # type: ignore[arg-type]
+        return replace(fit, _repeated=fit._repeated._replace(pooled=np.False_))  # type: ignore[arg-type]
 
     return Agreement(
         first=readings.methods[0],

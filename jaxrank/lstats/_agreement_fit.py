@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.base import ask
+from jaxrank._engine.programs import program
+from jaxrank._engine.sample import IntervalOptions
 from jaxrank._errors import InputError, warn
 from jaxrank._results import (
     Coefficients,
@@ -21,6 +22,7 @@ from jaxrank._results import (
 from jaxrank._results.transformed import transformed_back
 from jaxrank._runtime import compiled, eager, pad, power_of_two_scale, to_numpy
 from jaxrank._spelling import argument, option
+from jaxrank.core._design import from_influence, linear_mean
 from jaxrank.core._interval import Linearization
 from jaxrank.core.lstats import _agreement as core
 from jaxrank.lstats._data import Measurements
@@ -41,6 +43,7 @@ _limits, _concordance = compiled(core.linear_limits, (2,)), compiled(core.linear
 _coverage, _deviation = compiled(core.linear_coverage), compiled(core.linear_deviation)
 _fishers, _repeatability = compiled(core.on_fishers_scale), compiled(core.linear_repeatability)
 _total_deviation = compiled(core.total_deviation, static=("method",))
+_mean, _from_influence = program(linear_mean), program(from_influence)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -79,8 +82,8 @@ class Agreement(Result):
 
     def bias(self, *, level: float = 0.95, method: str | None = None, seed: int = 0) -> Estimate:
         """The mean difference, or the geometric mean of the ratios."""
-        found = self.differences.mean(level=level, method=method, seed=seed)
-        return self._on_the_scale(found, "bias")
+        estimate = self.differences.mean(level=level, method=method, seed=seed)
+        return self._on_the_scale(estimate, "bias")
 
     @eager("jr.core.lstats.limits_of_agreement")
     def limits(
@@ -101,11 +104,12 @@ class Agreement(Result):
         share, name = _inputs.fraction(share, "share"), "limits of agreement"
         if _inputs.choice(estimator, "estimator", ("sd", "quantile")) == "quantile":
             tails = [(1 - share) / 2, (1 + share) / 2]
-            found = self.differences.quantile(tails, level=level, method=method, seed=seed)
+            estimate = self.differences.quantile(tails, level=level, method=method, seed=seed)
         else:
-            fit, linear = self._linear("limits", share, method == "calibrated")
-            found = fit._under(method, seed)._estimate(linear, name, level)
-        named = Coefficients(**vars(found), names=_LIMITS, _noun="limit")
+            options = IntervalOptions.of(level, method, seed)
+            fit, linear = self._linear("limits", share, options.calibrated)
+            estimate = fit._sample.estimate(linear, name, options)
+        named = Coefficients(**vars(estimate), names=_LIMITS, _noun="limit")
         return self._on_the_scale(named, f"{name} for {share * 100:g}%")
 
     @eager("jr.core.lstats.concordance")
@@ -117,20 +121,20 @@ class Agreement(Result):
         It depends on how widely the subjects differ, as any correlation does.
         """
         fit, linear = self._linear("concordance", None)
-        fit = fit._under(method, seed)
+        options = IntervalOptions.of(level, method, seed)
         if abs(linear.estimate) >= 1:
-            return fit._estimate(linear, "concordance", level)
-        found = fit._estimate(to_numpy(_fishers(linear)), "concordance", level)
-        return transformed_back(found, "fisher")
+            return fit._sample.estimate(linear, "concordance", options)
+        estimate = fit._sample.estimate(to_numpy(_fishers(linear)), "concordance", options)
+        return transformed_back(estimate, "fisher")
 
     def coverage_probability(
         self, within: float, *, level: float = 0.95, method: str | None = None, seed: int = 0
     ) -> Estimate:
         """The share of pairs that differ by at most ``within``, or for ratios by that factor."""
         within = self._checked_distance(within)
-        found = self._deviations.proportion(within, level=level, method=method, seed=seed)
+        estimate = self._deviations.proportion(within, level=level, method=method, seed=seed)
         unit = {"difference": "", "ratio": "-fold", "percent": "%"}[self.scale]
-        return self._noted(found, f"coverage probability within {within:.12g}{unit}")
+        return self._noted(estimate, f"coverage probability within {within:.12g}{unit}")
 
     @eager("jr.core.lstats.total_deviation")
     def total_deviation(
@@ -146,17 +150,19 @@ class Agreement(Result):
             raise InputError(
                 f"{argument('level')} must be above 0.5, not {level:g}. It is the confidence."
             )
-        fit = self._deviations._under(method, seed)
-        found = to_numpy(_total_deviation(fit._unscaled, content, level=level, method=method))
-        notes = tuple(dict.fromkeys(self.notes + fit._doubts()))
-        if np.isinf(found.high):
-            doubt = (
+        fit, method = self._deviations, IntervalOptions.of(level, method, seed).method
+        estimate = to_numpy(
+            _total_deviation(fit._sample.unscaled, content, level=level, method=method)
+        )
+        notes = tuple(dict.fromkeys(self.notes + fit._sample.notes()))
+        if np.isinf(estimate.high):
+            reason = (
                 f"The subjects are too few, or the differences too alike, to bound the total "
                 f"deviation for {content * 100:g}% at level {level:g}, so the bound is infinite."
             )
-            notes += (warn(doubt),)
+            notes += (warn(reason),)
         return Estimate(
-            **found._replace(low=1.0 if self.scale == "ratio" else 0.0)._asdict(),
+            **estimate._replace(low=1.0 if self.scale == "ratio" else 0.0)._asdict(),
             level=level,
             method="calibrated upper bound" if method == "calibrated" else "upper bound",
             name=f"total deviation index for {content * 100:g}%",
@@ -176,25 +182,26 @@ class Agreement(Result):
     ) -> Coefficients:
         """Each replicated method's repeatability coefficient, under its label.
 
-        Two of its readings of a subject lie within that of each other with the chance ``share``, if
-        they are normal. With None, it is the pooled standard deviation within subjects.
+        Two of its readings of a subject lie within that of each other with probability ``share``,
+        if they are normal. With None, it is the pooled standard deviation within subjects.
         """
         multiple, name = 1.0, "standard deviation within subjects"
         if share is not None:
             multiple = 2**0.5 * critical_multiplier(_inputs.fraction(share, "share"))
             name = "repeatability"
-        squares, freedoms, replicated = self._scatter
+        squares, dfs, replicated = self._scatter
         if not replicated.any():
             raise InputError(
                 "Repeatability needs two readings by one method, on 2 subjects or more."
             )
-        fit = _one_row_each(np.sqrt(squares.sum(axis=1)), self.differences)._under(method, seed)
-        design = fit._unscaled
-        parts = (pad(part[:, replicated], len(design.values)) for part in (squares, freedoms))
+        fit = _one_row_each(np.sqrt(squares.sum(axis=1)), self.differences)
+        options = IntervalOptions.of(level, method, seed)
+        design = fit._sample.unscaled
+        parts = (pad(part[:, replicated], len(design.values)) for part in (squares, dfs))
         linear = to_numpy(_repeatability(design, *parts))
-        found = fit._estimate(linear, name, level, units=(multiple,), positive=True)
+        estimate = fit._sample.estimate(linear, name, options, scales=(multiple,), positive=True)
         names = tuple(map(str, compress(self._readings.methods, replicated)))
-        named = Coefficients(**vars(found), names=names, _noun="method")
+        named = Coefficients(**vars(estimate), names=names, _noun="method")
         return transformed_back(named, "log") if self.scale == "ratio" else named
 
     @eager("jr.core.compare")
@@ -227,24 +234,25 @@ class Agreement(Result):
             (self, other), np.split(places, [self.differences.n_subjects]), strict=True
         ):
             fit, linear = both._linear(statistic, argument)
-            terms = fit.weights[:, None] * linear.influence[: len(fit.weights)] * linear.unit
+            terms = fit.weights[:, None] * linear.influence[: len(fit.weights)] * linear.scale
             sums = [np.bincount(own[fit.subjects], column, len(distinct)) for column in terms.T]
             totals.append(np.transpose(sums))
             estimates.append(linear.estimate)
         gaps = totals[0] - totals[1]
-        fit = _one_row_each(gaps[:, 0], self.differences)._under(method, seed)
-        design, name = fit._unscaled, statistic.replace("_", " ")
+        fit = _one_row_each(gaps[:, 0], self.differences)
+        options = IntervalOptions.of(level, method, seed)
+        design, name = fit._sample.unscaled, statistic.replace("_", " ")
         influence = pad(len(distinct) * gaps, len(design.values))
-        linear = ask(design, "_from_influence", estimates[0] - estimates[1], influence)
+        linear = _from_influence(design, estimates[0] - estimates[1], influence)
         notes: tuple[str, ...] = ()
         if len(distinct) == len(labels):
             notes = (warn("The two share no subject's label, and are taken as independent."),)
         by_ratio = self.scale == "ratio" and statistic in ("bias", "limits")
         name = f"{'ratio of' if by_ratio else 'difference in'} the {name}"
-        found = fit._estimate(linear, name, level, notes=notes, student=True)
+        estimate = fit._sample.estimate(linear, name, options, notes=notes, student=True)
         if statistic == "limits":
-            found = Coefficients(**vars(found), names=_LIMITS, _noun="limit")
-        return transformed_back(found, "log") if by_ratio else found
+            estimate = Coefficients(**vars(estimate), names=_LIMITS, _noun="limit")
+        return transformed_back(estimate, "log") if by_ratio else estimate
 
     def plot(
         self,
@@ -287,9 +295,9 @@ class Agreement(Result):
         """By subject and method, the sum of squares and its degrees. Also which are replicated."""
         readings = self._readings
         groups, count = 2 * readings.subjects + readings.is_second, 2 * len(readings.labels)
-        squares, freedoms = scatter(readings.values, groups, count, self.scale)
-        squares, freedoms = squares.reshape(-1, 2), freedoms.reshape(-1, 2)
-        return squares, freedoms, (freedoms > 0).sum(axis=0) > 1
+        squares, dfs = scatter(readings.values, groups, count, self.scale)
+        squares, dfs = squares.reshape(-1, 2), dfs.reshape(-1, 2)
+        return squares, dfs, (dfs > 0).sum(axis=0) > 1
 
     def _linear(
         self, statistic: str, argument: Any, calibrated: bool = False
@@ -297,27 +305,27 @@ class Agreement(Result):
         """A statistic on the working scale, and the fit whose rows its influences are of."""
         of_deviations = statistic in ("coverage_probability", "total_deviation")
         fit = self._deviations if of_deviations else self.differences
-        design = fit._unscaled
+        design = fit._sample.unscaled
         if statistic == "coverage_probability":
-            found = _coverage(design, self._checked_distance(argument))
+            linear = _coverage(design, self._checked_distance(argument))
         elif statistic == "total_deviation":
             content = _inputs.fraction(0.9 if argument is None else argument, "content")
-            found = _deviation(design, content)
+            linear = _deviation(design, content)
         elif statistic == "limits":
             share = _inputs.fraction(0.95 if argument is None else argument, "share")
-            found = _limits(design, share, calibrated)
+            linear = _limits(design, share, calibrated)
         elif argument is not None:
             raise InputError(f"The {statistic} takes no argument.")
         elif statistic == "bias":
-            found = ask(design, "_mean")
+            linear = _mean(design)
         else:
             pairs = np.log(self._pairs) if self.scale == "ratio" else self._pairs
             if not np.ptp(pairs, axis=1).all():
                 raise InputError("A method's readings are all equal, so there is no concordance.")
             pairs = pairs / power_of_two_scale(pairs)
             first, second = (pad(column, len(design.values), None) for column in pairs)
-            found = _concordance(design._replace(values=first), second)
-        return fit, to_numpy(found)
+            linear = _concordance(design._replace(values=first), second)
+        return fit, to_numpy(linear)
 
     def _require_same_subjects(self, other: "Agreement", places: NDArray) -> None:
         """Rows' numbers name the same subjects only if a method has the same readings in both."""
@@ -344,12 +352,12 @@ class Agreement(Result):
             )
         return _inputs.real(within, "within", 0)
 
-    def _on_the_scale(self, found: Estimate, name: str) -> Any:
-        found = self._noted(found, name)
-        return transformed_back(found, "log") if self.scale == "ratio" else found
+    def _on_the_scale(self, estimate: Estimate, name: str) -> Any:
+        estimate = self._noted(estimate, name)
+        return transformed_back(estimate, "log") if self.scale == "ratio" else estimate
 
-    def _noted(self, found: Estimate, name: str) -> Estimate:
-        return replace(found, name=name, notes=tuple(dict.fromkeys(self.notes + found.notes)))
+    def _noted(self, estimate: Estimate, name: str) -> Estimate:
+        return replace(estimate, name=name, notes=tuple(dict.fromkeys(self.notes + estimate.notes)))
 
     def _summary(self) -> Summary:
         second, fit = self._readings.is_second, self.differences

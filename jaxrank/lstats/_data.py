@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
+from jaxrank._engine.sample import Sample
 from jaxrank._errors import InputError
 from jaxrank._inputs.sampling import checked_weights, lonely_strata, of_clusters
 from jaxrank._spelling import argument
@@ -24,6 +25,24 @@ class Measurements(NamedTuple):
     notes: tuple[str, ...]
     covariates: _inputs.Covariates | None
     strata: NDArray | None  # of each subject
+
+
+class Weighted(NamedTuple):
+    """A fit's measurements, for what is computed outside the engine."""
+
+    values: NDArray
+    subjects: NDArray
+    weights: NDArray
+    counts: NDArray
+    notes: tuple[str, ...]
+    variable: str
+    weighting: str
+    sample: Sample
+
+    @property
+    def is_exchangeable(self) -> bool:
+        """Whether the subjects are a simple random sample, whose variances are pooled."""
+        return bool(getattr(self.sample.design, "pooled", False) == 1)
 
 
 def read(

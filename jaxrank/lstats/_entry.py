@@ -8,7 +8,6 @@ from jaxrank._inputs.sampling import Sampling
 from jaxrank._runtime import eager
 from jaxrank.lstats import _data, _kernels
 from jaxrank.lstats._fit import RepeatedFit
-from jaxrank.lstats._stratified import StratifiedFit
 
 
 @eager("jr.core.lstats.repeated")
@@ -60,27 +59,25 @@ def fit(
     """
     rows = _data.read(values, subjects, weights, covariates, strata, data, nan_policy)
     variable = values if isinstance(values, str) else getattr(values, "name", None)
-    found = fit_of(rows, variable if isinstance(variable, str) and variable else "Measurement")
-    return found._rehearsed(len(rows.values), "pointwise") if rows.strata is None else found
+    fitted = fit_of(rows, variable if isinstance(variable, str) and variable else "Measurement")
+    if rows.strata is not None:
+        return fitted
+    return fitted._precompiled(len(rows.values), RepeatedFit.pointwise)
 
 
 def fit_of(rows: _data.Measurements, variable: str) -> RepeatedFit:
-    sample, unit = _kernels.padded_sample(rows)
-    fields: dict[str, Any] = dict(
+    sample = _kernels.padded_sample(rows)
+    weights = np.asarray(sample.weights)[: len(rows.values)]
+    return RepeatedFit(
         values=rows.values,
         subjects=rows.subjects,
-        weights=np.asarray(sample.weights)[: len(rows.values)],
+        weights=weights,
         labels=rows.labels,
         counts=np.asarray(sample.counts)[: len(rows.labels)].astype(int),
         weighting=rows.weights if isinstance(rows.weights, str) else "user",
         notes=rows.notes,
         _variable=variable,
-        _sample=sample,
-        _unit=unit,
+        _repeated=sample,
         _covariates=rows.covariates,
-    )
-    if rows.strata is None:
-        return RepeatedFit(**fields)
-    return StratifiedFit(
-        **fields, _sampling=Sampling(fields["weights"], rows.subjects, rows.strata)
+        _sampling=None if rows.strata is None else Sampling(weights, rows.subjects, rows.strata),
     )

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.base import near_one, rescaled
+from jaxrank._engine.scaling import normalized, rescaled
 from jaxrank._errors import InputError
 from jaxrank._results import Estimate, Result, Summary, ToleranceInterval, quantile_name
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank.core import lstats as core
 from jaxrank.lstats import _kernels
-from jaxrank.lstats._distribution import Distribution
+from jaxrank.lstats._data import Weighted
 from jaxrank.lstats._pictures import normal_quantiles
 from jaxrank.lstats._scales import scatter
 
@@ -52,15 +52,15 @@ class NormalModel(Result):
 
     @eager("jr.core.lstats.normal_quantile")
     def quantile(self, probability: ArrayLike, *, level: float = 0.95) -> Estimate:
-        """Quantiles of the fitted normal law, with Wald's intervals."""
+        """Quantiles of the fitted normal distribution, with Wald's intervals."""
         probability = _inputs.fractions(probability, "probability")
         level = _inputs.confidence_level(level)
         fields: list[Any] = [self.mean, self.between, self.within, self.covariance]
         fit = core.NormalFit(*map(np.asarray, fields))  # type: ignore[arg-type]
-        found = _kernels.at_points(lambda p: _normal_quantile(fit, p, level), probability)
+        quantiles = _kernels.at_points(lambda p: _normal_quantile(fit, p, level), probability)
         name = quantile_name(probability)
         return Estimate(
-            **found._asdict(), level=level, method="normal", name=name, notes=self.notes
+            **quantiles._asdict(), level=level, method="normal", name=name, notes=self.notes
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -82,40 +82,40 @@ class NormalModel(Result):
         return Summary("Normal random effects, by maximum likelihood", header, rows, self.notes)
 
 
-def normal_model(fit: Distribution) -> NormalModel:
+def normal_model(fit: Weighted) -> NormalModel:
     _require_replicates(fit)
-    sample, unit = near_one(fit._sample)
-    found, unit = to_numpy(_normal_mle(sample)), unit * fit._unit
-    if np.isnan(found.mean):
+    sample, scale = normalized(fit.sample.design)
+    mle, scale = to_numpy(_normal_mle(sample)), scale * float(fit.sample.scale)
+    if np.isnan(mle.mean):
         raise InputError("No subject's measurements vary, so the normal model has no maximum.")
-    units = np.array([1, unit, unit])
-    offsets = fit.values - found.mean * unit
-    effects = np.bincount(fit.subjects, offsets) * found.between
-    effects /= fit.counts * found.between + found.within
+    scales = np.array([1, scale, scale])
+    offsets = fit.values - mle.mean * scale
+    effects = np.bincount(fit.subjects, offsets) * mle.between
+    effects /= fit.counts * mle.between + mle.within
     return NormalModel(
         effects=effects,
         residuals=offsets - effects[fit.subjects],
-        mean=float(found.mean * unit),
-        between=float(rescaled(found.between, (unit, unit), "variance")),
-        within=float(rescaled(found.within, (unit, unit), "variance")),
-        covariance=rescaled(found.covariance, (unit, unit, units, units[:, None]), "covariance"),
+        mean=float(mle.mean * scale),
+        between=float(rescaled(mle.between, (scale, scale), "variance")),
+        within=float(rescaled(mle.within, (scale, scale), "variance")),
+        covariance=rescaled(mle.covariance, (scale, scale, scales, scales[:, None]), "covariance"),
         notes=(*fit.notes, _NORMAL),
     )
 
 
-def mee_interval(fit: Distribution, content: float, level: float, side: str) -> ToleranceInterval:
+def mee_interval(fit: Weighted, content: float, level: float, side: str) -> ToleranceInterval:
     """Mee's (1984). With unequal counts, it takes the subjects' means and the harmonic count."""
     from scipy import stats
 
     _require_replicates(fit)
-    unit = np.abs(fit.values).max() or 1.0
-    values, subjects, count = fit.values / unit, fit.n_subjects, 1 / np.mean(1 / fit.counts)
+    scale = np.abs(fit.values).max() or 1.0
+    values, subjects, count = fit.values / scale, len(fit.counts), 1 / np.mean(1 / fit.counts)
     means = np.bincount(fit.subjects, values) / fit.counts
     squares, errors = (part.sum() for part in scatter(values, fit.subjects, subjects, "difference"))
     of_means, of_errors = means.var(ddof=1), squares / errors * (1 - 1 / count)
     spread = np.sqrt(of_means + of_errors)
     if spread == 0:
-        raise InputError("All the values are equal, so no normal law fits them.")
+        raise InputError("All the values are equal, so no normal distribution fits them.")
     # The means' share of the variance, at an upper limit for the variance between subjects.
     raised = of_means * stats.f.ppf(_RATIO_CONFIDENCE, errors, subjects - 1)
     share = max(raised / (raised + of_errors), 1 / count)
@@ -125,7 +125,7 @@ def mee_interval(fit: Distribution, content: float, level: float, side: str) -> 
         factor = np.sqrt(freedom * ratio)
     else:
         factor = stats.nct.ppf(level, freedom, stats.norm.ppf(content) * size**0.5) / size**0.5
-    low, high = unit * (means.mean() + np.array([-1, 1]) * factor * spread)
+    low, high = scale * (means.mean() + np.array([-1, 1]) * factor * spread)
     tail = float(stats.norm.cdf(-factor))
     return ToleranceInterval(
         low=-np.inf if side == "upper" else float(low),
@@ -141,15 +141,11 @@ def mee_interval(fit: Distribution, content: float, level: float, side: str) -> 
     )
 
 
-def _require_replicates(fit: Distribution) -> None:
-    if (
-        fit.weighting == "user"
-        or not isinstance(fit._scaled[0], core.Sample)
-        or not fit._sample.pooled
-    ):
+def _require_replicates(fit: Weighted) -> None:
+    if fit.weighting == "user" or not fit.is_exchangeable:
         raise InputError(
             "The normal model needs a simple random sample of subjects with exchangeable "
             "measurements, and takes no weights or strata."
         )
-    if fit.n_measurements == fit.n_subjects:
+    if len(fit.values) == len(fit.counts):
         raise InputError("The normal model needs some subjects with two measurements or more.")

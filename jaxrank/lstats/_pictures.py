@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._results import Band, Coefficients, Estimate, ToleranceInterval, drawing
-from jaxrank.lstats._distribution import Distribution
+from jaxrank.lstats._data import Weighted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,7 +17,7 @@ _MOST_POINTS = 5000
 
 def measurements(
     ax: "Axes | None",
-    fit: Distribution,
+    fit: Weighted,
     band: Band,
     probabilities: NDArray,
     quantiles: Estimate,
@@ -37,13 +37,13 @@ def measurements(
         limits = [limit for limit in (tolerance.low, tolerance.high) if np.isfinite(limit)]
         label = f"Tolerance limits ({tolerance.content:g}, {tolerance.level:g})"
         ax.vlines(limits, 0, 1, color=drawing.GREEN, ls="--", lw=1.4, label=label)
-    drawing.finish_distribution(ax, fit._variable)
+    drawing.finish_distribution(ax, fit.variable)
     # A backing, since a tolerance limit runs through every corner that the legend could take.
     ax.legend(fontsize="small", loc="lower right", edgecolor="none", framealpha=0.9)
     return ax
 
 
-def _subjects(ax: "Axes", fit: Distribution) -> None:
+def _subjects(ax: "Axes", fit: Weighted) -> None:
     totals = np.bincount(fit.subjects, fit.weights)
     order = np.argsort(np.bincount(fit.subjects, fit.weights * fit.values) / totals)
     heights = np.empty(len(order))

@@ -1,7 +1,5 @@
 """Tolerance intervals: choosing the method, and refusing too small a sample."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxrank import _inputs
@@ -11,14 +9,14 @@ from jaxrank._results import ToleranceInterval
 from jaxrank._spelling import argument, option
 from jaxrank.core.lstats._tolerance import METHODS
 from jaxrank.lstats import _kernels
-from jaxrank.lstats._distribution import Distribution
+from jaxrank.lstats._data import Weighted
 from jaxrank.lstats._normal import mee_interval
 
 _FEWEST_FOR_THE_PAPER = 500
 
 
 def tolerance_interval(
-    fit: Distribution, content: Any, level: Any, side: Any, method: Any, lower_share: Any
+    fit: Weighted, content: float, level: float, side: str, method: str, lower_share: float
 ) -> ToleranceInterval:
     """See `RepeatedFit.tolerance_interval`."""
     content, level, lower_share = tolerance_options(content, level, side, lower_share)
@@ -28,26 +26,27 @@ def tolerance_interval(
                 f"Mee's interval is symmetric, and takes no {argument('lower_share')}."
             )
         return mee_interval(fit, content, level, side)
-    independent = fit.n_subjects == fit.n_measurements and bool(fit._sample.pooled == 1)
+    subjects = len(fit.counts)
+    independent = subjects == len(fit.values) and fit.is_exchangeable
     if method == "wilks" and not independent:
         raise InputError(
             f"{option('method', 'wilks')} needs one measurement a subject, with equal weights. "
             "Use 'calibrated', which extends it to repeated measurements."
         )
     method = "wilks" if independent else method
-    found = _kernels.tolerance_interval(
-        fit._sample, content, level, side=side, method=method, lower_share=lower_share
+    limits = _kernels.tolerance_interval(
+        fit.sample.design, content, level, side=side, method=method, lower_share=lower_share
     )
-    low, high, below, above, size, needed = (float(entry) for entry in found)
+    low, high, below, above, size, needed = (float(entry) for entry in limits)
     if np.isnan(below):
         raise InputError(
-            f"{fit.n_subjects} subjects are too few for a tolerance interval with "
+            f"{subjects} subjects are too few for a tolerance interval with "
             f"{option('content', content)} and {option('level', level)}. "
             f"{'At least' if independent else 'About'} {needed:,.0f} subjects would do; or lower "
             "the content or the level."
         )
     notes = fit.notes
-    if method in ("logit", "plain") and fit.n_subjects < _FEWEST_FOR_THE_PAPER:
+    if method in ("logit", "plain") and subjects < _FEWEST_FOR_THE_PAPER:
         notes += (
             warn(
                 f"With fewer than {_FEWEST_FOR_THE_PAPER} subjects, the {method} tolerance "
@@ -56,10 +55,10 @@ def tolerance_interval(
             ),
         )
     # Would the subjects still do if each were worth only one measurement?
-    if not independent and (needed - 1) * size / fit.n_subjects > fit.n_subjects:
+    if not independent and (needed - 1) * size / subjects > subjects:
         notes += (
             warn(
-                f"{fit.n_subjects} subjects support this tolerance interval only because their "
+                f"{subjects} subjects support this tolerance interval only because their "
                 f"repeated measurements seem to be worth {size:.0f} independent ones. If they are "
                 "more alike than they seem, it covers less often than stated."
             ),
@@ -69,8 +68,8 @@ def tolerance_interval(
             warn("Both tolerance limits fall on one value: the method assumes continuous data."),
         )
     return ToleranceInterval(
-        low=low * fit._unit,
-        high=high * fit._unit,
+        low=low * float(fit.sample.scale),
+        high=high * float(fit.sample.scale),
         content=content,
         level=level,
         side=side,

@@ -1,20 +1,18 @@
 """The fit of categorical answers, and everything that can be asked of it."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.base import required_covariates
-from jaxrank._engine.comparable import ComparableFit
-from jaxrank._engine.surveyed import few_clusters, freedom_within, refuse_complex
+from jaxrank._engine.sample import few_clusters, refuse_survey, required_covariates
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Estimate, HypothesisTest, Summary, wald_estimate
+from jaxrank._results import Estimate, HypothesisTest, Result, Summary, wald_estimate
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank._spelling import option
-from jaxrank.core._calibration import METHODS
+from jaxrank.core._layout import df_within
 from jaxrank.core.rr import _categorical as core
 from jaxrank.rr._logistic import LogisticRegression, fit_regression
 from jaxrank.rr._mechanism import Mechanism
@@ -33,7 +31,7 @@ _lack_of_fit, _nuisance = compiled(core.lack_of_fit), compiled(core.nuisance)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class CategoricalFit(ComparableFit):
+class CategoricalFit(Result):
     """Answers of yes or no, or of a few categories, as `fit_categorical` returns them.
 
     Attributes
@@ -58,7 +56,7 @@ class CategoricalFit(ComparableFit):
     def prevalence(
         self, *, estimator: str = "unbiased", level: float = 0.95, method: str = "wilson"
     ) -> Estimate:
-        """The share with the trait, or of each of more than two categories, as ``found["a"]``.
+        """The share with the trait, or of each of more than two categories, as ``shares["a"]``.
 
         The interval stays within [0, 1], and ``.test(value)`` is the test that it inverts.
 
@@ -75,8 +73,8 @@ class CategoricalFit(ComparableFit):
         estimator = _inputs.choice(estimator, "estimator", core.ESTIMATORS)
         level = _inputs.confidence_level(level)
         method = _inputs.choice(method, "method", ("wilson", "exact"))
-        found, covariance, variance = to_numpy(_prevalences(self._responses, estimator, level))
-        if np.isnan(found.estimate).any():
+        result, covariance, variance = to_numpy(_prevalences(self._responses, estimator, level))
+        if np.isnan(result.estimate).any():
             raise InputError(
                 f"The likelihood's maximum was not found. Use {option('estimator', 'unbiased')}."
             )
@@ -87,15 +85,15 @@ class CategoricalFit(ComparableFit):
         if method == "exact":
             tests = list(map(self._binomial_test, categories))
             low, high = np.transpose([test.limits(level) for test in tests])
-            found = found._replace(low=low, high=high)
+            result = result._replace(low=low, high=high)
         shares = Prevalences(
-            **found._asdict(),
+            **result._asdict(),
             level=level,
             method=method,
             name="prevalence",
             covariance=covariance,
             names=tuple(map(str, self.mechanism.categories)),
-            notes=self._doubts() + self._remarks(found, variance.estimate, estimator),
+            notes=self._notes() + self._remarks(result, variance.estimate, estimator),
             _inverted=tuple(tests),
         )
         if len(categories) > 2:
@@ -108,17 +106,19 @@ class CategoricalFit(ComparableFit):
         """The chance u that a mechanism of two samples leaves unknown. It can leave [0, 1]."""
         if self.mechanism.slopes is None:
             raise InputError(f"{self.mechanism.name} has no unknown chance to estimate.")
-        found = wald_estimate(
+        result = wald_estimate(
             *to_numpy(_nuisance(self._responses)),
             level=_inputs.confidence_level(level),
             name=self.mechanism._unknown.removeprefix("the "),
-            degrees_of_freedom=self._design_freedom,
-            notes=self._doubts(),
+            degrees_of_freedom=self._degrees_of_freedom,
+            notes=self._notes(),
         )
-        if not abs(found.estimate - 0.5) > 0.5 + _ROUNDING:
-            return replace(found, low=np.clip(found.low, 0, 1), high=np.clip(found.high, 0, 1))
-        doubt = f"The {found.name}, {found.estimate:.4g}, is outside [0, 1]: see test_mechanism()."
-        return replace(found, notes=(*found.notes, warn(doubt)))
+        if not abs(result.estimate - 0.5) > 0.5 + _ROUNDING:
+            return replace(result, low=np.clip(result.low, 0, 1), high=np.clip(result.high, 0, 1))
+        reason = (
+            f"The {result.name}, {result.estimate:.4g}, is outside [0, 1]: see test_mechanism()."
+        )
+        return replace(result, notes=(*result.notes, warn(reason)))
 
     @eager("jr.core.rr.prevalence")
     def test_mechanism(self) -> HypothesisTest:
@@ -137,7 +137,7 @@ class CategoricalFit(ComparableFit):
         elif self._responses.layout is None:
             p_value = chdtrc(binding, statistic)
         else:
-            p_value = fdtrc(binding, self._design_freedom, statistic / binding)
+            p_value = fdtrc(binding, self._degrees_of_freedom, statistic / binding)
         # A single share of "yes" can err past only one end at a time.
         one_sided = statistic > 0 and self.mechanism.chances.shape == (2, 2)
         return HypothesisTest(
@@ -145,7 +145,7 @@ class CategoricalFit(ComparableFit):
             p_value=float(p_value / 2 if one_sided else p_value),
             null="the answers are possible under the mechanism",
             method="likelihood ratio" if self._responses.layout is None else "rao-scott",
-            notes=self._doubts(),
+            notes=self._notes(),
         )
 
     @eager("jr.core.rr.logistic_regression")
@@ -165,20 +165,20 @@ class CategoricalFit(ComparableFit):
                 "A logistic regression needs a trait that is held or not, but the mechanism has "
                 f"{len(self.mechanism.categories)} true categories."
             )
-        notes = self._doubts()
+        notes = self._notes()
         return fit_regression(self.mechanism, self._responses, covariates, level, method, notes)
 
     def plot(
         self, ax: "Axes | None" = None, *, estimator: str = "unbiased", level: float = 0.95
     ) -> "Axes":
         """Draw each prevalence with its interval, beside the share of such answers."""
-        found, mechanism = self.prevalence(estimator=estimator, level=level), self.mechanism
+        result, mechanism = self.prevalence(estimator=estimator, level=level), self.mechanism
         names, seen = list(mechanism.categories), self._table.sum(axis=0)
         shown = slice(1 if len(names) == 2 else 0, None)  # of two, the trait alone
         if mechanism._is_yes_or_no:
             names[1] = self._variable or "trait"
         comparable = mechanism.answers == mechanism.categories
-        return prevalences(ax, names[shown], found, seen[shown] if comparable else None)
+        return prevalences(ax, names[shown], result, seen[shown] if comparable else None)
 
     def to_frame(self) -> "pd.DataFrame":
         """Each sample's count of each answer, and its share as weighted."""
@@ -195,7 +195,7 @@ class CategoricalFit(ComparableFit):
 
     def _binomial_test(self, category: int) -> BinomialTest:
         if self._responses.layout is not None:
-            refuse_complex("An exact interval", "Use the default method.")
+            refuse_survey("An exact interval", "Use the default method.")
         chances = self.mechanism._device.chances[0]
         answer = (chances[:, category] - chances.mean(axis=1)).argmax()
         others = np.delete(chances[answer], category)
@@ -207,47 +207,38 @@ class CategoricalFit(ComparableFit):
         count = int(self._tally(self._responses.weights > 0)[0, answer])
         return BinomialTest(count, int(self.sizes[0]), others[0], chances[answer, category])
 
-    def _remarks(self, found: Any, linear: NDArray, estimator: str) -> tuple[str, ...]:
+    def _remarks(self, result: Any, linear: NDArray, estimator: str) -> tuple[str, ...]:
         """What to say if the answers lie outside what the mechanism is expected to give."""
         notes: tuple[str, ...] = ()
-        if (found.std_error == 0).any():
+        if (result.std_error == 0).any():
             notes += ("A standard error is 0, as the answers do not vary. The interval holds.",)
         inside = np.abs(linear - 0.5).max() <= 0.5 + _ROUNDING
         if inside and self.mechanism.chances.shape == (len(linear),) * 2:
             return notes
         if (p_value := self.test_mechanism().p_value) < _CONTRADICTED:
-            doubt = (
+            reason = (
                 f"The answers contradict the mechanism (p = {p_value:.2g}). Check its "
                 "probabilities and the coding; respondents may not have followed the instructions."
             )
-            notes += (warn(doubt),)
+            notes += (warn(reason),)
         if inside:
             return notes
         if estimator == "mle":
             return (*notes, "The likelihood is greatest at a prevalence of 0 or 1.")
         worst = linear[1] if len(linear) == 2 else linear[np.abs(linear - 0.5).argmax()]
-        doubt = (
+        reason = (
             f"An unbiased prevalence, {worst:.4g}, is outside [0, 1], as sampling noise can make "
             f"it. Its own interval stays within, and so does {option('estimator', 'mle')}."
         )
-        return (*notes, warn(doubt))
+        return (*notes, warn(reason))
 
-    def _doubts(self) -> tuple[str, ...]:
+    def _notes(self) -> tuple[str, ...]:
         return self.notes + few_clusters(self._responses.layout)
 
     @property
-    def _design_freedom(self) -> float:
+    def _degrees_of_freedom(self) -> float:
         layout = self._responses.layout
-        return freedom_within(self.sizes if layout is None else layout.sizes)
-
-    def _under(self, method: Any, seed: Any = 0) -> Self:
-        """Limits for a share need no calibration."""
-        _inputs.choice("wald" if method is None else method, "method", METHODS)
-        return self
-
-    def _named(self, statistic: str, *arguments: Any) -> Estimate:
-        share = statistic in ("mean", "proportion")
-        return super()._named("prevalence" if share else statistic, *arguments)
+        return float(df_within(self.sizes if layout is None else layout.sizes))
 
     def _summary(self) -> Summary:
         counts, table = self._tally(self._responses.weights > 0), self._table

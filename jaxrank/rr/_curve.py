@@ -1,6 +1,6 @@
 """One question's distribution function at the points where it can jump, and its limits."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Band, even_band
+from jaxrank._results import Band, even_band, pointwise_band
 from jaxrank._runtime import compiled, pad, padded_size
 from jaxrank._spelling import option
 from jaxrank.core import rr as core
 from jaxrank.core._design import SIDES
 from jaxrank.core._weighted import monotone
 from jaxrank.core.rr import _curves
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SMALLEST_PADDED = 256  # so that two samples of up to 128 answers each share their programs
 BAND_METHODS = ("finite", "limit", "asymptotic")
@@ -36,7 +39,7 @@ def padded(rows: NDArray, fill: float | None = None) -> NDArray:
 
 
 class Curve(NamedTuple):
-    """``below`` has each source's share at or below each x. ``error`` is that of a known law."""
+    """``below`` has each source's share at or below each x. ``error`` is a known source's."""
 
     x: NDArray
     below: NDArray
@@ -53,34 +56,33 @@ class Curve(NamedTuple):
         raw, monotone = (np.asarray(h)[: len(x)] for h in _heights(padded(below), coefficients))
         return cls(x, below, coefficients, sizes, raw, monotone, error)
 
-    def pointwise(self, level: Any, method: Any, kind: type[Band]) -> Band:
+    def pointwise(self, level: float, method: str, kind: type[Band]) -> Band:
         level = _inputs.confidence_level(level)
         method = _inputs.choice(method, "method", ("wilson", "wald"))
         below = np.vstack([np.zeros_like(self.sizes), self.below])
         limits = _limits(padded(below), self.coefficients, self.sizes, level, method=method)
         low, high = (np.asarray(limit)[: len(below)] for limit in limits)
-        notes = ["The estimate is the raw curve, cut to [0, 1]."]
+        notes: tuple[str, ...] = ("The estimate is the raw curve, cut to [0, 1].",)
         if method == "wald":
-            notes.append("Where the Wald variance is 0, the limits are Wilson's.")
-        return kind(
-            x=self.x,
-            estimate=np.clip(self.raw, 0, 1),
-            low=low[1:],
-            high=high[1:],
-            level=level,
-            method=method,
-            notes=tuple(notes),
-            _before=(0.0, float(high[0])),
-        )
+            notes += ("Where the Wald variance is 0, the limits are Wilson's.",)
+        centre = np.clip(self.raw, 0, 1)
+        return pointwise_band(self.x, centre, np.r_[0, low[1:]], high, level, method, notes, kind)
 
-    def distance_law(self, side: str) -> Any:
+    def frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame({"x": self.x, "raw": self.raw, "monotone": self.monotone}, copy=True)
+
+    def distance_distribution(self, side: str) -> Any:
         """Sen's Theorem 4.2, moved by the error in a known distribution's points."""
         from scipy.stats import kstwobign, rayleigh
 
-        law, scale = (kstwobign, 1) if side == "two-sided" else (rayleigh, 0.5)
-        return law(loc=self.error, scale=scale * (self.coefficients**2 / self.sizes).sum() ** 0.5)
+        family, scale = (kstwobign, 1) if side == "two-sided" else (rayleigh, 0.5)
+        return family(
+            loc=self.error, scale=scale * (self.coefficients**2 / self.sizes).sum() ** 0.5
+        )
 
-    def band(self, level: Any, method: Any, side: Any, kind: type[Band]) -> Band:
+    def band(self, level: float, method: str, side: str, kind: type[Band]) -> Band:
         level = _inputs.confidence_level(level)
         method = _inputs.choice(method, "method", BAND_METHODS)
         if _inputs.choice(side, "side", SIDES) == "two-sided":
@@ -88,7 +90,7 @@ class Curve(NamedTuple):
                 float(_half_width(self.coefficients, self.sizes, level, method=method)) + self.error
             )
         elif method == "asymptotic":
-            width = float(self.distance_law(side).ppf(level))
+            width = float(self.distance_distribution(side).ppf(level))
         else:
             raise InputError(
                 f"{option('side', side)} needs {option('method', 'asymptotic')}: the others are "

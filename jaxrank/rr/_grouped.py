@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
-from jaxrank._results import Band, drawing, step_values
+from jaxrank._results import Band, Result, Summary, drawing, step_values
 from jaxrank._runtime import eager
-from jaxrank.rr._base import CurveFit
+from jaxrank.rr import _scheme as schemes
 from jaxrank.rr._curve import Curve
 from jaxrank.rr._known import checked_shares
 from jaxrank.rr._pairing import Chances
 from jaxrank.rr._pictures import at_boundaries
-from jaxrank.rr._scheme import checked_probabilities, checked_scheme
+from jaxrank.rr._scheme import Scheme, checked_probabilities, checked_scheme
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 
@@ -37,15 +38,37 @@ class _GroupedBand(Band):
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class GroupedFit(CurveFit):
+class GroupedFit(Result):
     """One question's distribution function at the class boundaries. `fit_grouped` makes it."""
 
-    _tallied: Curve
-    _band_type = _GroupedBand
+    _scheme: Scheme
+    _curve: Curve
+
+    question = schemes.QUESTION
+    probabilities = schemes.PROBABILITIES
+    labels = schemes.LABELS
+    sizes = schemes.SIZES
+    coefficients = schemes.COEFFICIENTS
+    variance_inflation = schemes.INFLATION
 
     @property
-    def _curve(self) -> Curve:
-        return self._tallied
+    def notes(self) -> tuple[str, ...]:
+        """Warnings about the design."""
+        return self._scheme.notes
+
+    @eager("jr.core.rr.pointwise")
+    def pointwise(self, level: float = 0.95, *, method: str = "wilson") -> Band:
+        """Intervals for F at each boundary, as in `ResponseFit.pointwise`."""
+        return self._curve.pointwise(level, method, _GroupedBand)
+
+    @eager("jr.core.rr.half_width")
+    def band(self, level: float = 0.95, *, method: str = "finite", side: str = "two-sided") -> Band:
+        """A band that holds all of F at once, as in `ResponseFit.band`."""
+        return self._curve.band(level, method, side, _GroupedBand)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The raw and the monotone estimate at each boundary."""
+        return self._curve.frame()
 
     def cdf(self, x: ArrayLike, *, monotone: bool = True) -> NDArray:
         """The estimate of F at class boundaries: monotone by Sen's (4.20), or raw by (4.1)."""
@@ -64,6 +87,9 @@ class GroupedFit(CurveFit):
     ) -> "Axes":
         """Draw both estimates at the boundaries, with the `band`."""
         return at_boundaries(self.band(level=level, method=method), self._curve.raw, ax)
+
+    def _summary(self) -> Summary:
+        return self._scheme.summary(self.notes)
 
 
 @eager("jr.core.rr.pool")
@@ -133,7 +159,7 @@ def fit_grouped(
     scheme = checked_scheme(matrix, sizes, order, question)
     running = table.cumsum(axis=1).T
     curve = Curve.of(cuts, running[:-1] / running[-1], scheme.coefficients, scheme.source_sizes)
-    return GroupedFit(_scheme=scheme, _tallied=curve)
+    return GroupedFit(_scheme=scheme, _curve=curve)
 
 
 def _checked_counts(counts: ArrayLike, samples: int) -> NDArray:

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.regression import few_units, measured_from, refuse_collinear
-from jaxrank._engine.surveyed import freedom_within, refuse_complex
+from jaxrank._engine.equations import few_units, measured_from, refuse_collinear
+from jaxrank._engine.sample import refuse_survey
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Coefficients, Estimate, HypothesisTest, wald_estimate
 from jaxrank._runtime import compiled, eager, padded_size, to_numpy
 from jaxrank._spelling import option
+from jaxrank.core._layout import df_within
 from jaxrank.core.rr._categorical import Responses
 from jaxrank.core.rr._logistic import fit_logistic, mean_log_odds
 from jaxrank.rr._curve import SMALLEST_PADDED
@@ -140,7 +141,7 @@ class LogisticRegression(Coefficients):
 
     def _likelihood_ratio(self, tested: NDArray) -> float:
         if self._responses.layout is not None:
-            refuse_complex("A likelihood-ratio test", f"Use {option('method', 'wald')}.")
+            refuse_survey("A likelihood-ratio test", f"Use {option('method', 'wald')}.")
         # A smaller model that has no maximum still has a height that its search comes up to.
         columns = _columns(self._covariates.matrix)
         smaller = _fit(self._responses, columns, ~tested, False).log_likelihood
@@ -161,7 +162,7 @@ def fit_regression(
         usual if method is None else method, "method", ("information", "sandwich")
     )
     if method == "information" and layout is not None:
-        refuse_complex(option("method", "information"), "Use the default, 'sandwich'.")
+        refuse_survey(option("method", "information"), "Use the default, 'sandwich'.")
     matrix, names = covariates.matrix, ("intercept", *covariates.names)
     if len(matrix) <= (count := len(names)):
         raise InputError(f"{len(matrix)} answers are too few for {count} coefficients.")
@@ -181,7 +182,7 @@ def fit_regression(
     if found.uncertainty > _MOST_UNCERTAIN:
         notes += (warn(_NEAR_SEPARATION),)
     errors = np.sqrt(covariance.diagonal().clip(0))
-    freedom = np.inf if layout is None else freedom_within(layout.sizes)
+    freedom = np.inf if layout is None else df_within(layout.sizes)
     of_wald = partial(wald_estimate, level=level, method=method, degrees_of_freedom=freedom)
     nuisance = None
     if mechanism.slopes is not None and errors[-1] == 0:

@@ -7,10 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._results import Coefficients, Estimate, HypothesisTest, normal_tails, tailed_test
+from jaxrank._results import (
+    Coefficients,
+    Estimate,
+    HypothesisTest,
+    inverted_z,
+    normal_tails,
+    tailed_test,
+)
 from jaxrank.core.rr._categorical import ScoreVariance
 
-_DEVIATIONS = 1e-12, 1e4  # between which the statistic is sought
+_Z_RANGE = 1e-12, 1e4  # between which the statistic is sought
 
 
 class ScoreTest(NamedTuple):
@@ -18,21 +25,13 @@ class ScoreTest(NamedTuple):
 
     def tails(self, value: float) -> tuple[float, float, float]:
         """The statistic, and the p-values against a lower and a higher prevalence."""
-        from scipy.optimize import brentq
-
         gap = float(np.clip(self.variance.estimate, 0, 1) - value)
 
-        def excess(z: float) -> float:
+        def shortfall(z: float) -> float:
             below, above = self.variance.reaches(z)
-            return float(above if gap < 0 else below) - abs(gap)
+            return abs(gap) - float(above if gap < 0 else below)
 
-        least, most = _DEVIATIONS
-        if excess(least) >= 0:
-            z = 0.0
-        elif excess(most) < 0:
-            z = np.inf
-        else:
-            z = brentq(excess, least, most)
+        z = inverted_z(shortfall, *_Z_RANGE)
         z = float(np.copysign(z, gap)) if abs(gap) > 1e-12 else 0.0
         return z, *normal_tails(z)
 
@@ -42,15 +41,15 @@ class BinomialTest(NamedTuple):
 
     count: int  # type: ignore[assignment]
     size: int
-    without: float  # that answer's chance outside the category
+    without: float  # that answer's probability outside the category
     held: float  # and within it
 
     def tails(self, value: float) -> tuple[float, float, float]:
         from scipy.stats import binom
 
-        law = binom(self.size, self.without + value * (self.held - self.without))
+        counts = binom(self.size, self.without + value * (self.held - self.without))
         raised, lowered = self._inside
-        return float(self.count), law.cdf(raised), law.sf(lowered - 1)
+        return float(self.count), counts.cdf(raised), counts.sf(lowered - 1)
 
     def limits(self, level: float) -> NDArray:
         """Clopper and Pearson's, carried over to the prevalence."""

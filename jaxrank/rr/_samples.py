@@ -15,7 +15,6 @@ from jaxrank.rr._known import checked_known
 from jaxrank.rr._pairing import Chances
 from jaxrank.rr._parts import in_one_column, one_by_one, with_weight
 from jaxrank.rr._scheme import checked_probabilities, checked_scheme
-from jaxrank.rr._surveyed import SurveyedResponses
 
 _MOST_COLUMNS = 100
 _FEWEST_MIRRORED = 20  # fewer answers could be so by chance
@@ -93,47 +92,51 @@ def fit(
         given = _labelled(samples, len(matrix), chances)
         given, known = _with_matched_columns(given, known, data)
         columns = next(filter(None, map(_columns_of, given.values())), None)
-        found, table, sampling, notes = one_by_one(
+        parts, table, sampling, notes = one_by_one(
             given, covariates, survey, data, nan_policy, _side_by_side(samples)
         )
     else:
         samples = _inputs.column(samples, "samples", data)
         if (columns := _columns_of(samples)) and _columns_of(known):
             known = _inputs.aligned(known, "known", columns, "the answers have")
-        found, table, sampling, notes = in_one_column(
+        parts, table, sampling, notes = in_one_column(
             samples, sample, covariates, survey, data, nan_policy
         )
-    if len(found) != len(matrix):
+    if len(parts) != len(matrix):
         raise InputError(
-            f"There are {len(found)} sample(s) ({listed(list(found))}), but "
+            f"There are {len(parts)} sample(s) ({listed(list(parts))}), but "
             f"{argument('probabilities')} describes {len(matrix)}. Give one entry for each sample."
         )
-    labels = chances.order(list(found))
-    law = None if known is None else checked_known(known)
+    labels = chances.order(list(parts))
+    distribution = None if known is None else checked_known(known)
     if "weights" in sampling.cells:
-        found = {label: with_weight(part, sampling, label) for label, part in found.items()}
-    answers = [found[label].answers for label in labels]
-    shape = _common_shape(answers if law is None else [*answers, law.values])
-    if law is not None:
-        values = law.values.reshape(-1, *shape)
+        parts = {label: with_weight(part, sampling, label) for label, part in parts.items()}
+    answers = [parts[label].answers for label in labels]
+    shape = _common_shape(answers if distribution is None else [*answers, distribution.values])
+    if distribution is not None:
+        values = distribution.values.reshape(-1, *shape)
         if not shape:
             values = _inputs.points(values, among=np.unique(np.concatenate(answers, None)))
-        law, notes = law._replace(values=values), notes + law.notes
+        distribution, notes = distribution._replace(values=values), notes + distribution.notes
     sizes = np.array([len(part) for part in answers])
-    rows = np.concatenate([found[label].rows for label in labels])
-    advice = _of_yes_or_no(answers if law is None else [*answers, law.values], len(answers))
-    fields: dict[str, Any] = dict(
+    rows = np.concatenate([parts[label].rows for label in labels])
+    advice = _of_yes_or_no(
+        answers if distribution is None else [*answers, distribution.values], len(answers)
+    )
+    fitted = ResponseFit(
         _scheme=checked_scheme(matrix, sizes, labels, question),
         _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),
-        _known=law,
+        _known=distribution,
         _columns=None if columns is None else tuple(columns),
         _data_notes=notes + advice,
         _advice=advice,
         _covariates=table and table.encode(rows),
+        _sampling=sampling.encode(rows, np.repeat(np.arange(len(sizes)), sizes)),
+        _in_given_order=bool((np.diff(rows) > 0).all()),
     )
-    if design := sampling.encode(rows, np.repeat(np.arange(len(sizes)), sizes)):
-        return SurveyedResponses(**fields, _sampling=design)
-    return ResponseFit(**fields)._rehearsed(sizes.sum(), "band", "pointwise")
+    if fitted._sampling is not None:
+        return fitted
+    return fitted._precompiled(sizes.sum(), ResponseFit.band, ResponseFit.pointwise)
 
 
 def _of_yes_or_no(sources: list[NDArray], samples: int) -> tuple[str, ...]:
@@ -142,11 +145,11 @@ def _of_yes_or_no(sources: list[NDArray], samples: int) -> tuple[str, ...]:
         return ()
     first, second = sources[0], sources[samples - 1]
     if samples == 2 and len(first) > _FEWEST_MIRRORED and np.array_equal(first, 1 - second):
-        doubt = (
+        reason = (
             "The second sample is the first one turned round, so the two are not independent and "
             "the standard errors are wrong. For Warner's design, use jr.rr.fit_categorical."
         )
-        return (warn(doubt),)
+        return (warn(reason),)
     return (
         "For answers of yes or no, use jr.rr.fit_categorical with a mechanism such as "
         "jr.rr.warner(0.7). Here probabilities is the chance of the sensitive question against an "

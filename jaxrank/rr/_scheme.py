@@ -1,6 +1,7 @@
 """A checked design: who was asked what, and which question is to be recovered."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any, NamedTuple
 
 import jax
@@ -148,3 +149,20 @@ def checked_scheme(
     return Scheme(
         probabilities, sizes, tuple(labels), question, coefficients, float(inflation), tuple(notes)
     )
+
+
+def _of_scheme(name: str, doc: str) -> Any:
+    return property(lambda fit: copy(getattr(fit._scheme, name)), doc=doc)
+
+
+# The fits of individual and of grouped answers both have these.
+QUESTION = _of_scheme("question", "The question that is estimated, counted from 0.")
+PROBABILITIES = _of_scheme("probabilities", "The design, as a matrix of samples by questions.")
+LABELS = _of_scheme("labels", "The samples' labels, in the order of `probabilities`.")
+SIZES = _of_scheme("sizes", "The number of answers in each sample.")
+COEFFICIENTS = _of_scheme(
+    "coefficients", "The c of F = sum(c G), for each sample and then for a known distribution."
+)
+INFLATION = _of_scheme(
+    "inflation", "The variance relative to asking directly, if the questions had one distribution."
+)

@@ -1,22 +1,21 @@
 """Quantities that respondents report after scrambling them with random numbers."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._engine.base import near_one, safe_unit
-from jaxrank._engine.moments import Moments
-from jaxrank._engine.regression import Regression
-from jaxrank._engine.surveyed import few_clusters
+from jaxrank._engine import equations, statistics
+from jaxrank._engine.programs import degrees_of_freedom
+from jaxrank._engine.sample import IntervalOptions, Sample, Wording, few_clusters
 from jaxrank._errors import InputError
 from jaxrank._inputs.sampling import Sampling
-from jaxrank._results import Summary
+from jaxrank._results import Coefficients, Estimate, HypothesisTest, Result, Summary
 from jaxrank._runtime import compiled, eager, pad, to_numpy
 from jaxrank._spelling import argument, on_command_line
-from jaxrank.core._interval import Linearization
 from jaxrank.core.rr import _scrambled as core
 from jaxrank.core.rr._complex import ComplexSurvey
 from jaxrank.rr import _respondents
@@ -33,7 +32,7 @@ _unscramble, _true_variance = compiled(core.unscramble), compiled(core.true_vari
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class ScrambledFit(Moments, Regression):
+class ScrambledFit(Result):
     """Scrambled answers, as `fit_scrambled` returns them. Intervals are Student's.
 
     Attributes
@@ -48,9 +47,63 @@ class ScrambledFit(Moments, Regression):
     weights: NDArray
     notes: tuple[str, ...]
     _survey: ComplexSurvey
-    _unit: NDArray
+    _covariates: _inputs.Covariates | None
     _device: core.Scrambling
     _facts: tuple[tuple[str, str], ...]
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        """The covariates of `regression`, a category as indicators of its later levels."""
+        return self._covariates.names if self._covariates else ()
+
+    @eager("jr.core.mean")
+    def mean(self, *, level: float = 0.95, method: str | None = None, seed: int = 0) -> Estimate:
+        """The true values' mean. The options are as in `jaxrank.DistributionFit.mean`."""
+        return statistics.mean(self._sample, IntervalOptions.of(level, method, seed))
+
+    def test_mean(
+        self,
+        value: float,
+        *,
+        alternative: str = "two-sided",
+        method: str | None = None,
+        seed: int = 0,
+    ) -> HypothesisTest:
+        """The test that the mean is ``value``, by the ``method`` of `mean`."""
+        return self.mean(method=method, seed=seed).test(value, alternative=alternative)
+
+    @eager("jr.core.rr.scrambled_variance")
+    def variance(
+        self, *, level: float = 0.95, estimator: str = "u", method: str | None = None, seed: int = 0
+    ) -> Estimate:
+        """The true values' variance, which can be negative: plug-in ("v") or unbiased ("u")."""
+        estimator, sample = _inputs.choice(estimator, "estimator", ("u", "v")), self._sample
+        scales = np.array([1, sample.scale * sample.magnitude])
+        covariance = self._device.covariance / scales / scales[:, None]
+        design = sample.design._replace(values=sample.values / sample.magnitude)
+        linear = _true_variance(design, self._device._replace(covariance=covariance), estimator)
+        return statistics.variance(
+            sample, to_numpy(linear), IntervalOptions.of(level, method, seed)
+        )
+
+    @eager("jr.core.regression")
+    def regression(
+        self,
+        family: str = "linear",
+        *,
+        level: float = 0.95,
+        method: str | None = None,
+        seed: int = 0,
+    ) -> Coefficients:
+        """Of the true values on the covariates, as in `jaxrank.DistributionFit.regression`."""
+        return equations.regression(self._sample, family, IntervalOptions.of(level, method, seed))
+
+    @eager("jr.core.regression")
+    def adjusted_mean(
+        self, means: Any, *, level: float = 0.95, method: str | None = None, seed: int = 0
+    ) -> Estimate:
+        """The regression estimator, as in `jaxrank.DistributionFit.adjusted_mean`."""
+        return equations.adjusted_mean(self._sample, means, IntervalOptions.of(level, method, seed))
 
     def quantile(self, *_: Any, **__: Any) -> NoReturn:
         """Refused, with the reason."""
@@ -67,19 +120,20 @@ class ScrambledFit(Moments, Regression):
 
         return pd.DataFrame({"value": self.values, "weight": self.weights}, copy=True)
 
+    @cached_property
+    def _sample(self) -> Sample:
+        notes, layout = self.notes, self._survey.layout
+        return Sample.of(
+            self._survey,
+            len(self.values),
+            self._covariates,
+            wording=Wording(values="answers"),
+            notes=lambda: notes + few_clusters(layout),
+        )
+
     @property
-    def _scaled(self) -> tuple[ComplexSurvey, NDArray]:
-        return self._survey, self._unit
-
-    def _linear_variance(self, estimator: str) -> tuple[Linearization, NDArray]:
-        design, unit = near_one(self._survey)
-        unit, covariance = unit * self._unit, self._device.covariance
-        units = np.array([1, unit])
-        device = self._device._replace(covariance=covariance / units / units[:, None])
-        return to_numpy(_true_variance(design, device, estimator)), unit
-
-    def _doubts(self) -> tuple[str, ...]:
-        return self.notes + few_clusters(self._survey.layout)
+    def _degrees_of_freedom(self) -> float:
+        return float(degrees_of_freedom(self._survey))
 
     def _summary(self) -> Summary:
         return Summary("Scrambled answers", (), self._facts, self.notes)
@@ -106,10 +160,11 @@ def fit_scrambled(
     ----------
     answers : array_like or column name
     multiplier, addend : array_like, dict or SciPy distribution, optional
-        The laws of the random numbers, given as ``known`` is in `fit`. Only their means and
-        variances matter. A multiplier alone is Eichhorn and Hayre's design, and both are Saha's.
+        The distributions of the random numbers, given as ``known`` is in `fit`. Only their means
+        and variances matter. A multiplier alone is Eichhorn and Hayre's design, and both are
+        Saha's.
     truthful : float
-        The chance of being told to report y unscrambled, as in Bar-Lev's design.
+        The probability of being told to report y unscrambled, as in Bar-Lev's design.
     multiply_first : bool
         Whether the answer is y * multiplier + addend instead.
     covariates, weights, strata, clusters, data, nan_policy
@@ -151,9 +206,9 @@ def fit_scrambled(
     values = np.asarray(_unscramble(padded(rows.answers), device))
     if not np.isfinite(values).all():
         raise InputError("The unscrambled answers overflow float64: use larger units.")
-    unit, length = safe_unit(values), len(values)
+    length = len(values)
     parts: list[Any] = [
-        values / unit,
+        values,
         np.zeros(length, np.int32),
         pad(sampling.weights, length),
         np.ones(1),
@@ -173,7 +228,6 @@ def fit_scrambled(
         weights=sampling.weights,
         notes=rows.notes,
         _survey=ComplexSurvey(*parts),
-        _unit=unit,
         _device=device,
         _facts=tuple(fact for fact in facts.items() if fact[1]),
         _covariates=rows.covariates,
@@ -182,7 +236,7 @@ def fit_scrambled(
 
 def _formula(scaled: bool, shifted: bool, multiply_first: bool, truthful: float) -> str:
     if scaled and shifted:
-        found = "y * multiplier + addend" if multiply_first else "(y + addend) * multiplier"
+        formula = "y * multiplier + addend" if multiply_first else "(y + addend) * multiplier"
     else:
-        found = "y * multiplier" if scaled else "y + addend"
-    return f"{found}, or y itself with chance {truthful:.6g}" if truthful else found
+        formula = "y * multiplier" if scaled else "y + addend"
+    return f"{formula}, or y itself with chance {truthful:.6g}" if truthful else formula

@@ -1,12 +1,10 @@
 """Pointwise intervals and simultaneous bands of a fit."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import warn
-from jaxrank._results import Band, even_band
+from jaxrank._results import Band, even_band, pointwise_band
 from jaxrank._runtime import compiled, pad
 from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import effective_size, rising_bounds
@@ -24,7 +22,7 @@ _unranked_size = compiled(core.unranked_size)
 def exact_pointwise(ranked: RankedData, level: float, side: str) -> Band:
     view = ranked.only_view("Exact intervals")
     low, high = bounds_at(view.strata, np.r_[0, view.totals], level, side)
-    return _band(ranked, view.estimate("moment"), low, high, level, "exact", (PERFECT,))
+    return pointwise_band(ranked.x, view.estimate("moment"), low, high, level, "exact", (PERFECT,))
 
 
 def wald_pointwise(ranked: RankedData, level: float, variance: str) -> Band:
@@ -42,7 +40,7 @@ def wald_pointwise(ranked: RankedData, level: float, variance: str) -> Band:
     flat = np.r_[True, ~(spread > 0)]
     low[flat], high[flat] = bounds_at(view.strata, np.r_[0, view.totals][flat], level, "two-sided")
     filled = "Where the estimated variance is 0, as at both ends, the exact interval is given."
-    return _band(ranked, view.curve, low, high, level, "wald", (*notes, filled))
+    return pointwise_band(ranked.x, view.curve, low, high, level, "wald", (*notes, filled))
 
 
 def robust_limits(ranked: RankedData, level: float) -> tuple[NDArray, NDArray, NDArray]:
@@ -60,11 +58,11 @@ def robust_limits(ranked: RankedData, level: float) -> tuple[NDArray, NDArray, N
 
 
 def robust_pointwise(ranked: RankedData, level: float) -> Band:
-    return _band(ranked, *robust_limits(ranked, level), level, "robust", (ROBUST,))
+    return pointwise_band(ranked.x, *robust_limits(ranked, level), level, "robust", (ROBUST,))
 
 
 def perfect_band(
-    ranked: RankedData, level: float, method: str, replicates: Any, seed: Any, side: str
+    ranked: RankedData, level: float, method: str, replicates: int | None, seed: int, side: str
 ) -> Band:
     view = ranked.only_view("Bands under perfect ranking")
     recipe = _kolmogorov.choose_recipe(
@@ -88,24 +86,3 @@ def robust_reference(ranked: RankedData) -> tuple[NDArray, float]:
     ranked = ranked.for_any_ranking()
     sizes = [_unranked_size(view.strata.counts, curves=view.strata.curves) for view in ranked.views]
     return ranked.curve, min(map(float, sizes))
-
-
-def _band(
-    ranked: RankedData,
-    centre: NDArray,
-    low: NDArray,
-    high: NDArray,
-    level: float,
-    method: str,
-    notes: tuple[str, ...],
-) -> Band:
-    return Band(
-        x=ranked.x,
-        estimate=centre,
-        low=low[1:],
-        high=high[1:],
-        level=level,
-        method=method,
-        notes=notes,
-        _before=(float(low[0]), float(high[0])),
-    )

@@ -1,5 +1,6 @@
 """A checked, sorted sample with all its rankers, and what its design does and does not allow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._engine.base import safe_unit
+from jaxrank._engine.sample import Notes, Sample, Wording
 from jaxrank._errors import InputError
 from jaxrank._inputs import Covariates
 from jaxrank._runtime import pad, padded_size
@@ -31,6 +32,7 @@ class RankedData:
     estimator: str
     design: str
     covariates: Covariates | None = None  # in order of value
+    in_given_order: bool = False
     unit_by_unit: bool = False
 
     @classmethod
@@ -58,7 +60,7 @@ class RankedData:
             )
             for stratum in rows.strata
         )
-        return cls(x, views, estimator, design, covariates)
+        return cls(x, views, estimator, design, covariates, bool((np.diff(order) > 0).all()))
 
     @property
     def strata(self) -> Strata:
@@ -97,10 +99,6 @@ class RankedData:
         reweighted = self.estimator == "moment" and not self.strata.balanced
         return self.estimator == "npmle" or (self.design == "rss" and reweighted)
 
-    @property
-    def unit(self) -> float:
-        return float(safe_unit(self.x[[0, -1]]))
-
     def core_design(self, views: tuple[RankerView, ...] | None = None) -> RankedTable:
         """The design for the core, from tables that were filled block by block."""
         views = views or ((self.unranked,) if self.variance_rule == "unranked" else self.views)
@@ -114,7 +112,7 @@ class RankedData:
         strata = views[0].strata.padded if summed else views[0].strata
         tables = zip(*(view.tables(len(strata.counts)) for view in views), strict=True)
         below, *rest = map(np.stack, tables)
-        arrays: list[Any] = [pad(self.x / self.unit, fill=None), below, *rest, below[:, -1], units]
+        arrays: list[Any] = [pad(self.x, fill=None), below, *rest, below[:, -1], units]
         most = padded_size(strata.size) if strata.size <= MOST_CONVOLVED else None
         return RankedTable(*arrays, strata.curves, self.estimator, self.design == "jps", most)  # type: ignore[call-arg]
 
@@ -153,6 +151,32 @@ class RankedData:
             f"{purpose or option('method', 'robust')} needs an estimator that is consistent under "
             f"any ranking, and there is none when {cause}. If the ranks fell at random, pass "
             f"{option('design', 'jps')}."
+        )
+
+    def why_no_interval(self, influence: NDArray) -> str:
+        curve = influence[: len(self.x)]
+        outer_steps = np.diff(curve[:2], axis=0), np.diff(curve[-2:], axis=0)
+        weighs_tails = (np.abs(outer_steps) > 1e-12).any()
+        reason = self.bias() or (self.missing_tail() if weighs_tails else "")
+        return reason or ("One unit shows no variation." if self.strata.size == 1 else "")
+
+    def sample(self, notes: Callable[[], Notes], design: RankedTable | None = None) -> Sample:
+        """For the engine, by default with the `core_design`."""
+        wording = Wording(
+            wald=self.variance_rule.replace("unranked", "within ranks"),
+            limits="robust",
+            too_few=f"{self.strata.size} units are too few",
+            unbiased_needs="at least {degree} units" + " on every rank" * (self.design == "rss"),
+        )
+        return Sample.of(
+            design or self.core_design(),
+            len(self.x),
+            self.covariates,
+            in_given_order=self.in_given_order,
+            merges_ties=len(self.x) < self.strata.size,
+            wording=wording,
+            notes=notes,
+            why_no_interval=self.why_no_interval,
         )
 
     def bias(self) -> str:

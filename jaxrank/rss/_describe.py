@@ -1,14 +1,15 @@
 """A fit in words and pictures."""
 
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxrank._errors import warn
-from jaxrank._results import HypothesisTest, Summary
+from jaxrank._results import HypothesisTest, Summary, drawing
 from jaxrank._results.digits import plain
 from jaxrank._spelling import option
-from jaxrank.rss import _pictures as pictures
 from jaxrank.rss import _ranking
 from jaxrank.rss._data import RankedData
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHECK_REPLICATES, _CHECK_LEVEL = 1999, 0.01
+_MOST_POINTS = 2000
 
 
 def summary(ranked: RankedData, check: HypothesisTest | None, notes: tuple[str, ...]) -> Summary:
@@ -37,8 +39,8 @@ def summary(ranked: RankedData, check: HypothesisTest | None, notes: tuple[str, 
     ]
     robust = option("method", "robust")
     advice = f"Exact intervals and bands may be too narrow; those of {robust} are not."
-    doubts = (ranked.bias(), ranked.missing_tail(), contradiction(check, advice))
-    said = (assumption(ranked), *notes, *filter(None, doubts))
+    faults = (ranked.bias(), ranked.missing_tail(), contradiction(check, advice))
+    said = (assumption(ranked), *notes, *filter(None, faults))
     return Summary(title, (), rows, said)
 
 
@@ -48,12 +50,26 @@ def assumption(ranked: RankedData) -> str:
             "The rankers' estimates are averaged. Nothing assumes perfect ranking, only that the "
             "units were chosen at random."
         )
-    premise = (
+    assumed = (
         "that the rank probabilities are right" if ranked.strata.imprecise else "perfect ranking"
     )
     if ranked.leans_on_ranking:
-        premise += ", and so does the estimate itself"
-    return f"Exact intervals and bands assume {premise}. The robust method does not."
+        assumed += ", and so does the estimate itself"
+    return f"Exact intervals and bands assume {assumed}. The robust method does not."
+
+
+def assumptions(
+    ranked: RankedData, check: Callable[[], HypothesisTest | None], *more: str
+) -> tuple[str, ...]:
+    """What the estimate itself assumes, with a warning if the `ranking_check` rejects that."""
+    if not ranked.leans_on_ranking:
+        return more
+    assumed = (
+        f"The {ranked.estimator} estimator is consistent here only under perfect ranking. The "
+        "stratified one, which needs every rank, is so under any."
+    )
+    rejected = contradiction(check(), "The estimate may be biased: use the stratified estimator.")
+    return (assumed, *filter(None, [rejected]), *more)
 
 
 def plot_strata(ranked: RankedData, ax: "Axes | None") -> "Axes":
@@ -70,7 +86,44 @@ def plot_strata(ranked: RankedData, ax: "Axes | None") -> "Axes":
     curves = shares.T * strata.counts @ strata.lower_tails(grid)
     observed = (view.below()[: len(ranked.x)] @ shares).T
     names = [names[index] for index in occupied]
-    return pictures.strata(ax, names, ranked.curve, observed, grid, curves)
+    return _draw_strata(ax, names, ranked.curve, observed, grid, curves)
+
+
+def _draw_strata(
+    ax: "Axes | None",
+    names: Sequence[str],
+    estimate: NDArray,
+    observed: NDArray,
+    grid: NDArray,
+    curves: NDArray,
+) -> "Axes":
+    """A stratum is a row of ``observed``, along ``estimate``, and of ``curves``, on ``grid``."""
+    from matplotlib import colormaps
+
+    ax = drawing.axes(ax)
+    few = len(names) <= len(drawing.PALETTE)
+    colors = drawing.PALETTE if few else colormaps["viridis"](np.linspace(0, 0.9, len(names)))
+    shown = np.linspace(0, len(estimate) - 1, min(len(estimate), _MOST_POINTS)).astype(int)
+    for index, (name, seen, curve, color) in enumerate(
+        zip(names, observed, curves, colors, strict=False)
+    ):
+        ax.plot(grid, curve, color=color, lw=1, ls="--")
+        ax.plot(
+            np.r_[0, estimate[shown]],
+            np.r_[0, seen[shown]],
+            color=color,
+            lw=1.6,
+            marker="osD^vPX"[index % 7] if len(shown) <= 20 else "",
+            markersize=4,
+            label=name if few or index in (0, len(names) - 1) else None,
+        )
+    ax.plot([], [], color=drawing.GREY, lw=1, ls="--", label="Perfect ranking")
+    ax.set(
+        xlabel="Estimated share of the population at or below",
+        ylabel="Share of the stratum at or below",
+    )
+    ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+    return ax
 
 
 def ranking_check(ranked: RankedData) -> HypothesisTest | None:

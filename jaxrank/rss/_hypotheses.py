@@ -1,7 +1,6 @@
 """Exact and robust inference at one point, and the Kolmogorov test of a whole distribution."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from jaxrank.rss._data import RankedData
 
 _share_error = compiled(share_error, static=("robust",))
 _pointwise_variance = compiled(core.pointwise_variance, static=("variance",))
-_tail_chances = compiled(core.p_values)
+_p_values = compiled(core.p_values)
 
 
 def proportion(
@@ -66,17 +65,22 @@ def error_within_ranks(ranked: RankedData, x: float) -> float:
     )
 
 
-def tail_chances(ranked: RankedData, x: float, probability: float) -> tuple[float, float, float]:
+def exact_tails(ranked: RankedData, x: float, probability: float) -> tuple[float, float, float]:
     """The count at or below x, and the exact p-values against a lower and a higher F(x)."""
     view = ranked.views[0]
     total = float(np.r_[0, view.totals][np.searchsorted(ranked.x, x, "right")])
     padded = view.strata.padded
-    less, greater = _tail_chances(total, probability, padded.counts, curves=padded.curves)
+    less, greater = _p_values(total, probability, padded.counts, curves=padded.curves)
     return total, float(less), float(greater)
 
 
 def perfect_kolmogorov_test(
-    ranked: RankedData, cdf: Callable, method: str, replicates: Any, seed: Any, alternative: Any
+    ranked: RankedData,
+    cdf: Callable,
+    method: str,
+    replicates: int | None,
+    seed: int,
+    alternative: str,
 ) -> HypothesisTest:
     strata = ranked.only_view("Tests under perfect ranking").strata
     side = side_against(alternative)
@@ -93,7 +97,7 @@ def perfect_kolmogorov_test(
 
 
 def perfect_signed_rank(
-    ranked: RankedData, excess: float, value: float, alternative: Any
+    ranked: RankedData, excess: float, value: float, alternative: str
 ) -> HypothesisTest:
     """``excess`` is the share above ``value`` of all ordered pairs' means, less a half."""
     _inputs.choice(alternative, "alternative", ALTERNATIVES)

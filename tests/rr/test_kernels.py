@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import jaxrank as jr
-from jaxrank._engine import kernels
+from jaxrank._engine import tuples
 
 
 def half_square(x, y):
@@ -36,7 +36,7 @@ def test_sens_kendall_example_gives_tau():
 
 
 def test_batches_on_threads_add_up(monkeypatch):
-    monkeypatch.setattr(kernels, "_EVALUATIONS_A_BATCH", 7 * 128**2)
+    monkeypatch.setattr(tuples, "_EVALUATIONS_A_BATCH", 7 * 128**2)
     rng = np.random.default_rng(1)
     fit = jr.rr.fit([rng.normal(size=500), rng.normal(size=333)], probabilities=[0.7, 0.1])
     found = fit.u_statistic(half_square, symmetric=True)

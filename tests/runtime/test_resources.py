@@ -12,13 +12,13 @@ import jax
 import pytest
 
 from jaxrank._errors import warn
-from jaxrank._runtime import cache, compiler, in_parallel, map_blocks, memory, rehearsal, threads
+from jaxrank._runtime import cache, compiler, in_parallel, map_blocks, memory, precompiling, threads
 
 
 @pytest.fixture
 def two_threads(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 2)
-    monkeypatch.setattr(rehearsal, "thread_count", lambda: 2)
+    monkeypatch.setattr(precompiling, "thread_count", lambda: 2)
 
 
 def test_an_entry_is_made_once_and_a_failure_is_not_kept(two_threads):
@@ -67,7 +67,7 @@ def test_the_collector_is_left_as_it_was():
         gc.enable()
 
 
-def test_a_rehearsal_is_silent_happens_once_and_needs_the_disk(two_threads, monkeypatch, tmp_path):
+def test_precompiling_is_silent_happens_once_and_needs_the_disk(two_threads, monkeypatch, tmp_path):
     asked, done = [], threading.Event()
 
     def question():
@@ -75,12 +75,12 @@ def test_a_rehearsal_is_silent_happens_once_and_needs_the_disk(two_threads, monk
         done.set()
         raise ValueError
 
-    rehearsal.rehearse("without a disk", [question])
+    precompiling.precompile("without a disk", [question])
     monkeypatch.setenv("JAXRANK_CACHE_DIR", str(tmp_path))
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         for _ in range(2):
-            rehearsal.rehearse("with one", [question])
+            precompiling.precompile("with one", [question])
         assert done.wait(60)
         map_blocks(warn, ["heard"] * 8)
     assert (asked, [str(w.message) for w in heard]) == (["unheard"], ["heard"] * 8)

@@ -16,7 +16,7 @@ from jaxrank.core._weighted import (
     winsorized_mean,
 )
 from jaxrank.core.lstats._agreement import concordance, limits_of_agreement, total_deviation
-from jaxrank.core.lstats._design import Sample, functional, repeated
+from jaxrank.core.lstats._design import Sample, functional, repeated, stratified
 from jaxrank.core.lstats._indicators import indicator_correlation, optimal_weights
 from jaxrank.core.lstats._intervals import (
     QuantileInterval,
@@ -26,7 +26,6 @@ from jaxrank.core.lstats._intervals import (
 )
 from jaxrank.core.lstats._normal import NormalFit, normal_mle, normal_quantile
 from jaxrank.core.lstats._sample import covariance
-from jaxrank.core.lstats._stratified import stratified
 from jaxrank.core.lstats._tolerance import ToleranceLimits, tolerance_interval
 
 __all__ = [

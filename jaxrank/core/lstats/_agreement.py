@@ -7,10 +7,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
-from jaxrank.core._calibration import interval, is_calibrated
-from jaxrank.core._design import Design
+from jaxrank.core._design import Design, linearize
 from jaxrank.core._equations import effective_units
-from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._inference import interval
+from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.modes import traced_once
@@ -30,8 +30,8 @@ def limits_of_agreement(
     Replicates that are crossed in all ways are not exchangeable: pass ``pooled=False`` to
     `repeated`.
     """
-    found = linear_limits(differences, share, is_calibrated(method))
-    return interval(differences, found, level, method, seed)
+    linear = linear_limits(differences, share, is_calibrated(method))
+    return interval(differences, linear, level, method, seed)
 
 
 def linear_limits(differences: Design, share: ArrayLike, calibrated: bool) -> Linearization:
@@ -40,27 +40,27 @@ def linear_limits(differences: Design, share: ArrayLike, calibrated: bool) -> Li
     A sample that lacks the rare large values overstates that, so calibration does not count on it.
     """
     unbiased = differences._variance("u").estimate
-    reaches = jnp.array([-1, 1], unbiased.dtype) * normal_multiplier(share, unbiased)
-    shortfall = unbiased - _weighted.variance(*differences.points())
+    multiples = jnp.array([-1, 1], unbiased.dtype) * normal_multiplier(share, unbiased)
+    bias = unbiased - _weighted.variance(*differences.points())
 
     def limits(values: Array, weights: Array) -> Array:
-        spread = root_or_zero(_weighted.variance(values, weights) + shortfall)
-        return weights @ values + reaches * spread
+        spread = root_or_zero(_weighted.variance(values, weights) + bias)
+        return weights @ values + multiples * spread
 
-    found = _with_own_freedom(differences, differences._linearize(limits))
+    linear = _with_own_df(differences, linearize(differences, limits))
     if not calibrated:
-        return found
-    variances = jnp.diagonal(found.covariance) * (found.unit / found.unit.max()) ** 2
+        return linear
+    variances = jnp.diagonal(linear.covariance) * (linear.scale / linear.scale.max()) ** 2
     # The mean of the two limits' variances is what either would be without the cancelling.
     stretch = jnp.maximum(root_or_zero(divide(variances.mean(), variances, 1)), 1)
-    return found._replace(influence=found.influence * stretch)
+    return linear._replace(influence=linear.influence * stretch)
 
 
-def _with_own_freedom(design: Design, found: Linearization) -> Linearization:
+def _with_own_df(design: Design, linear: Linearization) -> Linearization:
     """A variance that a few subjects make has few degrees of freedom. Calibration uses them."""
-    totals = design._unit_totals(design.points()[1][:, None] * found.influence)
+    totals = design._unit_totals(design.points()[1][:, None] * linear.influence)
     units = effective_units(totals, jnp.asarray)
-    return found._replace(freedom=jnp.clip(units - 1, jnp.minimum(3, found.freedom), found.freedom))
+    return linear._replace(df=jnp.clip(units - 1, jnp.minimum(3, linear.df), linear.df))
 
 
 @traced_once()
@@ -76,12 +76,12 @@ def concordance(
 
     The interval is made on Fisher's scale, the inverse hyperbolic tangent.
     """
-    found = interval(
+    fisher = interval(
         first, on_fishers_scale(linear_concordance(first, second)), level, method, seed
     )
-    estimate = jnp.tanh(found.estimate)
+    estimate = jnp.tanh(fisher.estimate)
     return Interval(
-        estimate, (1 - estimate**2) * found.std_error, jnp.tanh(found.low), jnp.tanh(found.high)
+        estimate, (1 - estimate**2) * fisher.std_error, jnp.tanh(fisher.low), jnp.tanh(fisher.high)
     )
 
 
@@ -97,12 +97,12 @@ def linear_concordance(first: Design, second: ArrayLike) -> Linearization:
         apart = weights @ (one**2 + two**2) + (means[0] - means[1]) ** 2
         return 1 - weights @ (pairs[0] - pairs[1]) ** 2 / apart
 
-    return _with_own_freedom(first, first._linearize(statistic))
+    return _with_own_df(first, linearize(first, statistic))
 
 
-def on_fishers_scale(found: Linearization) -> Linearization:
-    slope = divide(1, 1 - found.estimate**2)
-    return found._replace(estimate=jnp.arctanh(found.estimate), unit=found.unit * slope)
+def on_fishers_scale(linear: Linearization) -> Linearization:
+    slope = divide(1, 1 - linear.estimate**2)
+    return linear._replace(estimate=jnp.arctanh(linear.estimate), scale=linear.scale * slope)
 
 
 @traced_once()
@@ -118,26 +118,28 @@ def total_deviation(
     The bound is after Choudhary (2010), and is infinite where the sample cannot support one.
     """
     values, weights = deviations.points()
-    found = linear_deviation(deviations, content)
-    error = linear_coverage(deviations, found.estimate).std_error
-    reach = content + normal_multiplier(2 * level - 1, error) * error
-    bound = _weighted.quantile(values, weights, jnp.minimum(reach, 1), deviations.size)
-    bound = jnp.where((reach < 1) & (error > 0), bound, jnp.inf)
+    linear = linear_deviation(deviations, content)
+    error = linear_coverage(deviations, linear.estimate).std_error
+    probability = content + normal_multiplier(2 * level - 1, error) * error
+    bound = _weighted.quantile(values, weights, jnp.minimum(probability, 1), deviations.size)
+    bound = jnp.where((probability < 1) & (error > 0), bound, jnp.inf)
     if is_calibrated(method):
-        bound = jnp.maximum(bound, deviations._calibrated_quantile(content, 2 * level - 1).high)
-    return Interval(found.estimate, found.std_error, jnp.zeros_like(bound), bound)
+        bound = jnp.maximum(
+            bound, deviations.quantile_interval(content, 2 * level - 1, method).high
+        )
+    return Interval(linear.estimate, linear.std_error, jnp.zeros_like(bound), bound)
 
 
 def linear_deviation(deviations: Design, content: ArrayLike) -> Linearization:
-    return deviations._linearize(partial(_weighted.quantile, probability=content))
+    return linearize(deviations, partial(_weighted.quantile, probability=content))
 
 
 def linear_coverage(deviations: Design, within: ArrayLike) -> Linearization:
-    return deviations._linearize(partial(_weighted.cdf, x=within))
+    return linearize(deviations, partial(_weighted.cdf, x=within))
 
 
-def linear_repeatability(subjects: Design, squares: Array, freedoms: Array) -> Linearization:
+def linear_repeatability(subjects: Design, squares: Array, dfs: Array) -> Linearization:
     """Each method's pooled standard deviation, from the subjects' sums of squares."""
-    return subjects._linearize(
-        lambda _, weights: root_or_zero(divide(weights @ squares, weights @ freedoms))
+    return linearize(
+        subjects, lambda _, weights: root_or_zero(divide(weights @ squares, weights @ dfs))
     )

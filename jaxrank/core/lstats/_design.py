@@ -7,14 +7,14 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core import _statistics
 from jaxrank.core._bootstrap import Units
-from jaxrank.core._design import Design, is_unbiased
+from jaxrank.core._design import Design, is_unbiased, simple_urns, unstratified_units
 from jaxrank.core._influence import Functional
-from jaxrank.core._interval import Interval
+from jaxrank.core._interval import Interval, is_calibrated
 from jaxrank.core._joint import Joint
-from jaxrank.core._layout import Layout
-from jaxrank.core._rows import RowDesign
+from jaxrank.core._layout import Layout, layout_of
+from jaxrank.core._rows import RowDesign, WeightedSample
 from jaxrank.core._urns import Urns
-from jaxrank.core._weighted import weighted_points
+from jaxrank.core._weighted import kish_size, weighted_points
 from jaxrank.core.lstats import _binomial
 from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
 from jaxrank.core.lstats._sample import (
@@ -46,6 +46,8 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
 
     __slots__ = ()
 
+    student = False
+
     @standard
     def points(self) -> tuple[Array, Array]:
         """The measurements and their weights."""
@@ -54,56 +56,59 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
     @standard
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """The module's `covariance`, and its degrees of freedom."""
-        return covariance(self, influence), jnp.full(influence.shape[1], self._freedom)
+        return covariance(self, influence), jnp.full(influence.shape[1], self.degrees_of_freedom)
 
     @property
-    def _independent_size(self) -> Array:
-        return 1 / (subject_sums(self, self.weights) ** 2).sum()
+    @standard
+    def effective_size(self) -> Array:
+        """Kish's, of the subjects' total weights."""
+        return kish_size(subject_sums(self, self.weights))
 
     @property
-    def _band_size(self) -> Array:
-        return band_size(self, self._independent_size)
+    @standard
+    def band_size(self) -> Array:
+        """It lies between the numbers of subjects and of rows."""
+        return band_size(self, self.effective_size)
+
+    @standard
+    def cdf_interval(
+        self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
+        """Wilson's limits at the effective size there, corrected for continuity if calibrated."""
+        limits = _binomial.cdf_interval if is_calibrated(method) else cdf_interval
+        return limits(self, jnp.asarray(x), level)
+
+    @standard
+    def quantile_interval(
+        self, probability: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
+        """The limits of Assaad and Choudhary's Theorem 2, or binomial ones if calibrated."""
+        limits = _binomial.quantile_interval if is_calibrated(method) else quantile_interval
+        return Interval(*limits(self, probability, level)[:4])
+
+    @standard
+    def tolerance_limits(
+        self,
+        content: ArrayLike = 0.9,
+        level: ArrayLike = 0.95,
+        side: str = "two-sided",
+        method: str | None = None,
+        lower_share: ArrayLike = 0.5,
+    ) -> tuple[Array, Array]:
+        """Those of `tolerance_interval`, by default on the logit scale."""
+        method = "calibrated" if is_calibrated(method) else "logit"
+        return tolerance_interval(self, content, level, side, method, lower_share=lower_share)[:2]
 
     @property
     def _small_sample_factor(self) -> Array:
-        return 1 / (1 - 1 / self._independent_size)
+        return 1 / (1 - 1 / self.effective_size)
 
     @property
     def _layout(self) -> Layout:
         return subject_layout(self)
 
     def _units(self, influence: Array) -> Units:
-        """The subjects' weights may differ, so each resample has a total weight of its own."""
-        return Design._units(self, influence)
-
-    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
-        return cdf_interval(self, x, level)
-
-    def _quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
-        return Interval(*quantile_interval(self, probability, level)[:4])
-
-    def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
-        return _binomial.cdf_interval(self, x, level)
-
-    def _calibrated_quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
-        return _binomial.quantile_interval(self, probability, level)
-
-    def _tolerance_limits(
-        self,
-        content: ArrayLike,
-        level: ArrayLike,
-        side: str,
-        calibrated: bool = False,
-        lower_share: ArrayLike = 0.5,
-    ) -> tuple[Array, Array]:
-        return tolerance_interval(
-            self,
-            content,
-            level,
-            side,
-            "calibrated" if calibrated else "logit",
-            lower_share=lower_share,
-        )[:2]
+        return unstratified_units(self, influence)
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
         # Covariates tell a subject's measurements apart, and pooling needs them exchangeable.
@@ -112,11 +117,21 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
 
     def _urns(self, estimator: str) -> Urns:
         """A U-statistic's tuples come from distinct subjects, which must weigh the same."""
-        urns = super()._urns(estimator)
+        urns = simple_urns(self, estimator, self.size)
         if not is_unbiased(estimator):
             return urns
-        even = self._independent_size > self.size * (1 - rounding(self.size.dtype) ** 0.75)
+        even = self.effective_size > self.size * (1 - rounding(self.size.dtype) ** 0.75)
         return urns._replace(weights=jnp.where(even, urns.weights, jnp.nan), units=self.subjects)
+
+
+class StratifiedSample(WeightedSample):
+    """Subjects that were drawn within strata. `stratified` makes one."""
+
+    __slots__ = ()
+
+    @property
+    def band_size(self) -> Array:
+        return jnp.full((), jnp.nan, self.weights.dtype)
 
 
 @traced_once("subject_count")
@@ -159,6 +174,17 @@ def repeated(
     if isinstance(pooled, str):
         return sample._replace(pooled=pooling_share(sample))
     return sample if pooled is None else sample._replace(pooled=jnp.asarray(pooled, bool))
+
+
+@traced_once()
+def stratified(sample: SampleFields, strata: Int[ArrayLike, " rows"]) -> Design:
+    """The design of a `repeated` sample whose subjects are the clusters of a stratified survey.
+
+    Strata are numbered from 0, and a subject lies in one. The functions of `jaxrank.core` take the
+    result; its bands and unbiased U-statistics are NaN.
+    """
+    layout = layout_of(sample.weights, strata, sample.subjects)
+    return StratifiedSample(sample.values, sample.weights, layout)
 
 
 @standard

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core._interval import Interval
-from jaxrank.core._layout import Layout, layout_of
+from jaxrank.core._layout import Layout, design_effect, layout_of_samples
 from jaxrank.core.rr._mechanism import Device, Table, device_of, score_covariance
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero, stored, unfolded
 from jaxrank.numerics.groups import group_sums
@@ -107,8 +107,7 @@ def categorical(
     shares = jnp.where(known | (shares == 0), shares, jnp.nan)
     layout = None
     if not (weights is None and strata is None and clusters is None):
-        given = samples if strata is None and clusters is None else strata
-        layout = layout_of(shares, given, clusters, count if strata is None else None)
+        layout = layout_of_samples(shares, samples, count, strata, clusters)
     answers = jnp.where(
         (answers >= 0) & (answers < kinds), answers, -(shares != 0).astype(jnp.int32)
     )
@@ -218,8 +217,8 @@ def _score_variance(
         simple = jnp.diagonal(responses.simple_covariance(scores))
         squares = (jnp.abs(trade) * centred**2).sum(axis=1)
         event = sizes**-2 @ divide(2 * squares, jnp.abs(trade).sum(axis=1))
-        freedom = (responses.counts - 1).sum()
-        inflation = responses.layout.inflation(observed, simple, event, freedom, level)
+        dfs = responses.layout.freedom, (responses.counts - 1).sum()
+        inflation = design_effect(observed, simple, event, dfs, level)
     return ScoreVariance(
         means.sum(axis=0),
         *(inflation * term / sizes[:, None] for term in (constant, linear, quadratic)),

@@ -9,16 +9,16 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
-from jaxrank.core._layout import Layout, layout_of
+from jaxrank.core._layout import Layout, layout_of_samples
 from jaxrank.core._rows import RowDesign, surveyed_shares
+from jaxrank.core._tuples import from_components
 from jaxrank.core._urns import Urns
+from jaxrank.core._weighted import kish_size
 from jaxrank.core.rr._curves import limits, raw
-from jaxrank.core.rr._design import Survey
-from jaxrank.core.rr._kendall import kendall_components
-from jaxrank.core.rr._moments import covariance_components
+from jaxrank.core.rr._design import PairComponents, Survey
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.groups import group_sums
-from jaxrank.numerics.modes import traced_once
+from jaxrank.numerics.modes import standard, traced_once
 
 
 class _Fields(NamedTuple):
@@ -37,13 +37,12 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
 
     __slots__ = ()
 
-    _signed = True
-    _student = True
+    signed = True
 
     @property
     def size(self) -> Float[Array, ""]:
         """The number of equal clusters that would weigh as evenly."""
-        return 1 / (self.layout.totals(self._weights_by_source) ** 2).sum()
+        return kish_size(self.layout.totals(self._weights_by_source))
 
     def points(self) -> tuple[Array, Array]:
         return self._plain.points()
@@ -67,10 +66,13 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
         return self._weights_by_source.sum(axis=1, keepdims=True) * samples.centred(influence)[1]
 
     @property
-    def _freedom(self) -> Array:
+    def degrees_of_freedom(self) -> Array:
         return self.layout.freedom
 
-    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
+    @standard
+    def cdf_interval(
+        self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
         """Sen's estimate, with Wilson's limits at the effective sizes."""
         shares, coefficients = self._plain.membership.T, self.coefficients
         below, variance, inflation = surveyed_shares(
@@ -82,8 +84,9 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
         )
         return Interval(raw(below, coefficients), root_or_zero(variance), *bounds)
 
-    def _half_width(self, level: ArrayLike) -> Array:
-        """Kolmogorov's law is that of simple random samples."""
+    @property
+    def band_size(self) -> Array:
+        """Sen's bands are for simple random samples."""
         return jnp.full((), jnp.nan, self.shares.dtype)
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
@@ -95,13 +98,8 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
         urns = self._plain._urns("v")
         return urns._replace(weights=urns.weights * jnp.nan) if is_unbiased(estimator) else urns
 
-    def _covariance_of_columns(self, estimator: str) -> Linearization:
-        return self._from_components(
-            covariance_components(self._plain, "v"), self._urns(estimator), 2
-        )
-
-    def _kendall_tau(self, estimator: str) -> Linearization:
-        return self._from_components(kendall_components(self._plain, "v"), self._urns(estimator), 2)
+    def _of_pairs(self, components: PairComponents, estimator: str) -> Linearization:
+        return from_components(self, components(self._plain, "v"), self._urns(estimator), 2)
 
 
 @traced_once()
@@ -130,11 +128,8 @@ def weighted(
     shares = survey.shares if given is None else survey.shares * given.astype(survey.shares.dtype)
     shares = divide(shares, group_sums(shares, survey.sources, count)[survey.sources])
     counts = group_sums((shares != 0).astype(shares.dtype), survey.sources, count)
-    layout = layout_of(
-        jnp.where(sampled[survey.sources], shares, 0),
-        survey.sources if strata is None and clusters is None else to_length(strata, 0),
-        to_length(clusters, 0),
-        count if strata is None else None,
-    )
+    used = jnp.where(sampled[survey.sources], shares, 0)
+    groups = to_length(strata, 0), to_length(clusters, 0)
+    layout = layout_of_samples(used, survey.sources, count, *groups)
     sizes = jnp.where(sampled, counts, jnp.inf)
     return ComplexSurvey(survey.values, survey.sources, shares, survey.coefficients, sizes, layout)

@@ -1,6 +1,6 @@
 """A randomized-response survey as a `Design`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import jax.numpy as jnp
 from jax import lax
@@ -8,21 +8,23 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._bootstrap import Units
-from jaxrank.core._design import Design
+from jaxrank.core._design import Design, even_band
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint, KnownPart
 from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
+from jaxrank.core._tuples import from_components
 from jaxrank.core._urns import Urns
 from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._curves import cdf_interval
-from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._matrix import coefficients
-from jaxrank.core.rr._moments import covariance_components, variance_components
+from jaxrank.core.rr._moments import variance_components
 from jaxrank.core.rr._survey import Answers, urn_sizes
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.groups import of_own_group
 from jaxrank.numerics.modes import standard, traced_once
+
+PairComponents = Callable[[Answers, str], Array]
 
 
 class Survey(Answers, RowDesign):  # type: ignore[misc]
@@ -33,7 +35,8 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
 
     __slots__ = ()
 
-    _signed = True
+    signed = True
+    student = False
 
     @property
     @standard
@@ -64,7 +67,9 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         return jnp.where(self.sizes < 2, too_few, self._layout.factors)
 
     @property
-    def _freedom(self) -> Array:
+    @standard
+    def degrees_of_freedom(self) -> Array:
+        """Satterthwaite's, if all the samples had one variance."""
         shares = divide(self.coefficients**2, self.sizes) * self.size
         return jnp.maximum(divide(1, divide(shares**2, self.sizes - 1).sum()), 1)
 
@@ -72,11 +77,22 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         keys = jnp.where(self.weights[:, None] > 0, influence, -influence)
         return super()._units(influence)._replace(keys=keys)
 
-    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
-        return cdf_interval(self, x, level)
+    @property
+    def band_size(self) -> Array:
+        """The `size`, as in Sen's (1973) Theorem 4.2."""
+        return self.size
 
-    def _half_width(self, level: ArrayLike) -> Array:
-        return half_width(self.coefficients, self.sizes, level)
+    @standard
+    def cdf_interval(
+        self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
+        """The raw estimate, with limits that combine the samples' Wilson intervals."""
+        return cdf_interval(self, jnp.asarray(x), level)
+
+    @standard
+    def band(self, x: ArrayLike, level: ArrayLike = 0.95) -> Interval:
+        """Sen's (1973) (4.31), which holds at any sample size."""
+        return even_band(self, x, level, half_width(self.coefficients, self.sizes, level))
 
     def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
         """Rows past those of the covariates are a known distribution's, which is the last source.
@@ -101,17 +117,16 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         sampled = jnp.isfinite(self.sizes)[self.sources]
         return Urns(*self.points(), self.sources, urn_sizes(self, estimator), sampled)
 
-    def _variance(self, estimator: str = "u") -> Linearization:
-        return self._of_pairs(variance_components(self, estimator), estimator)
+    def _variance(self, estimator: str = "u", scale: ArrayLike = 1) -> Linearization:
+        scaled = self._replace(values=self.values / scale)
+        return self._of_pairs(variance_components, estimator, scaled)
 
-    def _covariance_of_columns(self, estimator: str) -> Linearization:
-        return self._of_pairs(covariance_components(self, estimator), estimator)
-
-    def _kendall_tau(self, estimator: str) -> Linearization:
-        return self._of_pairs(kendall_components(self, estimator), estimator)
-
-    def _of_pairs(self, components: Array, estimator: str) -> Linearization:
-        return self._from_components(components, self._urns(estimator), 2)
+    def _of_pairs(
+        self, components: PairComponents, estimator: str, answers: Answers | None = None
+    ) -> Linearization:
+        """A statistic of degree 2 whose components need no pass over all pairs."""
+        parts = components(self if answers is None else answers, estimator)
+        return from_components(self, parts, self._urns(estimator), 2)
 
 
 @traced_once()

@@ -4,21 +4,23 @@ Quantiles and trimming need true weights, and take them from the monotone estima
 Theorem 4.1, that leaves the large-sample variance as it is wherever F rises.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jaxrank.core import _weighted
-from jaxrank.core._incomplete import from_round_sums, round_sums
+from jaxrank.core._design import inverted_limits, linear_mean, linear_quantile
+from jaxrank.core._functional import linearize_functional
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization, wald
-from jaxrank.core._tuples import over_all_tuples
+from jaxrank.core._statistics import STATISTICS
+from jaxrank.core._tuples import from_round_sums, over_all_tuples, round_sums
 from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._curves import tally
 from jaxrank.core.rr._design import Survey
+from jaxrank.core.rr._kendall import kendall_components
+from jaxrank.core.rr._moments import covariance_components
 from jaxrank.numerics.modes import standard, traced_once
 
 
@@ -37,7 +39,7 @@ class Statistic(NamedTuple):
 @traced_once()
 def mean(survey: Survey) -> Statistic:
     """The unbiased mean of each column. Sen (1973), (3.12) and (3.24) at degree 1."""
-    return _statistic(survey._mean())
+    return _statistic(linear_mean(survey))
 
 
 @traced_once()
@@ -49,42 +51,41 @@ def variance(survey: Survey, *, estimator: str = "u") -> Statistic:
 @traced_once()
 def covariance(survey: Survey, *, estimator: str = "u") -> Statistic:
     """The covariance of two columns. Sen (1973), (3.12) for the kernel (x - x')(y - y') / 2."""
-    return _statistic(survey._covariance_of_columns(estimator))
+    return _statistic(survey._of_pairs(covariance_components, estimator))
 
 
 @traced_once()
 def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
-    """The chance of concordance less that of discordance between two columns, in n log n time.
+    """The probability of concordance less that of discordance between two columns, in n log n time.
 
     Sen (1973), (3.30), with the symmetric kernel sign(x - x') sign(y - y'). For continuous
     answers it estimates 4 theta - 1, with theta as in (3.29). A tie counts as 0 (tau-a).
     """
-    return _statistic(survey._kendall_tau(estimator))
+    return _statistic(survey._of_pairs(kendall_components, estimator))
 
 
 @standard
 def functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the raw estimate, whose weights are signed and sum to 1."""
-    return _statistic(survey._linearize(statistic))
+    return _statistic(linearize_functional(survey, statistic)[1])
 
 
 @standard
 def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the monotone estimate, whose weights are never negative."""
-    return _statistic(tally(survey)[0]._linearize(statistic, monotone=True))
+    return _statistic(linearize_functional(tally(survey)[0], statistic, monotone=True)[1])
 
 
 @traced_once()
 def trimmed_mean(survey: Survey, trim: ArrayLike) -> Statistic:
     """The mean of the monotone estimate without the share ``trim`` on each side."""
-    return _statistic(survey._linearize(partial(_weighted.trimmed_mean, trim=trim), monotone=True))
+    return _statistic(STATISTICS["trimmed_mean"].linearize(survey, trim))
 
 
 @traced_once()
 def quantile(survey: Survey, probability: ArrayLike) -> Statistic:
     """Quantiles of the monotone estimate. `quantile_interval` is safer than their Wald interval."""
-    statistic = partial(_weighted.quantile, probability=probability)
-    return _statistic(survey._linearize(statistic, monotone=True))
+    return _statistic(linear_quantile(survey, probability))
 
 
 @traced_once()
@@ -95,7 +96,7 @@ def quantile_interval(
 
     It needs no density and serves discrete answers. An end that the data cannot bound is infinite.
     """
-    return survey._quantile_limits(probability, level)
+    return inverted_limits(survey, probability, level)
 
 
 @standard
@@ -139,5 +140,5 @@ def incomplete_statistic(
     return _statistic(from_round_sums(sums, rounds, survey, urns, degree)[0])
 
 
-def _statistic(found: Linearization) -> Statistic:
-    return Statistic(found.estimate, found.std_error)
+def _statistic(linear: Linearization) -> Statistic:
+    return Statistic(linear.estimate, linear.std_error)

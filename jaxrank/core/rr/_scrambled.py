@@ -7,8 +7,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core import _weighted
-from jaxrank.core._calibration import interval
-from jaxrank.core._design import Design
+from jaxrank.core._design import Design, bias_corrected, linearize
+from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.numerics.arrays import as_floats
 from jaxrank.numerics.modes import standard
@@ -32,7 +32,7 @@ def scrambling(
     """From the mean and variance of each of two independent numbers.
 
     The answer is (y + addend) multiplier, or with ``multiply_first`` y multiplier + addend. With
-    the chance ``truthful`` it is y itself.
+    probability ``truthful`` it is y itself.
     """
     scale, scale_variance, shift, shift_variance, truthful = as_floats(
         *multiplier, *addend, truthful
@@ -78,4 +78,4 @@ def true_variance(design: Design, device: Scrambling, estimator: str) -> Lineari
         mean_square_scale = of_scale + device.means[0] ** 2
         return _weighted.variance(values, weights) - weights @ noise / mean_square_scale
 
-    return design._with_shortfall(design._linearize(statistic), estimator)
+    return bias_corrected(design, linearize(design, statistic), estimator)

@@ -12,15 +12,23 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxrank.core import _weighted
 from jaxrank.core._bootstrap import Units
-from jaxrank.core._design import Design, is_unbiased
-from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._design import (
+    Design,
+    Result,
+    is_unbiased,
+    linear_mean,
+    linear_quantile,
+    simple_urns,
+)
+from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.core._urns import Urns
 from jaxrank.core.rss import _pointwise
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
 from jaxrank.core.rss._exact import exact_bounds
-from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.arrays import concrete, divide, root_or_zero
 from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.modes import standard
 from jaxrank.numerics.selection import rounding
 
 STATIC = {"static": True}
@@ -50,8 +58,6 @@ def allows_robust(complete: Any, random_ranks: bool, curves: Curves) -> Any:
 class RankedDesign(Design):
     """A ranked sample, held as rows or, where the estimator needs one, as a table of counts."""
 
-    _student = True
-
     if TYPE_CHECKING:
 
         @property
@@ -62,6 +68,8 @@ class RankedDesign(Design):
         def random_ranks(self) -> bool: ...
         @property
         def robust(self) -> bool: ...
+        @property
+        def order(self) -> Int[Array, " points"] | None: ...
 
     @property
     def _counts(self) -> Float[Array, "rankers strata"]:
@@ -103,14 +111,22 @@ class RankedDesign(Design):
         return variance_rule(self.estimator, self.random_ranks, len(self._counts))
 
     @property
-    def _freedom(self) -> Array:
+    def degrees_of_freedom(self) -> Array:
         return jnp.maximum(self.size - 1, 1)
 
     @property
-    def _independent_size(self) -> Array:
+    def effective_size(self) -> Array:
         if self._imprecise:
             return self.size
         return jax.vmap(partial(_pointwise.unranked_size, curves=self.curves))(self._counts).min()
+
+    @property
+    def band_size(self) -> Array:
+        return self.effective_size
+
+    @property
+    def _order(self) -> Array | None:
+        return self.order
 
     def _drawn_within_ranks(self, effects: Array, present: Array, influence: Array) -> Units:
         """Units are drawn within their ranks, lone ones together, and several rankers' as one.
@@ -128,10 +144,16 @@ class RankedDesign(Design):
             effects *= root_or_zero(divide(jnp.diagonal(self.covariance(influence)[0]), within))
         return Units(effects, present, own, len(peers))
 
-    def _cdf(self, x: Array, level: ArrayLike) -> Interval:
+    @standard
+    def cdf_interval(
+        self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
+        points = jnp.asarray(x)
+        if is_calibrated(method):
+            return self._robustly(lambda design: design.cdf_interval(points, level))
         if self.robust:
-            return self._under_any_ranking(lambda design: design._robust_cdf(x, level))
-        return self._exact_cdf(self._total(x), level)
+            return self._under_any_ranking(lambda design: design._robust_cdf(points, level))
+        return self._exact_cdf(self._total(points), level)
 
     def _exact_cdf(self, total: Array, level: ArrayLike) -> Interval:
         """It rests on the total count alone, whichever strata hold that."""
@@ -143,41 +165,41 @@ class RankedDesign(Design):
             *exact_bounds(total, counts, level, curves=curves),
         )
 
-    def _quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
-        if not self.robust:
-            return super()._quantile(probability, level)
-        return self._under_any_ranking(lambda design: Design._quantile(design, probability, level))
-
-    def _quantile_limits(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
+    @standard
+    def quantile_interval(
+        self, probability: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
+    ) -> Interval:
+        if is_calibrated(method):
+            return self._robustly(lambda design: design.quantile_interval(probability, level))
         if self.robust:
-            return super()._quantile_limits(probability, level)
-        return self._order_statistics(probability, level)
+            inverted = partial(Design.quantile_interval, probability=probability, level=level)
+            return self._under_any_ranking(inverted)
+        quantiles = linear_quantile(self, probability)
+        limits = self._order_statistics(probability, level)
+        return Interval(quantiles.estimate, quantiles.std_error, *limits)
 
-    def _calibrated_cdf(self, x: Array, level: ArrayLike) -> Interval:
-        return self._robustly(lambda design: design._cdf(x, level))
-
-    def _calibrated_quantile(self, probability: ArrayLike, level: ArrayLike) -> Interval:
-        return self._robustly(lambda design: design._quantile(probability, level))
-
-    def _robustly(self, ask: Callable[["RankedDesign"], Interval]) -> Interval:
+    def _robustly(self, compute: Callable[["RankedDesign"], Interval]) -> Interval:
         """By the robust method where `allows_robust`, and else as it is."""
         robust = allows_robust(self._complete, self.random_ranks, self.curves)
-        return _where(robust, ask(self._replace(robust=True)), lambda: ask(self))
+        return _where(robust, compute(self._replace(robust=True)), lambda: compute(self))
 
-    def _band(self, x: Array, level: ArrayLike) -> Interval:
+    @standard
+    def band(self, x: ArrayLike, level: ArrayLike = 0.95) -> Interval:
         robust = self._replace(robust=True)
-        return robust._under_any_ranking(lambda design: Design._band(design, x, level))
+        return robust._under_any_ranking(lambda design: Design.band(design, x, level))
 
-    def _for_covariates(self, ask: Callable[[Any], Any]) -> Any:
-        return ask(self._unranked()) if self._rule == "unranked" else self._under_any_ranking(ask)
+    def _for_covariates(self, compute: Callable[[Any], Result]) -> Result:
+        if self._rule == "unranked":
+            return compute(self._unranked())
+        return self._under_any_ranking(compute)
 
-    def _independent_draws(self) -> "RankedDesign":
+    def _for_tuples(self) -> "RankedDesign":
         if self.random_ranks:
             return self._unranked()
-        return self._under("stratified")._undefined_unless(self._complete)
+        return self._with_estimator("stratified")._undefined_unless(self._complete)
 
     def _urns(self, estimator: str) -> Urns:
-        urns = super()._urns(estimator)
+        urns = simple_urns(self, estimator, self.size)
         if not is_unbiased(estimator):
             return urns
         return urns._replace(sources=self._strata, sizes=self._counts[0])
@@ -189,26 +211,28 @@ class RankedDesign(Design):
         Where that takes over half the variance, noise in the estimate of sigma^2 could take it all,
         so the ranking is not credited with more than it gains on a uniform population, its best.
         """
-        found = self._mean()
-        variance, sampled = found.covariance[0, 0], self.size / population_size
-        spread = _weighted.variance(found.influence[:, 0], self.points()[1])
+        mean = linear_mean(self)
+        variance, sampled = mean.covariance[0, 0], self.size / population_size
+        spread = _weighted.variance(mean.influence[:, 0], self.points()[1])
         kept = 1 - divide(spread + variance, variance) / population_size
         set_size, stages = self.curves._largest_set(), self.curves.stages
         gain = ((set_size + 1) / 2) ** stages
         least = jnp.maximum(1 - gain * sampled, (1 - sampled) * (1 - gain / set_size**stages))
         least = jnp.minimum(least, 0.5).astype(variance.dtype)
         limited = kept < least - rounding(variance.dtype)
-        return found._replace(unit=found.unit * root_or_zero(jnp.maximum(kept, least))), limited
+        return mean._replace(scale=mean.scale * root_or_zero(jnp.maximum(kept, least))), limited
 
-    def _under_any_ranking(self, ask: Callable[["RankedDesign"], Any]) -> Any:
-        """The answer under `estimator_for_any_ranking`, and NaN where there is none."""
+    def _under_any_ranking(self, compute: Callable[["RankedDesign"], Result]) -> Result:
+        """The result under `estimator_for_any_ranking`, and NaN where there is none."""
         usual, other = (estimator_for_any_ranking(c, self.random_ranks) for c in (True, False))
-        answer = ask(self._under(usual))
+        result, complete = compute(self._with_estimator(usual)), self._complete
         if other:
-            return _where(self._complete, answer, lambda: ask(self._under(other)))
-        return jax.tree.map(lambda part: jnp.where(self._complete, part, jnp.nan), answer)
+            return _where(complete, result, lambda: compute(self._with_estimator(other)))
+        if concrete(complete):
+            return result
+        return jax.tree.map(lambda part: jnp.where(complete, part, jnp.nan), result)
 
-    def _under(self, estimator: Any) -> Self:
+    def _with_estimator(self, estimator: Any) -> Self:
         rule = variance_rule(estimator, self.random_ranks, len(self._counts))
         # Imprecise ranks form no strata. They are never `_complete`, so any stand-in will do.
         if self._imprecise or rule == "unranked":
@@ -228,16 +252,11 @@ class RankedDesign(Design):
         return dataclasses.replace(self, **fields)  # type: ignore[type-var]
 
 
-def in_order_of(order: Array | None, covariates: ArrayLike | None) -> ArrayLike | None:
-    """The covariates of the points. `Design._joint` refuses any of another length."""
-    if order is None or covariates is None:
-        return covariates
-    rows = jnp.asarray(covariates)
-    return rows[order] if len(rows) == len(order) else rows
+def _where(usual: Array, result: Result, otherwise: Callable[[], Result]) -> Result:
+    if (known := concrete(usual)) is not None:
+        return result if known else otherwise()
 
+    def either() -> Result:
+        return jax.tree.map(partial(jnp.where, usual), result, otherwise())
 
-def _where(usual: Array, answer: Any, otherwise: Callable[[], Any]) -> Any:
-    def either() -> Any:
-        return jax.tree.map(partial(jnp.where, usual), answer, otherwise())
-
-    return if_any(~usual, either, lambda: answer)
+    return if_any(~usual, either, lambda: result)

@@ -7,7 +7,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jaxrank.core import _comparison, _statistics, _weighted
-from jaxrank.core._calibration import interval
+from jaxrank.core._inference import interval
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves

@@ -15,12 +15,11 @@ from jaxrank.core import _weighted
 from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval
-from jaxrank.core._joint import Joint
 from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
 from jaxrank.core.rss import _variances
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.rss._design import STATIC, RankedDesign, in_order_of
+from jaxrank.core.rss._design import STATIC, RankedDesign
 from jaxrank.core.rss._estimators import check_estimator, moment_and_slope, stratum_shares
 from jaxrank.core.rss._exact import positions_among
 from jaxrank.core.rss._samples import tally
@@ -85,7 +84,9 @@ class RankedRows(RankedDesign, RowDesign):
         if rule == "random ranks":
             strays = deviations + of_own_group(means - self._implied(effects)[0], layout.strata)
             factor = self._rank_weights[0] ** 2 * divide(self.size, self.size - 1)
-            return gram(strays, layout.frequencies) * factor, jnp.full(len(strays.T), self._freedom)
+            return gram(strays, layout.frequencies) * factor, jnp.full(
+                len(strays.T), self.degrees_of_freedom
+            )
 
         squares = self._rank_weights**2
         factors = squares * divide(counts, counts - 1)
@@ -140,13 +141,10 @@ class RankedRows(RankedDesign, RowDesign):
     def _in_any_order(self) -> Self:
         if self.heights is None:
             return self._replace(order=None)
-        if self.random_ranks or isinstance(self.unequal, np.bool_):
+        if self.random_ranks or self._ranks_are_known:
             return self if self.random_ranks or self.unequal else self._replace(order=None)
         rows = jnp.arange(len(self.given), dtype=jnp.int32)
         return self._replace(order=if_any(self.unequal, self._sorting, lambda: rows))
-
-    def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
-        return super()._joint(in_order_of(self.order, covariates))
 
     def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
         positions = positions_among(probability, self.counts, level, self.curves, len(self.given))
@@ -172,7 +170,7 @@ class RankedRows(RankedDesign, RowDesign):
             table = solved(jnp.minimum(jnp.arange(len(self.given) + 1), self.size))
             return jax.tree.map(lambda column: column[total.astype(jnp.int32)], table)
 
-        if isinstance(self.lone, np.bool_):
+        if self._ranks_are_known:
             return looked_up()
         return lax.cond(shared_in_batch(self.counts, total), looked_up, lambda: solved(total))
 
@@ -207,6 +205,11 @@ class RankedRows(RankedDesign, RowDesign):
     def _sorting(self) -> Int[Array, " rows"]:
         """The rows in order of value, and then the padding."""
         return argsort(jnp.where(self.strata >= 0, self.given, jnp.nan))
+
+    @property
+    def _ranks_are_known(self) -> bool:
+        """Whether they were concrete when the design was traced."""
+        return isinstance(self.unequal, np.bool_)
 
     @property
     def _filled(self) -> Float[Array, " rows"]:

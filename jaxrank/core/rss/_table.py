@@ -11,12 +11,10 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core._bootstrap import Units
-from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval
-from jaxrank.core._joint import Joint
 from jaxrank.core.rss import _pointwise, _variances
 from jaxrank.core.rss._curves import Curves, curves_of
-from jaxrank.core.rss._design import STATIC, RankedDesign, in_order_of
+from jaxrank.core.rss._design import STATIC, RankedDesign
 from jaxrank.core.rss._estimators import estimate
 from jaxrank.core.rss._exact import positions_among
 from jaxrank.core.rss._samples import Tally, by_ranker
@@ -103,9 +101,6 @@ class RankedTable(RankedDesign):
             probability, self.counts[0], level, self.curves, self.most_units
         )
         return ends[position(totals, low)], ends[position(totals, high)]
-
-    def _joint(self, covariates: ArrayLike | None) -> tuple[Design, Joint]:
-        return super()._joint(in_order_of(self.order, covariates))
 
     def _estimated_by(self, estimator: str) -> Self:
         return self._replace(**_estimated(self.below, self.counts, estimator, self.curves))

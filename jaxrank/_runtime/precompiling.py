@@ -8,24 +8,24 @@ from jaxrank._errors import unasked
 from jaxrank._runtime.disk import private_folder
 from jaxrank._runtime.threads import in_background, thread_count
 
-_rehearsed: set[str] = set()
+_begun: set[str] = set()
 
 
-def rehearse(name: str, questions: Sequence[Callable[[], object]]) -> None:
-    """Ask some questions in the background, once in a process, and drop the answers.
+def precompile(name: str, calls: Sequence[Callable[[], object]]) -> None:
+    """Make some calls in the background, once in a process, and drop the results.
 
     It is done only where programs are kept on disk, so that none of the work is lost.
     """
-    if name in _rehearsed:
+    if name in _begun:
         return
-    _rehearsed.add(name)
+    _begun.add(name)
     if thread_count() > 1 and private_folder():
         with contextlib.suppress(RuntimeError):  # Python is exiting
-            for question in questions:
-                in_background(partial(_ask, question))
+            for call in calls:
+                in_background(partial(_silently, call))
 
 
-def _ask(question: Callable[[], object]) -> None:
+def _silently(call: Callable[[], object]) -> None:
     unasked.set(True)
-    with contextlib.suppress(Exception):  # whoever does ask will be told
-        question()
+    with contextlib.suppress(Exception):  # whoever makes it later will be told
+        call()

@@ -1,34 +1,34 @@
-"""From a linearized statistic to its interval by either method, and when the usual one fails."""
+"""The interval of a linearized statistic by either method, and when the usual one fails."""
+
+from functools import partial
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool
 
 from jaxrank.core import _weighted
-from jaxrank.core._bootstrap import Ladder, ladder, reach_at
+from jaxrank.core._bootstrap import bootstrap_margins
 from jaxrank.core._design import Design
-from jaxrank.core._interval import Interval, Linearization, log_symmetric, wald
+from jaxrank.core._interval import (
+    Interval,
+    Linearization,
+    SamplingError,
+    confidence_interval,
+    critical_value,
+    is_calibrated,
+)
 from jaxrank.numerics.arrays import divide
-from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.modes import traced_once
-
-METHODS = ("wald", "calibrated")
 
 # Set by simulation. An estimate this skewed, by its own sample, is missed about 7 times in 100.
 _MOST_SKEW = 0.15
 _NORMAL_DEVIATIONS = 2.4
 
 
-def is_calibrated(method: str | None) -> bool:
-    if method is not None and method not in METHODS:
-        raise ValueError(f"method must be one of {METHODS}, not {method!r}")
-    return method == "calibrated"
-
-
 @traced_once()
 def interval(
     design: Design,
-    found: Linearization,
+    linear: Linearization,
     level: ArrayLike,
     method: str | None,
     seed: ArrayLike,
@@ -37,30 +37,27 @@ def interval(
     positive: bool = False,
 ) -> Interval:
     """Wald's interval, of the logarithm if ``positive``, or else the calibrated one round it."""
+    error = sampling_error(design, linear, method, seed, level, student=student)
+    critical = partial(critical_value, level, linear.estimate)
+    return confidence_interval(linear.estimate, error, critical, positive=positive)
+
+
+def sampling_error(
+    design: Design,
+    linear: Linearization,
+    method: str | None,
+    seed: ArrayLike,
+    level: ArrayLike | None = None,
+    *,
+    student: bool = False,
+) -> SamplingError:
+    """With a level, a bootstrap serves that level alone."""
+    std_error, df = linear.std_error, linear.df.reshape(linear.estimate.shape)
     if not is_calibrated(method):
-        usual = found.interval(level, student=student or design._student)
-        return log_symmetric(usual) if positive else usual
-    rungs, error = calibration(design, found, seed, level)
-    usual = wald(found.estimate, error, level, found.freedom.reshape(error.shape))
-    usual = (log_symmetric(usual) if positive else usual)._replace(std_error=found.std_error)
-    wider = widened(usual, rungs, level)
-    return wider._replace(low=jnp.maximum(wider.low, 0)) if positive else wider
-
-
-def calibration(
-    design: Design, found: Linearization, seed: ArrayLike, level: ArrayLike | None = None
-) -> tuple[Ladder, Array]:
-    """The bootstrap's reaches, and the standard error for the Student interval that they widen."""
-    rungs = ladder(design._units(found.influence), seed, level) * found.unit
-    error = found.std_error * jnp.sqrt(jnp.asarray(design._small_sample_factor, rungs.dtype))
-    return rungs.reshape(*rungs.shape[:2], *error.shape), error
-
-
-def widened(usual: Interval, rungs: Ladder, level: ArrayLike) -> Interval:
-    """The bootstrap's interval, wherever it reaches further."""
-    below, above = reach_at(rungs, normal_multiplier(level, rungs))
-    low, high = usual.estimate - below, usual.estimate + above
-    return usual._replace(low=jnp.minimum(usual.low, low), high=jnp.maximum(usual.high, high))
+        return SamplingError(std_error, df if student or design.student else None)
+    margins = bootstrap_margins(design._units(linear.influence), seed, level) * linear.scale
+    corrected = std_error * jnp.sqrt(jnp.asarray(design._small_sample_factor, margins.dtype))
+    return SamplingError(std_error, df, corrected, margins.reshape(*margins.shape[:2], *df.shape))
 
 
 def falls_short(design: Design, influence: Array) -> Bool[Array, ""]:
@@ -68,7 +65,7 @@ def falls_short(design: Design, influence: Array) -> Bool[Array, ""]:
 
     The estimate must be skewed, and the values not normal: some statistics are skewed on any data.
     """
-    (values, weights), size = design.points(), design._independent_size
+    (values, weights), size = design.points(), design.effective_size
     values = values.reshape(len(values), -1)
     skewness, kurtosis = _shape(values - _weighted.origin(values, weights), weights)
     # Normal samples' standard deviations of the two, with an allowance for the second's own skew.
