@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 
 SIDES = ("two-sided", "lower", "upper")
 _OUTLYING = 1000  # times the largest covariate
-_MOST_VARIANCES, _BAND_POINTS = 512, 31
+_MOST_VARIANCES, _BAND_POINTS, _OUTER_POINTS = 512, 31, 3
 
 
 class Design:
@@ -111,13 +111,15 @@ class Design:
         They are Wilson's, with the design effect that `covariance` shows there. Past 512 points,
         the variance is interpolated. Calibration leaves limits that rest on ranks as they are.
         """
-        x, size = jnp.asarray(x), self.effective_size
-        estimate, variance = _weighted.cdf(*self.points(), x), _cdf_variance(self, x)
+        x, (values, weights), size = jnp.asarray(x), self.points(), self.effective_size
+        estimate, variance = _weighted.cdf(values, weights, x), _cdf_variance(self, x)
         centre, df = estimate.clip(0, 1), jnp.maximum(size - 1, 1)
-        rows = (self.points()[1] != 0).sum(dtype=size.dtype)
-        effect = design_effect(
-            variance, centre * (1 - centre) / df, 1 / (size * df), (df, rows - 1), level
-        )
+        # A tail with few points shows little variance, and one more would weigh as its others do.
+        lower, upper = (_outer_weight(sign * values, weights) for sign in (-1, 1))
+        heavier = jnp.maximum(size * jnp.where(centre < 0.5, lower, upper), 1)
+        simple, event = centre * (1 - centre) / df, heavier / (size * df)
+        dfs = df, (weights != 0).sum(dtype=size.dtype) - 1
+        effect = design_effect(variance, simple, event, dfs, level, heavier)
         limits = wilson_bounds(centre, normal_multiplier(level, centre) ** 2 * effect / size)
         return Interval(estimate, root_or_zero(variance), *limits)
 
@@ -313,6 +315,14 @@ def _cdf_variance(design: Design, x: Float[Array, "*shape"]) -> Float[Array, "*s
     nodes = ordered[jnp.linspace(0, x.size - 1, _MOST_VARIANCES).round().astype(int)]
     places, known = (jnp.searchsorted(ordered, part).astype(weights.dtype) for part in (x, nodes))
     return jnp.interp(places, known, lax.map(at, nodes))
+
+
+def _outer_weight(values: Array, weights: Array) -> Array:
+    """The typical weight of the few greatest values."""
+    places = lax.top_k(jnp.where(weights != 0, values, -jnp.inf), min(_OUTER_POINTS, len(values)))[
+        1
+    ]
+    return (weights[places] ** 2).sum() / jnp.abs(weights[places]).sum()
 
 
 def unstratified_units(design: Design, influence: Array) -> Units:

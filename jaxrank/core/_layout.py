@@ -16,7 +16,7 @@ from jaxrank.numerics.groups import group_sums, last_in_group, of_own_group
 from jaxrank.numerics.sorting import earlier_in_group
 from jaxrank.numerics.student import student_multiplier
 
-# A design effect that rests on few events is drawn towards 1, as if by this many more.
+# A design effect that rests on few events is drawn towards a prior one, as if by this many more.
 _BORROWED_EVENTS = 2
 
 
@@ -116,7 +116,12 @@ def df_within(sizes: Any) -> Any:
 
 
 def design_effect(
-    variance: Array, simple: Array, event: Array, dfs: tuple[Array, Array], level: ArrayLike
+    variance: Array,
+    simple: Array,
+    event: Array,
+    dfs: tuple[Array, Array],
+    level: ArrayLike,
+    prior: ArrayLike = 1,
 ) -> Array:
     """What a design multiplies a proportion's variance by, in an interval at this level.
 
@@ -127,7 +132,7 @@ def design_effect(
     both = jnp.maximum(jnp.stack(dfs), 1)
     own, usual = student_multiplier(jnp.asarray(level, variance.dtype), both)
     borrowed = _BORROWED_EVENTS * event
-    return divide(variance + borrowed, simple + borrowed, 1) * (own / usual) ** 2
+    return divide(variance + prior * borrowed, simple + borrowed, 1) * (own / usual) ** 2
 
 
 def layout_of(
