@@ -1,4 +1,4 @@
-"""Whether a row's numbers are statistics of other rows, and how likely that is by chance."""
+"""Whether a row's numbers are statistics of other rows, and how likely that is by coincidence."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,13 +37,13 @@ class Evidence(NamedTuple):
 WITH_A_WORD, WITHOUT_A_WORD = Evidence(0.6, 0.35, 1), Evidence(1, 0.05, 4)
 
 
-class Figures:
+class NumericColumns:
     """The columns of numbers that neither count the rows nor stand still."""
 
     def __init__(self, values: NDArray) -> None:
-        self.values = values[:, [_bears_witness(column) for column in values.T]]
+        self.values = values[:, [_is_informative(column) for column in values.T]]
 
-    def chance(
+    def probability(
         self,
         row: int,
         statistics: Sequence[str],
@@ -57,12 +57,12 @@ class Figures:
             # A group's number is the same in its summary, and shows nothing.
             varied = ~np.isnan(own) & (self.values[scope] != own).any(axis=0)
             columns = np.flatnonzero(varied).tolist()
-            found = [j for j in columns if self._is_statistic(row, j, statistics, scope)]
-            if found and len(found) >= evidence.share * len(columns):
-                chances = (self._rarity(row, j, data) for j in self._distinct(found, data))
+            agreeing = [j for j in columns if self._is_statistic(row, j, statistics, scope)]
+            if agreeing and len(agreeing) >= evidence.share * len(columns):
+                rarities = (self._rarity(row, j, data) for j in self._distinct(agreeing, data))
                 # Common values would multiply to a small chance, though ranks repeat by design.
-                chance = math.prod(each for each in chances if each <= evidence.common)
-                best = np.fmin(best, min(chance * evidence.searches, 1))
+                joint = math.prod(each for each in rarities if each <= evidence.common)
+                best = np.fmin(best, min(joint * evidence.searches, 1))
         return float(best)
 
     def running_sums(self, data: NDArray) -> Iterator[NDArray]:
@@ -70,12 +70,12 @@ class Figures:
         for column in self.values.T:
             rows = np.flatnonzero(data & ~np.isnan(column))
             x = column[rows]
-            found = _ends_of_sums(x)
-            if found and np.abs(x[found]).min() > np.abs(np.delete(x, found)).max():
-                yield rows[found]
+            ends = _ends_of_sums(x)
+            if ends and np.abs(x[ends]).min() > np.abs(np.delete(x, ends)).max():
+                yield rows[ends]
 
     def _distinct(self, columns: list[int], data: NDArray) -> list[int]:
-        """One quantity in two units is one witness."""
+        """One quantity in two units counts once."""
         values = self.values[np.flatnonzero(data)[:_SAMPLED_ROWS]][:, columns]
         alike = np.abs(np.atleast_2d(np.corrcoef(np.nan_to_num(values).T))) > _SAME_QUANTITY
         return [j for place, j in enumerate(columns) if not alike[place, :place].any()]
@@ -85,24 +85,24 @@ class Figures:
         x = x[~np.isnan(x)]
         if len(x) < 2:
             return False
-        found = np.concatenate([STATISTICS[name](x) for name in statistics])
-        return bool((np.abs(found - value) <= _rounding(value)).any())
+        candidates = np.concatenate([STATISTICS[name](x) for name in statistics])
+        return bool((np.abs(candidates - value) <= _rounding(value)).any())
 
     def _rarity(self, row: int, j: int, data: NDArray) -> float:
         """Roughly how often a row of data would hold this value."""
         value, x = self.values[row, j], self.values[data, j]
         x, slack = x[~np.isnan(x)], _rounding(value)
         spread = min(x.std(), np.ptp(np.quantile(x, [0.25, 0.75])) or np.inf)
-        chance = min(1.0, slack / spread) if spread else 1.0
+        probability = min(1.0, slack / spread) if spread else 1.0
         finer = _places(value) > _places(x[:: max(1, len(x) // _SAMPLED_ROWS)]).max()
         beyond = max(value - x.max(), x.min() - value) / (np.ptp(x) or np.inf)
         # Three values show too little of a range to judge by.
         ranges_beyond = min(max(beyond, 0), 2) if len(x) > 3 else 0
-        chance *= _RARE ** (int(finer) + ranges_beyond)
-        return max(chance, float(np.mean(np.abs(x - value) <= slack)))
+        probability *= _RARE ** (int(finer) + ranges_beyond)
+        return max(probability, float(np.mean(np.abs(x - value) <= slack)))
 
 
-def _bears_witness(column: NDArray) -> bool:
+def _is_informative(column: NDArray) -> bool:
     steps = np.diff(column[~np.isnan(column)])
     if len(steps) < 2 or not steps.any():
         return False
@@ -137,17 +137,17 @@ def _rounding(values: NDArray | float) -> NDArray:
 
 def _ends_of_sums(x: NDArray) -> list[int]:
     """Windows double, so that the search takes linear time however many sums there are."""
-    found: list[int] = []
+    ends: list[int] = []
     start, window = 0, 16
     while start + _FEWEST_TERMS < len(x):
         part = x[start : start + window]
         totals, sums_above = part[_FEWEST_TERMS:], part.cumsum()[_FEWEST_TERMS - 1 : -1]
         hits = np.flatnonzero(np.isclose(totals, sums_above, rtol=1e-9, atol=0) & (totals != 0))
         if len(hits):
-            found.append(start + _FEWEST_TERMS + hits[0])
-            start, window = found[-1] + 1, 16
+            ends.append(start + _FEWEST_TERMS + hits[0])
+            start, window = ends[-1] + 1, 16
         elif start + window < len(x):
             window *= 4
         else:
             break
-    return found
+    return ends

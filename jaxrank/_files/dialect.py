@@ -1,6 +1,10 @@
-"""What the user has said about a file, and the limits on its size."""
+"""What the user has said about a file, and reading it within the limits on its size."""
 
+import os
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
@@ -23,12 +27,12 @@ class Dialect:
     encoding: str | None = None
     sheet: str | None = None
     header_row: int | None = None
-    skip_rows: tuple[int, ...] = ()
-    keep_rows: tuple[int, ...] = ()
-    fill_down: tuple[str, ...] = ()
+    skip_rows: Sequence[int] = ()
+    keep_rows: Sequence[int] = ()
+    fill_down: Sequence[str] = ()
     row_names: bool | None = None
-    missing: tuple[str, ...] = ()
-    where: tuple[str, ...] = ()
+    missing: Sequence[str] = ()
+    where: Sequence[str] = ()
     exact_labels: bool = False
     omit_missing: bool = False
 
@@ -68,3 +72,36 @@ def check_size(rows: int, columns: int, cells: int = 0) -> None:
                 f"The table has more than {most:,} {unit}, empty ones included, which is the "
                 "limit. Save only the part to analyse, or pass arrays to the Python functions."
             )
+
+
+def read_content(source: Any) -> bytes | str:
+    """All of a local file, of an open file, or of standard input if ``source`` is "-"."""
+    if isinstance(source, str) and source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Nothing is piped to standard input: name a file instead of -.")
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+    if not hasattr(source, "read") and not isinstance(source, str | os.PathLike):
+        raise InputError(f"source must be a path or an open file, not {type(source).__name__}.")
+    try:
+        if hasattr(source, "read"):
+            content = source.read(MOST_BYTES + 1)
+        else:
+            with open(os.path.expanduser(source), "rb") as file:
+                check_bytes(os.fstat(file.fileno()).st_size)
+                content = file.read(MOST_BYTES + 1)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {source!s:.200}: {reason}.") from None
+    check_bytes(len(content))
+    return content
+
+
+def check_bytes(size: int) -> None:
+    """Refuse a file past the limit."""
+    if size > MOST_BYTES:
+        raise InputError(
+            f"The file holds more than {MOST_BYTES / 1e6:g} MB, which is the limit. Save "
+            "only the part to analyse, or pass arrays to the Python functions."
+        )

@@ -9,7 +9,6 @@ from openpyxl.utils import column_index_from_string, range_boundaries
 
 from jaxrank._errors import InputError
 from jaxrank._files.dialect import check_size
-from jaxrank._files.merges import Merge
 
 # Strict Open XML differs in these, as far as values go.
 _STRICT = {
@@ -26,7 +25,7 @@ class Part:
 
     def __init__(self, content: bytes) -> None:
         self.last_row = self.last_column = self.cells = 0  # the first two of filled cells
-        self.merges: list[Merge] = []
+        self.merges: list[tuple[range, range]] = []  # rows and columns, as positions from 0
         self.calculated = False
         self.valueless: list[tuple[int, int]] = []  # formulas
         self.zeros: dict[int, list[int]] = {}  # the rows of formulas that hold 0, by column
@@ -65,7 +64,8 @@ class Part:
             self._strings += 1
             check_size(self._strings if tag == "row" else 1, 1, self._strings)
         elif tag == "mergeCell":
-            self.merges.append(_merge(attributes["ref"]))
+            left, top, right, bottom = range_boundaries(attributes["ref"])
+            self.merges.append((range(top - 1, bottom), range(left - 1, right)))
         elif tag == "calcPr":
             on_load, on_save = attributes.get("fullCalcOnLoad"), attributes.get("calcOnSave")
             self.calculated = on_load not in ("1", "true") and on_save not in ("0", "false")
@@ -101,8 +101,8 @@ class Part:
 
     def uncalculated(self, book_calculated: bool) -> list[tuple[int, int]]:
         """Programs that cannot calculate save no value, or 0 and a request to calculate."""
-        doubted = () if book_calculated else self.zeros.keys() - self.computed_columns
-        return self.valueless + [(row, column) for column in doubted for row in self.zeros[column]]
+        suspect = () if book_calculated else self.zeros.keys() - self.computed_columns
+        return self.valueless + [(row, column) for column in suspect for row in self.zeros[column]]
 
 
 class CheckedArchive(zipfile.ZipFile):
@@ -124,10 +124,5 @@ class CheckedArchive(zipfile.ZipFile):
         return io.BytesIO(content)
 
 
-def _refuse_doctype(*_: Any) -> None:
+def _refuse_doctype(*_: object) -> None:
     raise ValueError("it declares a document type")
-
-
-def _merge(reference: str) -> Merge:
-    left, top, right, bottom = range_boundaries(reference)
-    return Merge(range(top - 1, bottom), range(left - 1, right))

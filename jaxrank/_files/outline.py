@@ -1,24 +1,42 @@
-"""A first look at a table, which refuses nothing: where it has numbers, text and gaps."""
+"""A first look at a table: its numbers, text, gaps, units and footnotes."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._files import numbers
-from jaxrank._files.cells import holds_numbers
+from jaxrank._files.cells import holds_numbers, is_absent, lenient_numbers, thinned
 from jaxrank._files.dialect import Dialect
-from jaxrank._files.names import tidy
+from jaxrank._files.text import name_key, tidy
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_COLUMNS = 40  # a row shows what it is within these
 _MOST_KEYS = 8
-_SAMPLED_ROWS = 500
 _USUAL = 0.6
+
+_MEASURE = (
+    r"[kdcmµμunp]?(?:m|g|l|mol|s|pa|j|w|v|hz|cal|u|eq)|mm ?hg|iu|ha|t|h|hrs?|min|sec|d|yrs?|mo|wk"
+    r"|in|ft|lbs?|oz|bpm|ppm|ppb|psi|bar|deg(?:rees?)?|usd|eur|gbp|percent|units?|counts?|points?"
+    r"|(?:kilo|centi|milli)?(?:met(?:re|er)|gram|lit(?:re|er))s?|(?:year|month|week|day|hour)s?"
+    r"|(?:minute|second)s?|[°º] ?[cf]?|[%‰$€£]"
+)
+_UNIT = re.compile(
+    rf"[(\[](?:[^<>\d].*|\d+ ?[-/].+)[)\]]"
+    rf"|(?:in )?(?:{_MEASURE})\.?(?:\^?-?[123²³])?(?: ?(?:[/·*]|per )\s*\S+)*",
+    re.I,
+)
+_FOOTNOTE = re.compile(
+    r"(?:sources?|notes?|remarks?|comments?|key|legend|footnotes?|abbreviations?|quelle|fuente"
+    r"|hinweis|anmerkung|nb|n\.b\.) ?\d?\s*[:\uff1a]"
+    r"|(?:[*#†‡§※©]+|//|\(\d\)|\[\d\])(?: \S|\S+ \S+ \S)",
+    re.IGNORECASE,
+)
+_PROSE_WORDS = 4
 
 
 class Outline:
@@ -31,7 +49,7 @@ class Outline:
         self.values, self.numeric = np.full(cells.shape, np.nan), np.zeros(cells.shape[1], bool)
         self._texts = []
         for j, (_, column) in enumerate(cells.items()):
-            self.numeric[j] = holds_numbers(_sample(column), dialect)
+            self.numeric[j] = holds_numbers(thinned(column), dialect)
             if self.numeric[j]:
                 self.values[:, j] = lenient_numbers(column, dialect)
             rows = np.flatnonzero(np.isnan(self.values[:, j]))
@@ -39,22 +57,22 @@ class Outline:
             self._texts.append((rows, codes, [str(cell).strip() for cell in distinct]))
         self.filled = self.of_texts(bool, True)
 
-    def of_texts(self, judge: Callable[[str], Any], otherwise: Any = False) -> NDArray:
-        """What ``judge`` says of each cell that is not a number. It sees each text once."""
-        found = np.full(self.cells.shape, otherwise)
+    def of_texts(self, function: Callable[[str], int], otherwise: int = False) -> NDArray:
+        """What ``function`` says of each cell that is not a number. It sees each text once."""
+        results = np.full(self.cells.shape, otherwise)
         for j, (rows, codes, distinct) in enumerate(self._texts):
-            found[rows, j] = np.array(list(map(judge, distinct)), found.dtype)[codes]
-        return found
+            results[rows, j] = np.array(list(map(function, distinct)), results.dtype)[codes]
+        return results
 
     @cached_property
     def lead(self) -> NDArray:
         """The column of each row's first filled cell."""
         return self.filled.argmax(axis=1)
 
-    def leading(self, found: NDArray) -> NDArray:
-        return found[np.arange(len(found)), self.lead]
+    def leading(self, flags: NDArray) -> NDArray:
+        return flags[np.arange(len(flags)), self.lead]
 
-    def namesakes(self, row: int) -> Iterator[NDArray]:
+    def rows_with_same_label(self, row: int) -> Iterator[NDArray]:
         """For each label that a row holds or mentions, as 'Total A' does, the rows that have it."""
         own = [tidy(cell) for cell in self.cells.iloc[row]]
         mentioned = {word.casefold() for text in own for word in (text, *text.split()) if word}
@@ -72,7 +90,7 @@ class Outline:
         ]
 
     @cached_property
-    def oddities(self) -> NDArray:
+    def anomalies(self) -> NDArray:
         """For each row, a bit for each way in which it is unlike most, and so 0 for most rows.
 
         A cell may lack the number, label or digit that is usual in its column, and an empty row
@@ -87,27 +105,53 @@ class Outline:
         return ways @ (1 << np.arange(ways.shape[1], dtype=np.int64))
 
 
-def lenient_numbers(column: "pd.Series", dialect: Dialect) -> NDArray:
-    """The numbers under the likelier decimal mark, and NaN for any other cell."""
-    import pandas as pd
-
-    sampled = (numbers.number_text(cell) for cell in _sample(column) if isinstance(cell, str))
-    mark = dialect.decimal or ("," if numbers.proven_marks(sampled) == [","] else ".")
-    values = np.full(len(column), np.nan)
-    if mark == ".":
-        values[:] = pd.to_numeric(column, errors="coerce")
-    rest = np.flatnonzero(~np.isfinite(values))
-    codes, distinct = pd.factorize(column.to_numpy()[rest])
-
-    def parsed(cell: Any) -> float | None:
-        text = numbers.number_text(cell)
-        number = numbers.parse(text, mark) if isinstance(cell, str) else cell
-        return numbers.parse(text, numbers.OTHER_MARK[mark]) if number is None else number
-
-    values[rest] = np.array(list(map(parsed, distinct)), float)[codes]
-    declared = np.array([numbers.parse(text, mark) for text in dialect.missing], float)
-    return np.where(np.isin(values, declared), np.nan, values)
+def is_unit(text: str) -> bool:
+    return bool(_UNIT.fullmatch(text))
 
 
-def _sample(column: "pd.Series") -> "pd.Series":
-    return column.iloc[:: max(1, len(column) // _SAMPLED_ROWS)]
+def has_units(outline: Outline, dialect: Dialect) -> bool:
+    """Whether the first row gives the units of the numbers below it."""
+    texts = np.array([tidy(cell) for cell in outline.cells.iloc[0]])
+    written = np.array([not is_absent(text, dialect) for text in texts])
+    over_numbers = texts[written & outline.numeric]
+    if len(outline.cells) < 2 or not np.isnan(outline.values[0]).all():
+        return False
+    if not len(over_numbers):
+        return set(texts) <= {"", "-", "\u2013"} and outline.filled[0, outline.numeric].any()
+    labels = outline.cells.iloc[:, written & ~outline.numeric]
+    if (labels.iloc[1:] == labels.iloc[0]).any(axis=None):
+        return False
+    unlabelled = not outline.numeric.all() and not (written & ~outline.numeric).any()
+    worded = all(text[0].isalpha() for text in over_numbers)
+    return any(map(is_unit, over_numbers)) or (unlabelled and worded)
+
+
+def footnotes(outline: Outline) -> NDArray:
+    """Which rows start with a footnote's mark or with prose, where the other rows do not."""
+    marked = outline.of_texts(lambda text: bool(_FOOTNOTE.match(text)))
+    prose = outline.of_texts(lambda text: text.count(" ") >= _PROSE_WORDS - 1)
+    has_numbers = ~np.isnan(outline.values).all(axis=1)
+    bare = outline.filled.sum(axis=1) == 1
+    if outline.numeric.any():
+        bare |= ~has_numbers & ~outline.filled.all(axis=1)
+    if bare.mean() > 0.5:
+        bare[:] = False
+
+    def unusual(flags: NDArray) -> NDArray:
+        """Cells of a kind that the rows with data seldom have in that column."""
+        return flags & (2 * flags[~bare].sum(axis=0) < outline.filled[~bare].sum(axis=0))
+
+    return outline.leading(unusual(marked)) | (bare & outline.leading(unusual(prose)))
+
+
+def repeated_headers(outline: Outline) -> NDArray:
+    """Which rows name the columns again, as where tables were pasted together."""
+    cells, names = outline.cells, [tidy(name) for name in outline.cells.columns]
+    again = np.zeros(len(cells), bool)
+    if not outline.numeric.any():
+        return again
+    wordy = np.isnan(outline.values).all(axis=1) & outline.filled[:, outline.numeric].any(axis=1)
+    for row in np.flatnonzero(wordy):
+        pairs = zip(cells.iloc[row], names, outline.filled[row], strict=True)
+        again[row] = all(name_key(cell) == name_key(name) for cell, name, filled in pairs if filled)
+    return again

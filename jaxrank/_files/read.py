@@ -5,26 +5,21 @@ from collections.abc import Iterable, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from jaxrank._errors import InputError
-from jaxrank._files import codes, workbook
-from jaxrank._files.delimited import split_rows
-from jaxrank._files.dialect import Dialect
-from jaxrank._files.first_rows import filled_down
-from jaxrank._files.header import find_header
-from jaxrank._files.merges import fill_merged, join_header
-from jaxrank._files.row_names import has_row_names
-from jaxrank._files.sheet import CONDITION, Sheet
-from jaxrank._files.source import decode, read_content
-from jaxrank._files.table import cut_table, rows_of_data
+from jaxrank._files.cells import are_identifiers, merged_spellings, refuse_rounded
+from jaxrank._files.delimited import delimited_rows
+from jaxrank._files.dialect import Dialect, read_content
+from jaxrank._files.sheet import CONDITION, Sheet, filled_down
+from jaxrank._files.table import Rows, cut_table, rows_of_data
+from jaxrank._files.workbook import SIGNATURE, workbook_rows
 from jaxrank._inputs.identifiers import MERGED_SPELLINGS
-from jaxrank._inputs.words import names_an_identifier
-from jaxrank._spelling import argument
+from jaxrank._inputs.variables import names_an_identifier
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def open_sheet(
-    source: Any,
+    source: str | os.PathLike[str] | IO[Any],
     dialect: Dialect,
     expected: Sequence[str],
     notes: list[str],
@@ -34,7 +29,12 @@ def open_sheet(
 
     ``expected`` column names help to find the header, and ``named`` labels are known to be data.
     """
-    rows, start, delimiter = _rows_and_header(read_content(source), dialect, expected, notes)
+    content, delimiter = read_content(source), None
+    rows: Rows
+    if isinstance(content, bytes) and content.startswith(SIGNATURE):
+        rows, start = workbook_rows(content, dialect, expected, notes)
+    else:
+        rows, start, delimiter = delimited_rows(content, dialect, expected, notes)
     cells, skipped = cut_table(rows, start, dialect, notes, delimited=delimiter is not None)
     conditions = filter(None, map(CONDITION.fullmatch, dialect.where))
     named = [*named, *(label for parts in conditions for label in parts[3].split(","))]
@@ -45,26 +45,6 @@ def open_sheet(
     for condition in dialect.where:
         sheet = sheet.where(condition)
     return sheet
-
-
-def _rows_and_header(
-    content: bytes | str, dialect: Dialect, expected: Sequence[str], notes: list[str]
-) -> tuple[list[list[Any]], int, str | None]:
-    """All rows, the position of the header among them, and the delimiter if there is one."""
-    if isinstance(content, bytes) and content.startswith(workbook.SIGNATURE):
-        rows, merges = workbook.workbook_rows(content, dialect, expected, notes)
-        start = join_header(rows, merges, find_header(rows, dialect, expected))
-        fill_merged(rows, merges, start, notes)
-        return rows, start, None
-    if dialect.sheet is not None:
-        raise InputError(f"{argument('sheet')} is for xlsx workbooks, and this file is text.")
-    text = content if isinstance(content, str) else decode(content, dialect, notes)
-    split = split_rows(text, dialect, notes)
-    start = find_header(split.rows, dialect, expected)
-    if has_row_names(split, start, dialect):
-        notes.append("The header is one cell short, so the first column was taken as row names.")
-        split.rows[start].insert(0, "")
-    return split.rows, start, split.delimiter
 
 
 def read_table(
@@ -172,11 +152,11 @@ def read_table(
     for name in names:
         own, values = spelled.get(name, name), None
         if name in as_text or (name not in as_numbers and names_an_identifier(name)):
-            codes.refuse_rounded(table.cells[name], dialect)
+            refuse_rounded(table.cells[name], dialect)
         if name in as_numbers or (name not in as_text and table.holds_numbers(name)):
             values = table.numbers(name)
-            spellings = codes.merged_spellings(table.cells[name], values)
-            if spellings and name not in as_numbers and codes.are_identifiers(table.cells[name]):
+            spellings = merged_spellings(table.cells[name], values)
+            if spellings and name not in as_numbers and are_identifiers(table.cells[name]):
                 table.notes.append(
                     f"Column {name!r} was kept as text, as it has {' and '.join(spellings)}."
                 )
@@ -190,11 +170,11 @@ def read_table(
     return frame
 
 
-def _several(given: Any) -> tuple[Any, ...]:
+def _several(given: object) -> tuple[Any, ...]:
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
 
 
-def _texts(given: Any) -> tuple[str, ...]:
+def _texts(given: object) -> tuple[str, ...]:
     return tuple(map(str, _several(given)))
 
 

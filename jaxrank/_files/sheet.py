@@ -4,18 +4,26 @@ import operator
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._files import cells as reading
-from jaxrank._files import codes, first_rows
 from jaxrank._files.dialect import Dialect
-from jaxrank._files.names import find_name, listed_rows, suggest, tidy
-from jaxrank._files.numbers import number_text, parse, proven_marks
-from jaxrank._files.outline import lenient_numbers
+from jaxrank._files.summaries import summary_kind
+from jaxrank._files.text import (
+    find_name,
+    listed_rows,
+    number_text,
+    parse,
+    proven_marks,
+    suggest,
+    tidy,
+)
+from jaxrank._inputs.columns import MOSTLY_ONCE, written_once
 from jaxrank._spelling import argument, option
 
 if TYPE_CHECKING:
@@ -23,6 +31,10 @@ if TYPE_CHECKING:
 
 CONDITION = re.compile(r"(.+?)(!=|<=|>=|==?|<|>)(.+)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+_DITTO = {'"', "''", "\u201d", "\u3003", "ditto", "Ditto"}
+# Numbers seldom repeat anyway, so their gaps must be more regular to mean anything.
+_NUMBERS_MOSTLY_ONCE = 0.8
 
 
 @dataclass(frozen=True)
@@ -53,12 +65,12 @@ class Sheet:
     def measurements(self, besides: Sequence[str]) -> list[str]:
         """The columns that hold mostly numbers, but for row numbers and IDs."""
         numeric = {
-            name: lenient_numbers(self.whole_file[self.name(name)], self.dialect)
+            name: reading.lenient_numbers(self.whole_file[self.name(name)], self.dialect)
             for name, cells in self.cells.items()
             if name not in map(self.name, besides) and reading.holds_numbers(cells, self.dialect)
         }
-        taken, doubts = _inputs.measured_columns(numeric, argument("variables"))
-        if not doubts:
+        taken, warnings = _inputs.measured_columns(numeric, argument("variables"))
+        if not warnings:
             self.notes.append(f"The variables taken are {listed(taken)}.")
         return taken
 
@@ -96,9 +108,10 @@ class Sheet:
             | {column: self.labels(column) for column in labels}
         )
         for column in labels:
-            codes.refuse_rounded(self.cells[self.name(column)], self.dialect)
+            reading.refuse_rounded(self.cells[self.name(column)], self.dialect)
         may_fill = [
-            self._may_fill_down(frame[name], name) for name in frame.columns[len(measured) :]
+            _may_fill_down(frame[name], self.cells[self.name(name)], self.dialect)
+            for name in frame.columns[len(measured) :]
         ]
         gaps = frame.isna().to_numpy()
         incomplete = gaps.any(axis=1)
@@ -112,12 +125,12 @@ class Sheet:
             row, name = frame.index[position], names[which]
             text = tidy(self.cells.at[row, name])
             as_label = f" If {text!r} is a label, pass --exact-labels."
-            mend = "Fill it in, or pass"
+            remedy = "Fill it in, or pass"
             if which >= len(measured) and may_fill[which - len(measured)]:
                 fill = option("fill_down", name)
-                mend = f"If it is the one above, pass {fill}. If it is unknown, pass"
+                remedy = f"If it is the one above, pass {fill}. If it is unknown, pass"
             raise InputError(
-                f"Row {row}, column {name!r}: the value is missing. {mend} "
+                f"Row {row}, column {name!r}: the value is missing. {remedy} "
                 f"--omit-missing to leave out the {incomplete.sum()} incomplete row(s)."
                 + (as_label if text and which >= len(numbers) else "")
             )
@@ -142,9 +155,9 @@ class Sheet:
 
     def keep(self, column: str, wanted: Sequence[str]) -> "Sheet":
         """The rows with one of these labels."""
-        found = self.labels(column)
-        chosen = found.isin([self._spelling(found, label) for label in wanted])
-        return self._filtered(found, chosen, f"{found.name}={','.join(wanted)}")
+        values = self.labels(column)
+        chosen = values.isin([self._spelling(values, label) for label in wanted])
+        return self._filtered(values, chosen, f"{values.name}={','.join(wanted)}")
 
     def where(self, condition: str) -> "Sheet":
         """The rows that meet a condition such as method=S, site!=A,B or year>=2008."""
@@ -156,40 +169,37 @@ class Sheet:
             bound = parse(number_text(wanted), ".")
             if bound is None or "," in wanted:
                 raise InputError(f"{condition!r} needs a number such as 2.5 after {sign}.")
-            found = self.numbers(column)
-            return self._filtered(found, _ORDERS[sign](found, bound), condition)
-        found = self.labels(column)
-        whole = reading.label_key(wanted, self.dialect) in self._spellings(found)
+            values = self.numbers(column)
+            return self._filtered(values, _ORDERS[sign](values, bound), condition)
+        values = self.labels(column)
+        whole = reading.label_key(wanted, self.dialect) in self._spellings(values)
         labels = [wanted] if whole else wanted.split(",")
-        chosen = found.isin([self._spelling(found, label) for label in labels])
-        return self._filtered(found, ~chosen if sign == "!=" else chosen, condition)
+        chosen = values.isin([self._spelling(values, label) for label in labels])
+        return self._filtered(values, ~chosen if sign == "!=" else chosen, condition)
 
-    def _filtered(self, found: "pd.Series", chosen: "pd.Series", condition: str) -> "Sheet":
-        self._may_fill_down(found, found.name)
-        unknown = found.isna()
+    def _filtered(self, values: "pd.Series", chosen: "pd.Series", condition: str) -> "Sheet":
+        _may_fill_down(values, self.cells[self.name(values.name)], self.dialect)
+        unknown = values.isna()
         kept = self.cells[chosen & ~unknown]
         if kept.empty:
             raise InputError(f"No row has {condition}.")
         if unknown.any():
             warn(
-                f"Left out {unknown.sum()} row(s) in which {found.name!r} is missing: "
-                f"{listed_rows(found.index[unknown])}."
+                f"Left out {unknown.sum()} row(s) in which {values.name!r} is missing: "
+                f"{listed_rows(values.index[unknown])}."
             )
-        if len(kept) < len(found):
-            self.notes.append(f"Kept the {len(kept)} of {len(found)} rows with {condition}.")
+        if len(kept) < len(values):
+            self.notes.append(f"Kept the {len(kept)} of {len(values)} rows with {condition}.")
         return replace(self, cells=kept)
 
-    def _may_fill_down(self, found: "pd.Series", column: str) -> bool:
-        return first_rows.may_fill_down(found, self.cells[self.name(column)], self.dialect)
+    def _spellings(self, values: "pd.Series") -> dict[str, str]:
+        return {reading.label_key(label, self.dialect): label for label in values.dropna().unique()}
 
-    def _spellings(self, found: "pd.Series") -> dict[str, str]:
-        return {reading.label_key(label, self.dialect): label for label in found.dropna().unique()}
-
-    def _spelling(self, found: "pd.Series", wanted: str) -> str:
-        spellings, key = self._spellings(found), reading.label_key(wanted, self.dialect)
+    def _spelling(self, values: "pd.Series", wanted: str) -> str:
+        spellings, key = self._spellings(values), reading.label_key(wanted, self.dialect)
         if key not in spellings:
             hint = suggest(wanted, list(spellings.values()))
-            raise InputError(f"Column {found.name!r} has no label {wanted!r}. {hint}")
+            raise InputError(f"Column {values.name!r} has no label {wanted!r}. {hint}")
         return spellings[key]
 
     def _file_marks(self) -> set[str]:
@@ -202,8 +212,73 @@ class Sheet:
         return marks or (set() if self.delimiter == ";" else {"."})
 
 
-def refuse_rows(column: "pd.Series", bad: Any, reason: str) -> None:
+def refuse_rows(column: "pd.Series", bad: ArrayLike, reason: str) -> None:
     """Raise at the first ``bad`` row of a selected column. ``reason`` follows the value."""
     if np.any(bad):
         row = column.index[np.argmax(bad)]
         raise InputError(f"Row {row}, column {column.name!r}: {tidy(column[row])} {reason}")
+
+
+def filled_down(
+    cells: "pd.DataFrame", removed: Sequence["pd.DataFrame"], dialect: Dialect, notes: list[str]
+) -> "pd.DataFrame":
+    """In the columns that the user names, an empty cell or a ditto takes the entry above it.
+
+    That may stand in a ``removed`` row, if the user skipped it and it is no summary.
+    """
+    import pandas as pd
+
+    for wanted in dialect.fill_down:
+        j = find_name(wanted, list(cells.columns), "column")
+        column = pd.concat(
+            [rows.iloc[:, j] for rows in (cells, *removed) if len(rows)]
+        ).sort_index()
+        gaps = column.map(lambda cell: tidy(cell) in _DITTO or not tidy(cell)).to_numpy(bool)
+        above, kept = (~gaps).cumsum() - 1, column.index.isin(cells.index)
+        if above[kept][0] < 0:
+            raise InputError(
+                f"Row {cells.index[0]}, column {column.name!r} is empty, and has no entry above it "
+                f"for {argument('fill_down')} to take."
+            )
+        heads = column[~gaps].iloc[np.unique(above[kept])]
+        for row, label in heads[~heads.index.isin(cells.index)].items():
+            if row not in dialect.skip_rows or summary_kind(tidy(label)):
+                raise InputError(
+                    f"Row {row} ({tidy(label)!r:.40}) does not seem to be data, but the row below "
+                    f"has no {column.name!r}. Write that in, or pass "
+                    f"{option('keep_rows', row)} if it is data."
+                )
+        cells = cells.copy()
+        cells.iloc[:, j] = column.to_numpy()[~gaps][above[kept]]
+        notes.append(f"Filled {gaps[kept].sum()} cell(s) of column {column.name!r} from above.")
+    return cells
+
+
+def _may_fill_down(values: "pd.Series", cells: "pd.Series", dialect: Dialect) -> bool:
+    """Whether a column's gaps may stand for the entry above. Where they plainly do, refuse."""
+    remedy = f"Pass {option('fill_down', cells.name)} to give it to the rows below"
+    if (
+        not dialect.exact_labels
+        and values.dtype.kind == "O"
+        and (ditto := values.isin(_DITTO)).any()
+    ):
+        raise InputError(f"Row {ditto.idxmax()}, column {cells.name!r} has a ditto. {remedy}.")
+    if not values.hasnans or "" in dialect.missing:
+        return False
+    codes, distinct = cells.factorize()
+    gaps = np.array([not tidy(cell) for cell in distinct])[codes]
+    share = written_once(np.where(gaps, np.nan, codes))
+    if (
+        share >= (_NUMBERS_MOSTLY_ONCE if values.dtype.kind == "f" else MOSTLY_ONCE)
+        and gaps.sum() > 2
+    ):
+        place = f"Row {cells.index[gaps.argmax()]}, column {cells.name!r} is empty"
+        where = (
+            "once for its group. Write it on every row"
+            if gaps[0]
+            else f"on its group's first row only. {remedy}"
+        )
+        raise InputError(
+            f"{place}: each entry seems written {where}, or write NA where it is unknown."
+        )
+    return share > 0 and not gaps[0]

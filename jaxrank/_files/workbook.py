@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxrank._errors import InputError
 from jaxrank._files.cells import UNCALCULATED
-from jaxrank._files.dialect import Dialect, check_size
-from jaxrank._files.header import SEARCHED_ROWS, row_with_names
-from jaxrank._files.merges import Merge
-from jaxrank._files.names import find_name
-from jaxrank._files.source import check_bytes
+from jaxrank._files.dialect import Dialect, check_bytes, check_size
+from jaxrank._files.outline import is_unit
+from jaxrank._files.table import SEARCHED_ROWS, filled_cells, find_header, row_with_names
+from jaxrank._files.text import Cell, find_name, looks_numeric
 from jaxrank._spelling import option
 
 if TYPE_CHECKING:
@@ -24,8 +23,8 @@ SIGNATURE = b"PK\x03\x04"
 
 def workbook_rows(
     content: bytes, dialect: Dialect, expected: Sequence[str], notes: list[str]
-) -> tuple[list[list[Any]], list[Merge]]:
-    """The rows of the chosen sheet, or of the only one that can be meant, and its merged ranges."""
+) -> tuple[list[list[Cell]], int]:
+    """The rows of the chosen sheet, or of the only one that fits, and the header's position."""
     from jaxrank._files.markup import CheckedArchive
 
     archive = None
@@ -53,7 +52,10 @@ def workbook_rows(
         cells = rows[row - 1]
         cells += [""] * (column - len(cells))
         cells[column - 1] = UNCALCULATED
-    return rows, sheet.part.merges
+    merges = [_Merge(*ranges) for ranges in sheet.part.merges]
+    start = _join_header(rows, merges, find_header(rows, dialect, expected))
+    _fill_merged(rows, merges, start, notes)
+    return rows, start
 
 
 class _Worksheet(NamedTuple):
@@ -98,7 +100,7 @@ def _choose_sheet(
     return fitting[0]
 
 
-def _rows(sheet: _Worksheet) -> Iterator[list[Any]]:
+def _rows(sheet: _Worksheet) -> Iterator[list[Cell]]:
     """Up to the last filled cell, since the dimensions that programs record are often wrong."""
     extent = dict(max_row=sheet.part.last_row, max_col=sheet.part.last_column)
     for row in sheet.values.iter_rows(**extent, values_only=True) if sheet.part.last_row else ():
@@ -108,7 +110,7 @@ def _rows(sheet: _Worksheet) -> Iterator[list[Any]]:
         yield [_cell(value) for value in cells]
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> Cell:
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime.datetime):
@@ -116,3 +118,67 @@ def _cell(value: Any) -> Any:
     if isinstance(value, int | float):
         return value
     return "" if value is None else str(value)
+
+
+class _Merge(NamedTuple):
+    rows: range  # of positions from 0
+    columns: range
+
+
+def _join_header(rows: list[list[Cell]], merges: Sequence[_Merge], start: int) -> int:
+    """Bring a header that spans rows into its last row, and give that row's position."""
+    width = max(map(len, rows))
+    titles = {m.rows[0] for m in merges if len(m.columns) > 1 and len(m.columns) >= width}
+    below = (position for position in range(start, len(rows)) if filled_cells(rows[position]))
+    start = next((position for position in below if position not in titles), start)
+    spanning = [merge.rows for merge in merges if start in merge.rows and len(merge.rows) > 1]
+    if not spanning:
+        return start
+    top = min(span[0] for span in spanning)
+    bottom = min(max(span[-1] for span in spanning), len(rows) - 1)
+    columns = ([_at(row, j) for row in rows[top : bottom + 1]] for j in range(width))
+    rows[bottom] = [_name(filled_cells(column)) for column in columns]
+    return bottom
+
+
+def _fill_merged(
+    rows: list[list[Cell]], merges: Sequence[_Merge], start: int, notes: list[str]
+) -> None:
+    """Fill the ranges below the header, in place."""
+    below = [merge for merge in merges if start < merge.rows[0] < len(rows)]
+    if not below:
+        return
+    width, filled = max(map(len, rows)), 0
+    below = [
+        _Merge(
+            range(m.rows[0], min(m.rows.stop, len(rows))),
+            range(m.columns[0], min(m.columns.stop, width)),
+        )
+        for m in below
+    ]
+    check_size(1, 1, sum(len(merge.rows) * len(merge.columns) for merge in below))
+    values = [_at(rows[merge.rows[0]], merge.columns.start) for merge in below]
+    # A row with nothing of its own is the lower half of a tall record, and not another one.
+    own = [len(filled_cells(row)) for row in rows]
+    for merge, value in zip(below, values, strict=True):
+        is_heading = own[merge.rows[0]] == 1 and len(merge.columns) > 1 and not looks_numeric(value)
+        if value == "" or is_heading:
+            continue
+        filled += 1
+        for row in (rows[position] for position in merge.rows if own[position]):
+            row += [""] * (merge.columns.stop - len(row))
+            row[merge.columns.start : merge.columns.stop] = [value] * len(merge.columns)
+    if filled:
+        notes.append(f"Gave each cell of {filled} merged range(s) the merged value.")
+
+
+def _name(cells: list[Cell]) -> Cell:
+    """The lowest cell of a column's header, unless that only gives its unit."""
+    for cell in reversed(cells[1:]):
+        if not is_unit(str(cell)):
+            return cell
+    return cells[0] if cells else ""
+
+
+def _at(row: list[Cell], position: int) -> Cell:
+    return row[position] if position < len(row) else ""

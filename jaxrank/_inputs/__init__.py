@@ -5,14 +5,15 @@ from jaxrank._inputs.alignment import (
     as_table,
     axis_labels,
     entry_labels,
+    in_class_order,
+    in_rank_order,
     matched,
     same_index,
     same_length,
 )
-from jaxrank._inputs.arrays import numbers, square, weights
-from jaxrank._inputs.columns import column, complete_rows, label_codes, lists_columns
+from jaxrank._inputs.arrays import numbers, square, value_shares, weights
+from jaxrank._inputs.columns import as_frame, column, complete_rows, label_codes, lists_columns
 from jaxrank._inputs.covariates import Covariates, covariate_table
-from jaxrank._inputs.frames import as_frame
 from jaxrank._inputs.identifiers import label_order, labels
 from jaxrank._inputs.options import (
     broadcast,
@@ -28,13 +29,13 @@ from jaxrank._inputs.options import (
     trim,
     whole,
 )
-from jaxrank._inputs.ordinals import in_class_order, in_rank_order
-from jaxrank._inputs.tables import column_names, in_memory, is_pandas, named_column
-from jaxrank._inputs.tallies import value_shares
+from jaxrank._inputs.tables import Column, Table, column_names, in_memory, is_pandas, named_column
 from jaxrank._inputs.variables import measured_columns, warn_of_identifiers
 
 __all__ = [
+    "Column",
     "Covariates",
+    "Table",
     "aligned",
     "as_frame",
     "as_table",

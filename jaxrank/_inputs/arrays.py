@@ -1,7 +1,8 @@
-"""Numbers in any container, turned into NumPy arrays."""
+"""Numbers in any container, turned into NumPy arrays. Yes and no count as 1 and 0."""
 
+import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -12,13 +13,19 @@ from jaxrank._errors import InputError
 from jaxrank._inputs.alignment import aligned, entry_labels, matched
 from jaxrank._inputs.precision import is_narrow, widened, widened_weights
 from jaxrank._inputs.tables import column_names, in_memory, is_narwhals, is_pandas
-from jaxrank._inputs.words import answers
 
 _EXACT = {bool, int, float, np.float64, np.int64}
+_YES = ("true", "yes", "wahr", "ja", "vrai", "oui", "verdadero", "sí", "si", "vero", "sim", "waar")
+_NO = ("false", "no", "falsch", "nein", "faux", "non", "falso", "não", "onwaar", "nee")
+_MEANINGS = dict.fromkeys([*_YES, "verdadeiro", "sì"], 1.0) | dict.fromkeys(_NO, 0.0)
+# A letter alone may be a sex or a direction, so it counts only beside its opposite.
+_LETTERS = ({"t": 1.0, "f": 0.0}, {"y": 1.0, "n": 0.0})
+
+_COUNTS = re.compile(r"n|counts?|size|freq\w*|prob\w*|p|shares?|percent\w*", re.IGNORECASE)
 
 
 def numbers(
-    source: Any,
+    source: object,
     name: str,
     dimensions: tuple[int, ...] | None = (1,),
     widen: Callable[[NDArray], NDArray] = widened,
@@ -31,13 +38,17 @@ def numbers(
     return array if array.dtype == np.float64 and widen is widened else widen(array)
 
 
-def weights(source: Any, name: str = "weights", dimensions: tuple[int, ...] = (1,)) -> NDArray:
+def weights(source: object, name: str = "weights", dimensions: tuple[int, ...] = (1,)) -> NDArray:
     """`numbers` of which only the ratios count."""
     return numbers(source, name, dimensions, widened_weights)
 
 
 def square(
-    source: Any, name: str, wanted: Sequence[Any] | None, whose: str, dimensions: tuple[int, ...]
+    source: Any,
+    name: str,
+    wanted: Sequence[Hashable] | None,
+    whose: str,
+    dimensions: tuple[int, ...],
 ) -> NDArray:
     """A matrix over some labels. Rows that have none follow the columns."""
     source = in_memory(source)
@@ -46,8 +57,12 @@ def square(
         return numbers(source, name, dimensions)
     if entry_labels(source, 0):
         source = aligned(source, name, columns, "its columns are", axis=0)
-    found = column_names(aligned(source, name, wanted, whose)) or []
-    order = [columns.index(label) for label in found] if found != columns else range(len(found))
+    reordered = column_names(aligned(source, name, wanted, whose)) or []
+    order = (
+        [columns.index(label) for label in reordered]
+        if reordered != columns
+        else range(len(reordered))
+    )
     return numbers(source, name, dimensions)[np.ix_(order, order)]
 
 
@@ -71,6 +86,16 @@ def floats(source: Any, name: str) -> NDArray:
     if is_masked(source):
         array = np.where(np.ma.getmaskarray(source), array.dtype.type(np.nan), array)
     return array
+
+
+def answers(texts: Collection[str]) -> dict[str, float]:
+    """1 or 0 for each of the texts that says yes or no."""
+    words = {text: text.strip().casefold() for text in texts}
+    meanings = dict(_MEANINGS)
+    for letters in _LETTERS:
+        if set(letters) <= set(words.values()):
+            meanings |= letters
+    return {text: meanings[word] for text, word in words.items() if word in meanings}
 
 
 def is_masked(source: Any) -> bool:
@@ -112,7 +137,7 @@ def _is_uniform(entries: Sequence[Any]) -> bool:
     return kinds <= _EXACT or kinds == {np.float32}
 
 
-def _parts(entries: Sequence[Any], name: str) -> list[NDArray] | None:
+def _parts(entries: Sequence[object], name: str) -> list[NDArray] | None:
     """Each entry of a list as an array, unless they are plain cells."""
     if not any(
         hasattr(kind, "__len__") and kind not in (str, bytes, np.str_)
@@ -149,7 +174,7 @@ def _read_cells(array: NDArray, name: str) -> NDArray:
     cells = array.ravel().tolist()
     words = answers({cell for cell in cells if isinstance(cell, str)}) if array.ndim else {}
     read = np.full(array.size, np.nan)
-    narrow: dict[Any, list[int]] = {}
+    narrow: dict[np.dtype, list[int]] = {}
     for position, cell in enumerate(cells):
         if cell is None or cell is pandas_missing or cell is np.ma.masked:
             continue
@@ -178,3 +203,38 @@ def _no_number(name: str, array: NDArray, position: int) -> InputError:
         f"{name} must hold numbers, but has {array.item(position)!r:.60}{where}. Convert it to "
         "numbers."
     )
+
+
+def value_shares(source: Any, name: str) -> tuple[Any, Any] | None:
+    """Values and their probabilities, if the input is such a table and not a column of values."""
+    if isinstance(source, Mapping):
+        return list(source), list(source.values())
+    if not is_pandas(source) or source.size != len(source) or not source.index.is_unique:
+        return None
+    column = source if source.ndim == 1 else source.iloc[:, 0]
+    cells, index = numbers(column, name), column.index
+    if not len(cells) or not (cells >= 0).all():
+        return None
+    # A filter leaves row numbers under a column's own name, and a tally has neither.
+    counted = column.name is None or bool(_COUNTS.fullmatch(str(column.name)))
+    labelled = index.name is not None or (counted and entry_labels(column) is not None)
+    sums_to_one = abs(cells.sum() - 1) < 1e-6 and bool((cells % 1).any())
+    own_index = type(index).__name__ != "RangeIndex"
+    if (column.name == "proportion" and (own_index or sums_to_one)) or (sums_to_one and labelled):
+        return list(index.to_numpy()), column
+    labels = index.to_numpy()
+    if labels.dtype.kind not in "biuf":
+        return None
+    row_numbers = labels.dtype.kind == "i" and 0 <= labels.min() <= labels.max() < 2 * len(labels)
+    tallied = column.name == "count" and own_index
+    whole = not (cells % 1).any()
+    if (
+        tallied
+        or (sums_to_one and counted)
+        or (whole and labelled and (index.name is not None or not row_numbers))
+    ):
+        raise InputError(
+            f"{name} may hold values, or count the values in its index. For values pass "
+            ".to_numpy(), and for counts (counts / counts.sum()).to_dict()."
+        )
+    return None

@@ -1,20 +1,30 @@
 """The columns of an analysis: looked up by name, and cut to their complete rows."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError, warn
 from jaxrank._inputs.alignment import same_length
-from jaxrank._inputs.frames import as_frame
-from jaxrank._inputs.tables import in_memory, is_narwhals, is_pandas, named_column
+from jaxrank._inputs.identifiers import label_cells
+from jaxrank._inputs.tables import (
+    Table,
+    column_names,
+    in_memory,
+    is_narwhals,
+    is_pandas,
+    named_column,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOSTLY_ONCE = 0.5
 
 
-def column(source: Any, name: str, data: Any) -> Any:
+def column(source: Any, name: str, data: Table) -> Any:
     """Look up a column name, or a list of them, in ``data``, which is `in_memory` already."""
     if isinstance(source, str):
         if data is None:
@@ -24,18 +34,18 @@ def column(source: Any, name: str, data: Any) -> Any:
         return named_column(data, source, name)
     if data is None or not lists_columns(source):
         return in_memory(source)
-    found = {label: named_column(data, label, name) for label in source}
-    if len(found) < len(source) and not is_pandas(data):
+    columns = {label: named_column(data, label, name) for label in source}
+    if len(columns) < len(source) and not is_pandas(data):
         raise InputError(f"{name} names a column twice, in {list(source)}: give each once.")
     if is_pandas(data) or is_narwhals(data):
         return data[list(source)]
-    same_length(**found)
-    index = next((cells.index for cells in found.values() if is_pandas(cells)), None)
-    paired = {label: c.set_axis(index) if is_pandas(c) else c for label, c in found.items()}
+    same_length(**columns)
+    index = next((cells.index for cells in columns.values() if is_pandas(cells)), None)
+    paired = {label: c.set_axis(index) if is_pandas(c) else c for label, c in columns.items()}
     return as_frame(paired, name)
 
 
-def lists_columns(source: Any) -> bool:
+def lists_columns(source: object) -> bool:
     return (
         isinstance(source, list | tuple)
         and len(source) > 0
@@ -43,7 +53,7 @@ def lists_columns(source: Any) -> bool:
     )
 
 
-def lists_arrays(source: Any) -> bool:
+def lists_arrays(source: object) -> bool:
     return isinstance(source, list | tuple) and any(
         hasattr(part, "dtype") and np.ndim(part) for part in source
     )
@@ -81,30 +91,59 @@ def complete_rows(
     """
     if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit"):
         raise InputError(f"nan_policy must be 'raise' or 'omit', not {nan_policy!r}.")
-    first, size = next((name, len(found)) for name, found in columns.items())
+    first, size = next((name, len(values)) for name, values in columns.items())
     if size == 0:
         raise InputError(f"{first} is empty: there is no data to analyse.")
-    missing, doubt = np.zeros(size, bool), ""
-    for name, found in columns.items():
-        if np.isfinite(found).all():
+    missing, hint = np.zeros(size, bool), ""
+    for name, values in columns.items():
+        if np.isfinite(values).all():
             continue
-        cells = found.reshape(size, -1)
+        cells = values.reshape(size, -1)
         infinite, absent = np.isinf(cells).any(axis=1), np.isnan(cells).any(axis=1)
         if infinite.any():
             raise InputError(
                 f"{name} is infinite at position {infinite.argmax()}: correct or remove that row."
             )
-        if name in grouping and written_once(found) >= MOSTLY_ONCE:
-            doubt = f" {name} seems written on each group's first row only: fill it down (ffill)."
+        if name in grouping and written_once(values) >= MOSTLY_ONCE:
+            hint = f" {name} seems written on each group's first row only: fill it down (ffill)."
         if nan_policy == "raise":
-            mend = doubt or " Fill them in, or pass nan_policy='omit' to leave them out."
+            remedy = hint or " Fill them in, or pass nan_policy='omit' to leave them out."
             raise InputError(
                 f"{name} is missing (NaN) in {absent.sum()} row(s), first at position "
-                f"{absent.argmax()}.{mend}"
+                f"{absent.argmax()}.{remedy}"
             )
         missing |= absent
     if missing.all():
         raise InputError(f"All {size} row(s) of {first} have a missing value: no data is left.")
     if not missing.any():
         return slice(None), ()
-    return ~missing, (warn(f"Omitted {missing.sum()} of {size} rows with missing values.{doubt}"),)
+    return ~missing, (warn(f"Omitted {missing.sum()} of {size} rows with missing values.{hint}"),)
+
+
+def as_frame(table: Table, name: str) -> "pd.DataFrame":
+    """Any table as pandas holds it, in which whole numbers with gaps stay whole."""
+    import pandas as pd
+
+    table = in_memory(table)
+    if isinstance(table, pd.DataFrame):
+        return table
+    names = column_names(table)
+    if names is None:
+        raise InputError(f"{name} must be a data frame or a dict, not {type(table).__name__}.")
+    columns = {label: _for_pandas(in_memory(table[label]), name) for label in names}
+    try:
+        return pd.DataFrame(columns)
+    except ValueError as error:
+        raise InputError(f"{name} must hold columns of one length: {error}.") from None
+
+
+def _for_pandas(cells: Any, name: str) -> Any:
+    import pandas as pd
+
+    if is_pandas(cells) or np.isscalar(cells) or isinstance(cells, Mapping):
+        return cells
+    array = label_cells(cells, name)
+    if array.dtype.kind != "O":
+        return array
+    whole = pd.api.types.infer_dtype(array) in ("integer", "integer-na")
+    return pd.array(array) if whole and pd.isna(array).any() else list(array)

@@ -13,7 +13,7 @@ from jaxrank._inputs.arrays import numbers
 from jaxrank._inputs.columns import column, lists_arrays
 from jaxrank._inputs.identifiers import factorized, label_cells, label_order, spells_a_number
 from jaxrank._inputs.options import choice
-from jaxrank._inputs.tables import column_names, in_memory, is_narwhals, is_pandas
+from jaxrank._inputs.tables import Table, column_names, in_memory, is_narwhals, is_pandas
 
 _MOST_COLUMNS = 200
 
@@ -59,7 +59,7 @@ class Covariates(NamedTuple):
         rows = max(map(len, blocks))
         return np.hstack([np.broadcast_to(block, (rows, block.shape[1])) for block in blocks])
 
-    def changed(self, values: Any) -> NDArray:
+    def changed(self, values: object) -> NDArray:
         """The matrix, with one value in all rows for each of some variables."""
         if not isinstance(values, Mapping) or any(map(_is_column, values.values())):
             raise InputError(f"changed must give one value for each name, not {values!r:.60}.")
@@ -73,10 +73,10 @@ class Covariates(NamedTuple):
         cells, name = cells if _is_column(cells) else [cells], f"Covariate {variable!r}"
         levels = (self.levels or {})[variable]
         if levels is None:
-            found = numbers(cells, name)
-            if not len(found) or not np.isfinite(found).all():
+            values = numbers(cells, name)
+            if not len(values) or not np.isfinite(values).all():
                 raise InputError(f"{name} must have a finite value in every row.")
-            return found[:, None]
+            return values[:, None]
         given = _cells(cells, name)
         for cell in (cell for cell in given if cell not in levels):
             raise InputError(f"{name} has {cell!r}, but the fit's levels are {listed(levels)}.")
@@ -89,7 +89,7 @@ class CovariateTable(NamedTuple):
     cells: NDArray
     levels: dict[str, list[Any] | None]
 
-    def encode(self, rows: Any) -> Covariates:
+    def encode(self, rows: NDArray | slice) -> Covariates:
         """These rows, with the levels that they use."""
         columns: list[NDArray] = []
         names: list[str] = []
@@ -113,7 +113,7 @@ class CovariateTable(NamedTuple):
         return Covariates(np.array(columns, float).T, tuple(names), tuple(baselines), kept)
 
 
-def covariate_table(source: Any, data: Any, **paired: Any) -> CovariateTable | None:
+def covariate_table(source: object, data: Table, **paired: object) -> CovariateTable | None:
     """Read a matrix, column, frame, dict or column names. All its rows and ``paired`` must pair."""
     if source is None:
         same_length(**paired)
@@ -121,20 +121,20 @@ def covariate_table(source: Any, data: Any, **paired: Any) -> CovariateTable | N
     return stacked_table([covariate_columns(source, data, **paired)])
 
 
-def covariate_columns(source: Any, data: Any, **paired: Any) -> dict[str, Any]:
+def covariate_columns(source: object, data: Table, **paired: object) -> dict[str, Any]:
     """Each covariate under its name, as the user holds it."""
-    found, names = column(source, "covariates", data), None
+    given, names = column(source, "covariates", data), None
     if isinstance(source, str):
-        names, columns = [source], [found]
-    elif (names := column_names(found)) is not None:
-        columns = [in_memory(found[name]) for name in names]
-    elif hasattr(found, "name") and np.ndim(found) == 1:
-        names, columns = [found.name or "x1"], [found]
-    elif hasattr(found, "__len__"):
-        columns = _split(found)
+        names, columns = [source], [given]
+    elif (names := column_names(given)) is not None:
+        columns = [in_memory(given[name]) for name in names]
+    elif hasattr(given, "name") and np.ndim(given) == 1:
+        names, columns = [given.name or "x1"], [given]
+    elif hasattr(given, "__len__"):
+        columns = _split(given)
     else:
         raise InputError(
-            f"covariates must be a column or a table in memory, not a {type(found).__name__}."
+            f"covariates must be a column or a table in memory, not a {type(given).__name__}."
         )
     names = [f"x{i + 1}" for i in range(len(columns))] if names is None else list(map(str, names))
     if not names:
@@ -200,7 +200,7 @@ def _cells(column: Any, name: str) -> list[Any]:
     return column.to_list() if is_narwhals(column) else list(label_cells(column, name))
 
 
-def is_categorical(column: Any) -> bool:
+def is_categorical(column: object) -> bool:
     """Whether its dtype says so, in any library."""
     return str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum"))
 

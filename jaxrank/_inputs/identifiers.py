@@ -1,7 +1,7 @@
 """Labels of subjects, samples and categories. They never pass through a float."""
 
 from decimal import Decimal, InvalidOperation
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,9 @@ from jaxrank._errors import InputError
 from jaxrank._inputs.arrays import as_array, is_masked
 from jaxrank._inputs.precision import is_narrow, widened
 from jaxrank._inputs.tables import in_memory, is_narwhals, is_pandas
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # In the attrs of a frame from `read_table`: by column, two spellings that became one number.
 MERGED_SPELLINGS = "merged spellings"
@@ -58,7 +61,7 @@ def label_cells(source: Any, name: str) -> NDArray:
     return array if getattr(dtype, "kind", "f") == "f" else np.asarray(held.astype(object))
 
 
-def label_order(label: Any) -> tuple[Any, str, str]:
+def label_order(label: object) -> tuple[Decimal | float, str, str]:
     """Numbers by value, even if written as text, and then words whatever their case."""
     text = str(int(label) if isinstance(label, bool | np.bool_) else label)
     try:
@@ -68,11 +71,11 @@ def label_order(label: Any) -> tuple[Any, str, str]:
     return np.inf if number.is_nan() else number, "", text
 
 
-def spells_a_number(label: Any) -> bool:
+def spells_a_number(label: object) -> bool:
     return label_order(label)[0] < np.inf
 
 
-def _plain_cell(cell: Any) -> Any:
+def _plain_cell(cell: object) -> object:
     if type(cell) in (str, int, float):
         return cell
     if cell is np.ma.masked:
@@ -81,7 +84,7 @@ def _plain_cell(cell: Any) -> Any:
     return np.asarray(cell)[()] if is_jax_number else cell
 
 
-def _refuse_merged_spellings(column: Any, name: str) -> None:
+def _refuse_merged_spellings(column: "pd.Series", name: str) -> None:
     spellings = column.attrs.get(MERGED_SPELLINGS, {}).get(column.name)
     if spellings and column.dtype.kind in "if":
         raise InputError(

@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +13,7 @@ from jaxrank._inputs.precision import tied_to, widened, widened_shares
 from jaxrank._spelling import argument
 
 
-def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
+def choice(value: object, name: str, allowed: Iterable[str]) -> str:
     """One of a few words."""
     allowed = list(allowed)
     if isinstance(value, str) and value in allowed:
@@ -25,14 +24,14 @@ def choice(value: Any, name: str, allowed: Iterable[str]) -> str:
     raise InputError(f"{argument(name)} must be one of {words}, not {value!r}.{hint}")
 
 
-def flag(value: Any, name: str) -> bool:
+def flag(value: object, name: str) -> bool:
     """True or False."""
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{argument(name)} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def real(value: Any, name: str, least: float = -np.inf, most: float = np.inf) -> float:
+def real(value: object, name: str, least: float = -np.inf, most: float = np.inf) -> float:
     """One finite number, from ``least`` to ``most``."""
     array = numbers(value, argument(name), None)
     if array.ndim or not np.isfinite(array) or isinstance(value, bool | np.bool_):
@@ -43,7 +42,7 @@ def real(value: Any, name: str, least: float = -np.inf, most: float = np.inf) ->
     return float(array)
 
 
-def whole(value: Any, name: str, least: float = 1, most: float = np.inf) -> int:
+def whole(value: object, name: str, least: float = 1, most: float = np.inf) -> int:
     """One whole number, from ``least`` to ``most``."""
     number = real(value, name, least, most)
     if not number.is_integer():
@@ -51,12 +50,12 @@ def whole(value: Any, name: str, least: float = 1, most: float = np.inf) -> int:
     return int(number)
 
 
-def seed(value: Any) -> int:
+def seed(value: object) -> int:
     """A seed that gives the same stream with JAX's x64 flag on or off."""
     return whole(value, "seed", 0, 2**32 - 1)
 
 
-def fractions(values: Any, name: str, *, closed: bool = False) -> NDArray:
+def fractions(values: object, name: str, *, closed: bool = False) -> NDArray:
     """Numbers between 0 and 1, of any shape. The ends are allowed if ``closed``."""
     array = numbers(values, argument(name), None, widened_shares)
     inside = (array >= 0) & (array <= 1) if closed else (array > 0) & (array < 1)
@@ -68,18 +67,18 @@ def fractions(values: Any, name: str, *, closed: bool = False) -> NDArray:
     return array
 
 
-def fraction(value: Any, name: str, *, closed: bool = False) -> float:
+def fraction(value: object, name: str, *, closed: bool = False) -> float:
     """One number between 0 and 1. The ends are allowed if ``closed``."""
     real(value, name)
     return float(fractions(value, name, closed=closed))
 
 
-def confidence_level(value: Any) -> float:
+def confidence_level(value: object) -> float:
     """A confidence level such as 0.95."""
     return fraction(value, "level")
 
 
-def trim(value: Any) -> float:
+def trim(value: object) -> float:
     """The share to cut from each end of a distribution."""
     share = fraction(value, "trim", closed=True)
     if share >= 0.5:
@@ -90,7 +89,7 @@ def trim(value: Any) -> float:
     return share
 
 
-def broadcast(read: Callable[[Any, str], NDArray], /, **sources: Any) -> tuple[NDArray, ...]:
+def broadcast(read: Callable[[object, str], NDArray], /, **sources: object) -> tuple[NDArray, ...]:
     """Arguments given entry for entry, or as single numbers, each checked by ``read``."""
     same_index(**sources)
     arrays = {name: read(source, name) for name, source in sources.items()}
@@ -101,7 +100,7 @@ def broadcast(read: Callable[[Any, str], NDArray], /, **sources: Any) -> tuple[N
         raise InputError(f"{shapes}: they must broadcast together.") from None
 
 
-def points(values: Any, name: str = "x", *, among: NDArray | None) -> NDArray:
+def points(values: object, name: str = "x", *, among: NDArray | None) -> NDArray:
     """Where to evaluate a curve that jumps ``among`` sorted values: any numbers but NaN."""
     given = floats(values, name)
     array = widened(given) if among is None else tied_to(given, among)
@@ -110,7 +109,7 @@ def points(values: Any, name: str = "x", *, among: NDArray | None) -> NDArray:
     return array
 
 
-def threshold(value: Any, name: str, among: NDArray) -> float:
+def threshold(value: object, name: str, among: NDArray) -> float:
     """One finite number, to be compared with some sorted values."""
     real(value, name)
     return float(points(value, name, among=among))

@@ -3,8 +3,6 @@
 Widened bit for bit, 0.8 would become 0.800000012, and no longer tie with 8 of 10.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,7 +10,7 @@ _BLOCK = 2**14
 _POWERS = 10.0 ** np.arange(23)  # those that float64 holds exactly
 
 
-def is_narrow(dtype: Any) -> bool:
+def is_narrow(dtype: np.dtype) -> bool:
     return dtype.itemsize < 8 and "float" in dtype.name
 
 
@@ -86,13 +84,13 @@ def _rounded(array: NDArray, bits: int) -> NDArray:
     return np.ldexp(np.rint(fraction * 2**bits), exponent - bits)
 
 
-def _limits(dtype: Any) -> Any:
+def _limits(dtype: np.dtype) -> np.finfo:
     import jax.numpy as jnp  # which knows bfloat16 too
 
     return jnp.finfo(dtype)
 
 
-def _simplify(block: NDArray, dtype: Any) -> None:
+def _simplify(block: NDArray, dtype: np.dtype) -> None:
     """In place. A fraction is believed where few others are as simple and as near."""
     digits, rounding = int(_limits(dtype).precision), float(_limits(dtype).eps)
     left = np.flatnonzero(np.isfinite(block) & (block != np.rint(block)))
@@ -103,8 +101,8 @@ def _simplify(block: NDArray, dtype: Any) -> None:
     ):
         exact = block[left]
         simple = np.copysign(guess(np.abs(exact)), exact)
-        found = simple.astype(dtype) == exact.astype(dtype)
-        block[left[found]], left = simple[found], left[~found]
+        matches = simple.astype(dtype) == exact.astype(dtype)
+        block[left[matches]], left = simple[matches], left[~matches]
 
 
 def _decimals(x: NDArray, digits: int) -> NDArray:
@@ -113,17 +111,17 @@ def _decimals(x: NDArray, digits: int) -> NDArray:
     return np.rint(x * power) / power
 
 
-def _simple_fractions(x: NDArray, slack: NDArray, most: Any) -> NDArray:
+def _simple_fractions(x: NDArray, slack: NDArray, most: NDArray | float) -> NDArray:
     """Each x's first convergent within ``slack``, or NaN if its denominator passes ``most``."""
-    found, most = np.full(len(x), np.nan), np.broadcast_to(most, x.shape)
+    fractions, most = np.full(len(x), np.nan), np.broadcast_to(most, x.shape)
     left = np.flatnonzero(np.isfinite(x))
     rest, denominator, earlier = x[left] % 1, np.ones(len(left)), np.zeros(len(left))
     while len(left):
         fraction = np.rint(x[left] * denominator) / denominator
         simple = denominator <= most[left]
         near = simple & (np.abs(fraction - x[left]) <= slack[left])
-        found[left[near]] = fraction[near]
+        fractions[left[near]] = fraction[near]
         going = simple & ~near & (rest > 1e-15)
         left, (term, rest) = left[going], np.divmod(1 / rest[going], 1)
         denominator, earlier = term * denominator[going] + earlier[going], denominator[going]
-    return found
+    return fractions

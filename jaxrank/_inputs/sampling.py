@@ -9,6 +9,7 @@ from jaxrank._errors import InputError, listed
 from jaxrank._inputs import arrays
 from jaxrank._inputs.columns import column, label_codes
 from jaxrank._inputs.identifiers import label_cells, labels
+from jaxrank._inputs.tables import Table
 from jaxrank._runtime import pad, padded_size
 from jaxrank.core._layout import Layout
 
@@ -51,7 +52,7 @@ class SamplingTable(NamedTuple):
     cells: dict[str, NDArray]
     strata_labels: NDArray | None
 
-    def cut(self, rows: Any) -> "SamplingTable":
+    def cut(self, rows: NDArray | slice) -> "SamplingTable":
         return self._replace(cells={name: cells[rows] for name, cells in self.cells.items()})
 
     def weighted(self, rows: NDArray, name: str = "weights") -> NDArray:
@@ -96,9 +97,9 @@ def lonely_strata(names: NDArray, unit: str) -> str:
 
 def of_clusters(clusters: NDArray, groups: NDArray) -> NDArray:
     """The group of each cluster's last row."""
-    found = np.zeros(clusters.max() + 1, int)
-    found[clusters] = groups
-    return found
+    group_of = np.zeros(clusters.max() + 1, int)
+    group_of[clusters] = groups
+    return group_of
 
 
 def is_nested(clusters: NDArray, groups: NDArray) -> bool:
@@ -113,7 +114,7 @@ def _refuse_lonely_samples(samples: NDArray, clusters: NDArray) -> None:
         )
 
 
-def sampling_columns(data: Any, **sources: Any) -> dict[str, Any]:
+def sampling_columns(data: Table, **sources: object) -> dict[str, Any]:
     """Those of weights, strata and clusters that were given, as the user holds them."""
     return {name: column(given, name, data) for name, given in sources.items() if given is not None}
 

@@ -3,21 +3,25 @@
 import difflib
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrank._errors import InputError
+
+Column: TypeAlias = ArrayLike | str  # its cells, or its name in ``data``
+Table: TypeAlias = Any  # a frame of any library, lazy or not, or a dict: they share no type
 
 _PLAIN = (type(None), str, int, float, list, tuple, range, np.ndarray, np.generic, Mapping)
 
 
-def is_pandas(source: Any) -> bool:
+def is_pandas(source: object) -> bool:
     pd = sys.modules.get("pandas")
     return pd is not None and isinstance(source, pd.Series | pd.DataFrame)
 
 
-def is_narwhals(source: Any) -> bool:
+def is_narwhals(source: object) -> bool:
     nw = sys.modules.get("narwhals")
     return nw is not None and isinstance(source, nw.Series | nw.DataFrame)
 
@@ -47,12 +51,14 @@ def in_memory(source: Any) -> Any:
             )
     import narwhals as nw
 
-    found = nw.from_native(source, pass_through=True, allow_series=True)
-    found = found.collect() if isinstance(found, nw.LazyFrame) else found
-    return found.to_native() if is_narwhals(found) and is_pandas(found.to_native()) else found
+    wrapped = nw.from_native(source, pass_through=True, allow_series=True)
+    wrapped = wrapped.collect() if isinstance(wrapped, nw.LazyFrame) else wrapped
+    return (
+        wrapped.to_native() if is_narwhals(wrapped) and is_pandas(wrapped.to_native()) else wrapped
+    )
 
 
-def column_names(table: Any) -> list[Any] | None:
+def column_names(table: Table) -> list[Any] | None:
     """Those of a frame, a dict or a structured array, and None for anything else."""
     if isinstance(table, Mapping):
         return list(table)
@@ -61,7 +67,7 @@ def column_names(table: Any) -> list[Any] | None:
     return list(table.columns) if hasattr(type(table), "columns") else None
 
 
-def named_column(table: Any, label: Any, name: str) -> Any:
+def named_column(table: Table, label: Any, name: str) -> Any:
     """The one column of ``data`` with this label."""
     known = column_names(table)
     if known is None:

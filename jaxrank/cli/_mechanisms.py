@@ -8,7 +8,7 @@ from typing import Any
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
-from jaxrank._inputs.words import answers
+from jaxrank._inputs.arrays import answers
 from jaxrank._spelling import as_flags
 from jaxrank.cli import _options
 

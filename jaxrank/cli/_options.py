@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 from jaxrank._files import Dialect, Sheet, open_sheet
@@ -125,21 +126,7 @@ def column_list(text: str, sheet: Sheet) -> list[str]:
 
 def open_file(arguments: argparse.Namespace, *expected: str, named: Sequence[str] = ()) -> Sheet:
     """The rows of FILE that pass --where. The other arguments are those of `open_sheet`."""
-    dialect = Dialect(
-        decimal=arguments.decimal,
-        delimiter=arguments.delimiter,
-        encoding=arguments.encoding,
-        sheet=arguments.sheet,
-        header_row=arguments.header_row,
-        skip_rows=tuple(arguments.skip_rows),
-        keep_rows=tuple(arguments.keep_rows),
-        fill_down=tuple(arguments.fill_down),
-        row_names=arguments.row_names,
-        where=tuple(arguments.where),
-        missing=tuple(arguments.missing),
-        exact_labels=arguments.exact_labels,
-        omit_missing=arguments.omit_missing,
-    )
+    dialect = Dialect(**{field.name: getattr(arguments, field.name) for field in fields(Dialect)})
     return open_sheet(arguments.file, dialect, expected, arguments.file_notes, named)
 
 

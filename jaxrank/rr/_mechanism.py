@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
-from jaxrank._inputs.words import answers as yes_or_no
+from jaxrank._inputs.arrays import answers as yes_or_no
 from jaxrank._results import Result, Summary
 from jaxrank.core.rr._mechanism import Device
 from jaxrank.rr._pairing import Chances
