@@ -22,7 +22,9 @@ STATISTICS: dict[str, Callable[[NDArray], Sequence[float]]] = {
 _MOST_PLACES = 12
 _FEWEST_TERMS = 3  # of a running sum
 _SAMPLED_ROWS = 2000
-_RARE = 0.01  # the chance of more decimals than the others have, or of a value a range beyond them
+_RARE = (
+    0.01  # the probability of more decimals than the others have, or of a value a range beyond them
+)
 _SAME_QUANTITY = 0.999
 
 
@@ -30,7 +32,7 @@ class Evidence(NamedTuple):
     """How a row's numbers are weighed."""
 
     share: float  # of them that must agree
-    common: float  # the chance above which an agreement shows nothing
+    common: float  # the probability above which an agreement shows nothing
     searches: int  # how many statistics and scopes could have agreed
 
 
@@ -60,7 +62,7 @@ class NumericColumns:
             agreeing = [j for j in columns if self._is_statistic(row, j, statistics, scope)]
             if agreeing and len(agreeing) >= evidence.share * len(columns):
                 rarities = (self._rarity(row, j, data) for j in self._distinct(agreeing, data))
-                # Common values would multiply to a small chance, though ranks repeat by design.
+                # Common values would multiply to a small number, though ranks repeat by design.
                 joint = math.prod(each for each in rarities if each <= evidence.common)
                 best = np.fmin(best, min(joint * evidence.searches, 1))
         return float(best)

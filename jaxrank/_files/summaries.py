@@ -25,7 +25,7 @@ from jaxrank._files.text import name_key
 # How seldom a word labels data: SE and Max may well, 'Total cholesterol' may, and Total hardly.
 AMBIGUOUS, LIKELY, SURE = range(3)
 
-# The greatest chance of a coincidence: with a word, for a row that stands out, and for any other.
+# How probable a coincidence may be: with a word, for a row that stands out, and for any other.
 _PLAUSIBLE, _UNLIKELY, _MOST_UNLIKELY = 0.15, 0.02, 5e-4
 _MOST_CHECKED = 20  # rows of one kind, which then speak for the rest
 _FEWEST_ROWS, _FEWEST_ALIKE = 4, 7  # of data, beside a summary that stands out or does not
@@ -261,7 +261,7 @@ class Summaries:
         limit: float,
         evidence: Evidence = WITHOUT_A_WORD,
     ) -> bool:
-        """Whether most of these rows summarise ``data``, by a chance below ``limit``."""
+        """Whether most of these rows summarise ``data``, by a probability below ``limit``."""
         checked = rows[:_MOST_CHECKED].tolist()
         pairs = zip(checked, [0, *checked], strict=False)
         probabilities = np.array(

@@ -11,7 +11,6 @@ from jaxrank._errors import InputError
 from jaxrank._results import drawing
 from jaxrank._results.display import Summary
 from jaxrank._results.estimate import Estimate, HypothesisTest
-from jaxrank._results.forest import forest
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Coefficients(Estimate):
-    """A regression's `Estimate`. ``found["age"]`` is that of one coefficient, with its ``test``.
+    """A regression's `Estimate`. ``result["age"]`` is that of one coefficient, with its ``test``.
 
     Attributes
     ----------
@@ -57,7 +56,7 @@ class Coefficients(Estimate):
         shown = slice(1 if has_intercept else 0, None)
         entries = {key: getattr(self, key)[shown] for key in ("estimate", "low", "high")}
         ax.axvline(0, color=drawing.GREY, lw=0.8)
-        forest(ax, self.names[shown], SimpleNamespace(**entries))
+        drawing.forest(ax, self.names[shown], SimpleNamespace(**entries))
         what = f"Coefficient in the {self.name}" if has_intercept else self.name.capitalize()
         ax.set_xlabel(f"{what}, with {self.level * 100:g}% interval")
         return ax

@@ -79,7 +79,7 @@ class Result:
                 view.flags.writeable = False
                 object.__setattr__(self, name, view)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """Without what was cached, and in NumPy: a JAX array would come back in float32."""
         return {
             name: _in_numpy(value)
@@ -87,7 +87,7 @@ class Result:
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self.__post_init__()
 
@@ -108,10 +108,10 @@ class Result:
         return self._summary().html()
 
 
-def _in_numpy(value: Any) -> Any:
+def _in_numpy(value: object) -> object:
     import jax
 
-    def is_wide(leaf: Any) -> bool:
+    def is_wide(leaf: object) -> bool:
         return isinstance(leaf, jax.Array) and str(leaf.dtype) in _WIDE
 
     if not any(map(is_wide, jax.tree.leaves(value))):

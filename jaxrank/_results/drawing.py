@@ -1,5 +1,6 @@
 """The strokes that all pictures share. Matplotlib is imported only to make new axes."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,6 +61,24 @@ def finish_distribution(ax: "Axes", variable: object = "x") -> "Axes":
     return ax
 
 
+def legend(ax: "Axes") -> "Axes":
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
 def legend_above(ax: "Axes") -> None:
     """Where it hides nothing."""
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, fontsize="small")
+
+
+def forest(
+    ax: "Axes", names: Sequence[object], result: Any, *, shift: float = 0, **style: Any
+) -> None:
+    """``result`` has an ``estimate``, a ``low`` and a ``high`` for each name, from the top."""
+    places, style = np.arange(len(names)), {"color": BLUE, **style}
+    ax.hlines(places + shift, result.low, result.high, color=style["color"], lw=2)
+    ax.plot(np.ravel(result.estimate), places + shift, "o", ms=6, clip_on=False, **style)
+    ax.set_yticks(places, [literal(name) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.grid(axis="x", color="0.9")
+    ax.set_axisbelow(True)

@@ -30,8 +30,8 @@ class _Transformed(Estimate):
             inner = forth(value)
         if not np.isfinite(inner):
             raise InputError(f"value must lie inside the range of the {self.name}, not {value:g}.")
-        found = self._inner.test(inner, alternative=alternative)
-        return replace(found, null=f"the {self.name} is {value:.12g}")
+        result = self._inner.test(inner, alternative=alternative)
+        return replace(result, null=f"the {self.name} is {value:.12g}")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -29,10 +29,10 @@ _EMPTY_CELL = types.CellType()
 
 
 class Generators:
-    """The global generators and those within reach of some objects, watched from now on."""
+    """The global generators and those reachable from some objects, watched from now on."""
 
-    def __init__(self, *objects: Any) -> None:
-        reached = _within_reach(objects)
+    def __init__(self, *objects: object) -> None:
+        reached = _reachable(objects)
         codes = [each for each in reached if isinstance(each, types.CodeType)]
         names = {name for code in codes for name in code.co_names}
         self._watched: list[Any] = [each for each in reached if isinstance(each, _GENERATORS)]
@@ -52,7 +52,7 @@ class Generators:
         )
         return (warn(reason + _ADVICE),) if self.moved() else ()
 
-    def _states(self) -> list[Any]:
+    def _states(self) -> list[object]:
         return list(map(_state, self._watched))
 
 
@@ -83,7 +83,7 @@ def refuse_frozen_draws(
     cached(("steady", first.identity), compare)
 
 
-def _state(generator: Any) -> Any:
+def _state(generator: Any) -> object:
     if isinstance(generator, random.SystemRandom):
         return None
     if hasattr(generator, "getstate"):
@@ -93,13 +93,13 @@ def _state(generator: Any) -> Any:
     return _plain(generator.get_state(legacy=False))
 
 
-def _plain(state: Any) -> Any:
+def _plain(state: object) -> object:
     if isinstance(state, dict):
         return list(map(_plain, state.values()))
     return state.tobytes() if isinstance(state, np.ndarray) else state
 
 
-def _within_reach(objects: tuple[Any, ...]) -> list[Any]:
+def _reachable(objects: tuple[object, ...]) -> list[object]:
     """The nearest of what these objects refer to, by name, closure, attribute or entry."""
     reached, seen = list(objects), set(map(id, objects))
     for each in reached:
@@ -112,7 +112,7 @@ def _within_reach(objects: tuple[Any, ...]) -> list[Any]:
     return reached
 
 
-def _referents(each: Any) -> Iterator[Any]:
+def _referents(each: object) -> Iterator[object]:
     if isinstance(each, types.FunctionType):
         cells = each.__closure__ or ()
         yield from (cell.cell_contents for cell in cells if cell != _EMPTY_CELL)
@@ -134,7 +134,7 @@ def _referents(each: Any) -> Iterator[Any]:
             yield object.__getattribute__(each, "__dict__")
 
 
-def _named_by(function: types.FunctionType) -> Iterator[Any]:
+def _named_by(function: types.FunctionType) -> Iterator[object]:
     codes = [function.__code__]
     for code in codes:
         codes += [inner for inner in code.co_consts if isinstance(inner, types.CodeType)]

@@ -45,13 +45,15 @@ class Settings(NamedTuple):
             yield
 
 
-def eager(twin: str) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
-    """Run a public function in float64. Under a JAX transform, point to ``twin`` in the core."""
+def eager(
+    counterpart: str,
+) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """Run a public function in float64. Under a JAX transform, point to its ``counterpart``."""
 
     def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
         refusal = (
             f"{function.__qualname__} checks its input and returns NumPy values, so it cannot run "
-            f"under jit, vmap or grad. Use {twin} there."
+            f"under jit, vmap or grad. Use {counterpart} there."
         )
 
         @functools.wraps(function)

@@ -5,14 +5,14 @@ takes as long to compile each as to compile a step that all the replicates need.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import Literal, Var
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
 from jax.interpreters.partial_eval import dce_jaxpr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank._runtime.eager import Settings
 from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered, require
@@ -29,19 +29,19 @@ _GENERATED = ("iota", "broadcast_in_dim")
 class Folded(NamedTuple):
     """A trace whose first inputs are the constants. It can be batched, but not differentiated."""
 
-    jaxpr: Any
+    jaxpr: Jaxpr
     constants: list[Any]
 
-    def __call__(self, *inputs: Any) -> list[Any]:
+    def __call__(self, *inputs: ArrayLike) -> list[Any]:
         return jax.core.eval_jaxpr(self.jaxpr, [], *self.constants, *inputs)
 
 
 class _Value(NamedTuple):
-    atom: Any  # what stands for it in the new trace
+    atom: Var | Literal  # what stands for it in the new trace
     known: NDArray | None = None
 
 
-def fold(trace: Any) -> Folded:
+def fold(trace: ClosedJaxpr) -> Folded:
     """Of a closed trace. Only the steps that its outputs need remain."""
     if any(step.effects for step in all_steps(trace.jaxpr.eqns)):  # an effect names its variables
         inputs = [*trace.jaxpr.constvars, *trace.jaxpr.invars]
@@ -57,7 +57,7 @@ def fold(trace: Any) -> Folded:
     return Folded(pruned, [value for value, is_used in constants if is_used])
 
 
-def _remade(trace: Any, **parts: Any) -> Any:
+def _remade(trace: ClosedJaxpr, **parts: Any) -> Jaxpr:
     nameless = trace.jaxpr.debug_info.with_unknown_names()
     return trace.jaxpr.replace(constvars=[], debug_info=nameless, **parts)
 
@@ -66,16 +66,16 @@ class _Folder:
     """It gathers the new trace's steps and constants."""
 
     def __init__(self, allowance: float = _MOST_STEPS) -> None:
-        self.steps: list[Any] = []
-        self.constants: dict[Any, Any] = {}
+        self.steps: list[JaxprEqn] = []
+        self.constants: dict[Var, Any] = {}
         self.allowance = allowance  # of work in NumPy, which is slow in a long loop
 
-    def run(self, trace: Any, inputs: Sequence[_Value]) -> list[_Value]:
+    def run(self, trace: ClosedJaxpr, inputs: Sequence[_Value]) -> list[_Value]:
         variables = [*trace.jaxpr.constvars, *trace.jaxpr.invars]
         constants = map(self.constant, (each.aval for each in variables), trace.consts)
         values = dict(zip(variables, [*constants, *inputs], strict=True))
 
-        def read(atom: Any) -> _Value:
+        def read(atom: Var | Literal) -> _Value:
             if isinstance(atom, Literal):
                 return _Value(atom, _small(atom.aval, atom.val))
             return values[atom]
@@ -90,7 +90,7 @@ class _Folder:
         self.constants[variable] = value if known is None else known
         return _Value(variable, known)
 
-    def _step(self, step: Any, operands: list[_Value]) -> list[_Value]:
+    def _step(self, step: JaxprEqn, operands: list[_Value]) -> list[_Value]:
         name, known = step.primitive.name, [operand.known for operand in operands]
         if name in _CALLS:
             return self.run(step.params[_CALLS[name]], operands)
@@ -107,7 +107,7 @@ class _Folder:
             return [self._kept(step, operands)[0]._replace(known=results[0])]
         return list(map(self.constant, (each.aval for each in step.outvars), results))
 
-    def _kept(self, step: Any, operands: list[_Value]) -> list[_Value]:
+    def _kept(self, step: JaxprEqn, operands: list[_Value]) -> list[_Value]:
         outputs = [Var(variable.aval) for variable in step.outvars]
         self.steps.append(step.replace(invars=[each.atom for each in operands], outvars=outputs))
         return list(map(_Value, outputs))
@@ -132,7 +132,7 @@ class _Folder:
         except (KeyError, TypeError, OverflowError):  # something that NumPy does not take
             raise NotCovered from None
 
-    def _results(self, trace: Any, inputs: Sequence[NDArray]) -> list[Any]:
+    def _results(self, trace: ClosedJaxpr, inputs: Sequence[NDArray]) -> list[Any]:
         """Those of an inner trace, all of which must be known."""
         self._spend(0)
         inner = _Folder(self.allowance)
@@ -141,7 +141,7 @@ class _Folder:
         require(all(output.known is not None for output in outputs))
         return [output.known for output in outputs]
 
-    def _while(self, parameters: Any, operands: list[Any]) -> list[NDArray]:
+    def _while(self, parameters: Mapping[str, Any], operands: list[NDArray]) -> list[NDArray]:
         tested, test = parameters["cond_nconsts"], parameters["cond_jaxpr"]
         fixed = tested + parameters["body_nconsts"]
         require(not test.out_avals[0].shape)  # as it has under vmap
@@ -150,7 +150,7 @@ class _Folder:
             carry = self._results(parameters["body_jaxpr"], [*operands[tested:fixed], *carry])
         return carry
 
-    def _scan(self, step: Any, operands: list[Any]) -> list[NDArray]:
+    def _scan(self, step: Any, operands: list[NDArray]) -> list[NDArray]:
         fixed, carried = scan_parts(step)
         carry, scanned = operands[fixed : fixed + carried], operands[fixed + carried :]
         stacked = [np.empty(each.aval.shape, each.aval.dtype) for each in step.outvars[carried:]]
@@ -189,6 +189,6 @@ def _is_small(aval: Any) -> bool:
     return plain and math.prod(aval.shape) <= _MOST_ENTRIES
 
 
-def _small(aval: Any, value: Any) -> NDArray | None:
+def _small(aval: Any, value: object) -> NDArray | None:
     """A copy, since JAX would take the user's own array for one that it converted before."""
     return np.array(value, aval.dtype) if _is_small(aval) else None

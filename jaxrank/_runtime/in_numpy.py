@@ -14,7 +14,7 @@ class NotCovered(Exception):
     """The step is left to XLA."""
 
 
-def require(condition: Any) -> None:
+def require(condition: object) -> None:
     if not condition:
         raise NotCovered
 
@@ -29,19 +29,19 @@ def _divide(x: NDArray, y: NDArray) -> NDArray:
     return x / y if x.dtype.kind == "f" else x // y
 
 
-def _convert(x: NDArray, new_dtype: Any, **_: Any) -> NDArray:
+def _convert(x: NDArray, new_dtype: np.dtype, **_: object) -> NDArray:
     if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
         limits = np.iinfo(new_dtype)
         require(np.all((x >= limits.min) & (x < limits.max)))
     return x.astype(new_dtype)
 
 
-def _bitcast(x: NDArray, new_dtype: Any) -> NDArray:
+def _bitcast(x: NDArray, new_dtype: np.dtype) -> NDArray:
     require(x.dtype.itemsize == np.dtype(new_dtype).itemsize)
     return x.view(new_dtype)
 
 
-def _broadcast(x: NDArray, shape: tuple, broadcast_dimensions: tuple, **_: Any) -> NDArray:
+def _broadcast(x: NDArray, shape: tuple, broadcast_dimensions: tuple, **_: object) -> NDArray:
     require(list(broadcast_dimensions) == sorted(broadcast_dimensions))
     new_axes = [axis for axis in range(len(shape)) if axis not in broadcast_dimensions]
     return np.broadcast_to(np.expand_dims(x, new_axes), shape)
@@ -52,11 +52,13 @@ def _select(which: NDArray, *cases: NDArray) -> NDArray:
     return np.where(which, cases[1], cases[0])
 
 
-def _reshape(x: NDArray, new_sizes: tuple, dimensions: tuple | None, **_: Any) -> NDArray:
+def _reshape(x: NDArray, new_sizes: tuple, dimensions: tuple | None, **_: object) -> NDArray:
     return (x if dimensions is None else x.transpose(dimensions)).reshape(new_sizes)
 
 
-def _slice(x: NDArray, start_indices: tuple, limit_indices: tuple, strides: Any) -> NDArray:
+def _slice(
+    x: NDArray, start_indices: tuple, limit_indices: tuple, strides: tuple | None
+) -> NDArray:
     return x[tuple(map(slice, start_indices, limit_indices, strides or [1] * x.ndim))]
 
 
@@ -76,7 +78,7 @@ def _cumsum(x: NDArray, axis: int, reverse: bool) -> NDArray:
 
 
 def _dot(
-    x: NDArray, y: NDArray, dimension_numbers: tuple, preferred_element_type: Any, **_: Any
+    x: NDArray, y: NDArray, dimension_numbers: tuple, preferred_element_type: np.dtype, **_: object
 ) -> NDArray:
     summed, batched = dimension_numbers
     require(not batched[0] and x.dtype.kind == "f" and x.dtype == y.dtype == preferred_element_type)
@@ -89,7 +91,7 @@ def _rows(indices: NDArray, length: int) -> NDArray:
 
 
 def _gather(
-    x: NDArray, indices: NDArray, dimension_numbers: Any, slice_sizes: tuple, **_: Any
+    x: NDArray, indices: NDArray, dimension_numbers: tuple, slice_sizes: tuple, **_: object
 ) -> NDArray:
     """Whole slices along one axis alone."""
     offsets, collapsed, indexed, *batching = dimension_numbers
@@ -101,7 +103,7 @@ def _gather(
 
 
 def _scatter_add(
-    x: NDArray, indices: NDArray, added: NDArray, dimension_numbers: Any, **_: Any
+    x: NDArray, indices: NDArray, added: NDArray, dimension_numbers: tuple, **_: object
 ) -> NDArray:
     """To single numbers alone."""
     require(x.ndim == 1 and dimension_numbers == ((), (0,), (0,), (), ()))
@@ -110,16 +112,16 @@ def _scatter_add(
     return total
 
 
-def _entrywise(function: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(*operands: NDArray, accuracy: Any = None, out_dtype: Any = None) -> Any:
+def _entrywise(function: Callable[..., NDArray]) -> Callable[..., NDArray]:
+    def apply(*operands: NDArray, accuracy: object = None, out_dtype: object = None) -> NDArray:
         require(out_dtype is None)
         return function(*operands)
 
     return apply
 
 
-def _reduction(function: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(x: NDArray, axes: tuple, **_: Any) -> Any:
+def _reduction(function: Callable[..., NDArray]) -> Callable[..., NDArray]:
+    def apply(x: NDArray, axes: tuple, **_: object) -> NDArray:
         require(x.size)
         return function(x, axis=tuple(axes))
 
@@ -161,7 +163,7 @@ _REDUCTIONS: dict[str, Any] = {
     "reduce_and": np.bitwise_and.reduce,
     "reduce_or": np.bitwise_or.reduce,
 }
-PRIMITIVES: dict[str, Callable[..., Any]] = {
+PRIMITIVES: dict[str, Callable[..., NDArray | list[NDArray]]] = {
     **{name: _entrywise(function) for name, function in _ENTRYWISE.items()},
     **{name: _reduction(function) for name, function in _REDUCTIONS.items()},
     "argmax": lambda x, axes, **_: np.argmax(x, *axes),

@@ -4,7 +4,10 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jax import Device
 
 _ASSUMED = 2**34
 _OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -20,7 +23,7 @@ def host_memory() -> int:
     return min([physical, *_group_limits()])
 
 
-def device_memory(devices: list[Any]) -> int:
+def device_memory(devices: list["Device"]) -> int:
     """The least that one of this host's devices can count on. CPU devices share the host's."""
     limits = [(device.memory_stats() or {}).get("bytes_limit") for device in devices]
     share_of_host = host_memory() // len(devices)

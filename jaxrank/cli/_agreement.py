@@ -1,12 +1,16 @@
 """jaxrank agreement: two methods of measurement on the same subjects."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxrank._errors import InputError
 from jaxrank._files import Sheet
+from jaxrank._results import Result
 from jaxrank.cli import _options, _statistics
 from jaxrank.cli._report import Report
+
+if TYPE_CHECKING:
+    from jaxrank.lstats import Agreement
 
 SUMMARY = "compare two methods of measurement: bias, limits of agreement and concordance"
 EXAMPLE = """\
@@ -57,27 +61,28 @@ def run(arguments: argparse.Namespace) -> Report:
     sheet = _options.open_file(arguments, *expected, named=typed if long else ())
     fit = _long if long else _wide
     both = fit(arguments, sheet, arguments.first)
-    asked = {"level": arguments.level, **_statistics.calibration(arguments)}
-    of_limits = {"share": arguments.share, "estimator": arguments.estimator, **asked}
-    found = {
-        "bias": both.bias(**asked),
+    options = {"level": arguments.level, **_statistics.calibration(arguments)}
+    of_limits = {"share": arguments.share, "estimator": arguments.estimator, **options}
+    results = {
+        "bias": both.bias(**options),
         "limits": both.limits(**of_limits),
-        "concordance": both.concordance(**asked),
-        "total_deviation": both.total_deviation(arguments.content, **asked),
+        "concordance": both.concordance(**options),
+        "total_deviation": both.total_deviation(arguments.content, **options),
     }
     compared = {"bias": None, "concordance": None, "total_deviation": arguments.content}
     if arguments.estimator == "sd":
         compared["limits"] = arguments.share
     if arguments.within is not None:
-        found["coverage_probability"] = both.coverage_probability(arguments.within, **asked)
+        results["coverage_probability"] = both.coverage_probability(arguments.within, **options)
         compared["coverage_probability"] = arguments.within
     if both._scatter[2].any():
-        found["repeatability"] = both.repeatability(arguments.share, **asked)
-    text, differences = [both, *found.values()], {}
+        results["repeatability"] = both.repeatability(arguments.share, **options)
+    text: list[Result | str] = [both, *results.values()]
+    differences = {}
     if arguments.third:
         other = fit(arguments, sheet, arguments.third)
         differences = {
-            name: both.compare(other, name, argument, **asked)
+            name: both.compare(other, name, argument, **options)
             for name, argument in compared.items()
         }
         title = f"== {arguments.first} less {arguments.third}, each against {arguments.second} =="
@@ -88,7 +93,7 @@ def run(arguments: argparse.Namespace) -> Report:
             "n_subjects": both.differences.n_subjects,
             "n_pairs": both.differences.n_measurements,
             **{name: getattr(both, name) for name in ("scale", "paired", "trend", "spread")},
-            **found,
+            **results,
             "differences": differences,
         },
         table=both.to_frame,
@@ -96,7 +101,7 @@ def run(arguments: argparse.Namespace) -> Report:
     )
 
 
-def _long(arguments: argparse.Namespace, sheet: Sheet, first: str) -> Any:
+def _long(arguments: argparse.Namespace, sheet: Sheet, first: str) -> "Agreement":
     from jaxrank import lstats
 
     columns = arguments.subject, arguments.methods, arguments.replicate
@@ -113,7 +118,7 @@ def _long(arguments: argparse.Namespace, sheet: Sheet, first: str) -> Any:
     )
 
 
-def _wide(arguments: argparse.Namespace, sheet: Sheet, first: str) -> Any:
+def _wide(arguments: argparse.Namespace, sheet: Sheet, first: str) -> "Agreement":
     from jaxrank import lstats
 
     one, other = (_options.column_list(text, sheet) for text in (first, arguments.second))

@@ -1,7 +1,8 @@
 """``jaxrank design``: plan a study. Each flag is a keyword of the function in `jr.design`."""
 
 import argparse
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 from jaxrank.cli import _mechanisms, _options
 from jaxrank.cli._report import Report
@@ -83,8 +84,10 @@ _QUESTIONS = {
         "costs budget half_width",
     ),
 }
+_Parser = Callable[[str], object]
+_METAVARS: dict[_Parser, str] = {int: "N", float: "X", str: "NAME"}
 _LIST = _options.number_list
-_FLAGS: dict[str, tuple[Any, str]] = {
+_FLAGS: dict[str, tuple[_Parser, str]] = {
     "set_size": (int, "the number of units ranked together"),
     "stages": (int, "of ranking; 2 for double ranking (default: 1)"),
     "budget": (float, "what can be spent; with no costs, the number of units"),
@@ -110,7 +113,10 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "means": (_LIST, "of the sensitive and the other question (default: equal)"),
     "std_devs": (_LIST, "of the sensitive and the other question (default: 1,1)"),
     "costs": (_LIST, "of a unit in each sample, separated by commas (default: 1)"),
-    "known": (_mechanisms.law, "the last question's values, as in jaxrank rr, or mean=5,sd=2"),
+    "known": (
+        _mechanisms.distribution,
+        "the last question's values, as in jaxrank rr, or mean=5,sd=2",
+    ),
     "prevalence": (_LIST, "the expected share with the trait, or that of each category"),
     "nuisance": (float, "the expected value of a mechanism's unknown chance (default: 0.5)"),
     "mechanism": (str, "a family such as forced (the default), or fixed, as warner:0.7"),
@@ -125,7 +131,7 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "difference": (float, "between the two populations' means, in standard deviations"),
 }
 # Where one question means something else by a name.
-_OWN_FLAGS: dict[tuple[str, str], tuple[Any, str]] = {
+_OWN_FLAGS: dict[tuple[str, str], tuple[_Parser, str]] = {
     ("shares", "means"): (_options.number_rows, "a row for each population, in standard deviations")
 }
 
@@ -149,7 +155,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 f"--{keyword.replace('_', '-')}",
                 type=kind,
                 required=keyword in asked.required.split(),
-                metavar={int: "N", float: "X", str: "NAME"}.get(kind, "X,X"),
+                metavar=_METAVARS.get(kind, "X,X"),
                 help=about,
             )
         _options.add_results(question, output="the design")

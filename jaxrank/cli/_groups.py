@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
 from jaxrank._files import Sheet
-from jaxrank._results import Band, HypothesisTest, drawing
-from jaxrank._results.forest import forest
+from jaxrank._results import Band, HypothesisTest, Result, Summary, drawing
 from jaxrank.cli._report import Report
 from jaxrank.cli._statistics import Questions, calibration
 
@@ -63,15 +62,15 @@ def report(
 def _split(
     sheet: Sheet, column: str, unit: str | None, noun: str, within: str | None
 ) -> dict[str, Sheet]:
-    found = sheet.select(labels=[column])[column]
-    labels = sorted(found.unique(), key=_inputs.label_order)
+    values = sheet.select(labels=[column])[column]
+    labels = sorted(values.unique(), key=_inputs.label_order)
     if len(labels) != 2:
-        mend = f" Choose two with --where '{column}=A,B'." if len(labels) > 2 else ""
+        remedy = f" Choose two with --where '{column}=A,B'." if len(labels) > 2 else ""
         raise InputError(
             f"--by compares two groups, but column {sheet.name(column)!r} has {len(labels)}: "
-            f"{listed(labels)}.{mend}"
+            f"{listed(labels)}.{remedy}"
         )
-    rows = {label: found.index[found == label] for label in labels}
+    rows = {label: values.index[values == label] for label in labels}
     if unit is not None:
         units = sheet.labels(unit)
         units = units if within is None else units + " in " + sheet.labels(within)
@@ -98,7 +97,7 @@ def _comparison(
             for name, question in one.questions.items()
             if name in other.questions
         }
-        of_curves: dict[str, Any] = {}
+        of_curves: dict[str, Result | None] = {}
         if one.pointwise:
             area = auc(*fits, level=level, **calibration(arguments))
             of_curves = {
@@ -123,7 +122,7 @@ def _comparison(
         }
         return pd.concat(tables, names=["group"]).reset_index(level=0)
 
-    text: list[Any] = []
+    text: list[Result | Summary | str] = []
     for label, analysis in analyses.items():
         text += [f"== {column} {label} ==", *analysis.report.text]
     text += [f"== {column} {first} less {column} {second} ==", *differences.values()]
@@ -141,7 +140,7 @@ def _comparison(
         },
         table=table,
         plot=lambda ax: _picture(
-            ax, {f"{column} {label}": found for label, found in analyses.items()}, arguments.value
+            ax, {f"{column} {label}": each for label, each in analyses.items()}, arguments.value
         ),
     )
 
@@ -155,15 +154,17 @@ def _unless_refused(test: Callable[[], HypothesisTest]) -> HypothesisTest | None
 
 
 def _picture(ax: "Axes", analyses: dict[str, Analysis], variable: str) -> None:
-    bands = {label: found.pointwise() for label, found in analyses.items() if found.pointwise}
+    bands = {
+        label: analysis.pointwise() for label, analysis in analyses.items() if analysis.pointwise
+    }
     if bands:
         return _curves(ax, bands, variable)
-    for (label, found), color, shift in zip(
+    for (label, analysis), color, shift in zip(
         analyses.items(), (drawing.BLUE, drawing.RED), (-0.1, 0.1), strict=True
     ):
-        estimate: Any = found.report.fields[next(iter(found.questions))]
+        estimate: Any = analysis.report.fields[next(iter(analysis.questions))]
         names = getattr(estimate, "names", [estimate.name])
-        forest(ax, names, estimate, shift=shift, color=color, label=drawing.literal(label))
+        drawing.forest(ax, names, estimate, shift=shift, color=color, label=drawing.literal(label))
     ax.set_xlabel(f"{drawing.literal(variable)}, with {estimate.level * 100:g}% interval")
     ax.legend(fontsize="small")
 

@@ -73,7 +73,7 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     questions["quantiles"] = lambda fit: fit.quantile(
         arguments.quantiles, level=level, **_statistics.calibration(arguments)
     )
-    found = {name: question(fit) for name, question in questions.items()}
+    results = {name: question(fit) for name, question in questions.items()}
     band = {"band": fit.band(level)} if arguments.band else {}
     tolerance = None
     if arguments.content is not None:
@@ -88,12 +88,12 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
         )
 
     report = Report(
-        text=[fit, *found.values(), *band.values(), *([tolerance] if tolerance else [])],
+        text=[fit, *results.values(), *band.values(), *([tolerance] if tolerance else [])],
         fields={
             **{name: getattr(fit, name) for name in ("n_subjects", "n_measurements", "weighting")},
             "trim": arguments.trim,
             "probabilities": arguments.quantiles,
-            **found,
+            **results,
             **band,
             "tolerance_interval": tolerance,
         },

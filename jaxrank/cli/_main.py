@@ -18,8 +18,7 @@ from typing import Any, NoReturn
 from jaxrank._errors import InferenceWarning, InputError
 from jaxrank._spelling import Flag, as_flags
 from jaxrank._version import __version__
-from jaxrank.cli import _streams
-from jaxrank.cli._report import check_destinations, deliver
+from jaxrank.cli._report import check_destinations, deliver, show, tell
 
 _COMMANDS = ("rss", "lstats", "agreement", "rr", "mixture", "design", "draw")
 
@@ -90,18 +89,18 @@ def main(argv: Sequence[str] | None = None) -> int:
         with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
             arguments = build_parser().parse_args(sys.argv[1:] if argv is None else list(argv))
         if printed.getvalue():
-            _streams.show(printed.getvalue())
+            show(printed.getvalue())
         else:
             with as_flags(arguments.flags):
                 _run(arguments)
     except InputError as error:
-        _streams.tell("error", str(error))
+        tell("error", str(error))
         return 2
     except MemoryError:
-        _streams.tell("error", "there is not enough memory for this analysis.")
+        tell("error", "there is not enough memory for this analysis.")
         return 2
     except BrokenPipeError:
-        _streams.tell("error", "Cannot write to standard output: its reader has closed the pipe.")
+        tell("error", "Cannot write to standard output: its reader has closed the pipe.")
         return 141
     except KeyboardInterrupt:
         return 130
@@ -116,10 +115,10 @@ def _run(arguments: argparse.Namespace) -> None:
         text = deliver(arguments.run(arguments), arguments, caught)
     # Held back until now, so that a refusal is the only line.
     for note in arguments.file_notes:
-        _streams.tell("note", note)
+        tell("note", note)
     for reason in dict.fromkeys(str(warning.message) for warning in caught):
-        _streams.tell("warning", reason)
-    _streams.show(f"{text}\n", as_data=getattr(arguments, "output", None) == "-")
+        tell("warning", reason)
+    show(f"{text}\n", as_data=getattr(arguments, "output", None) == "-")
 
 
 def _examples(lines: str) -> str:

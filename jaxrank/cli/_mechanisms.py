@@ -1,16 +1,20 @@
-"""Mechanisms and laws as they are typed in a flag."""
+"""Mechanisms and distributions as they are typed in a flag."""
 
 import argparse
 import inspect
 import re
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._inputs.arrays import answers
 from jaxrank._spelling import as_flags
 from jaxrank.cli import _options
+
+if TYPE_CHECKING:
+    from jaxrank.rr import Mechanism
 
 NAMES = (
     *("warner", "crosswise", "triangular", "forced", "unrelated", "mangat", "mangat-singh", "kuk"),
@@ -23,7 +27,7 @@ _EXAMPLES = (
 HELP = f"such as {_EXAMPLES}. The names are {', '.join(NAMES)}"
 
 
-def mechanism(text: str) -> Any:
+def mechanism(text: str) -> "Mechanism":
     """NAME:ARGUMENTS, whose arguments are those of the function in `jr.rr`."""
     from jaxrank import rr
 
@@ -55,7 +59,7 @@ def mechanism(text: str) -> Any:
         return make(*given.args, **given.kwargs)
 
 
-def _positional(name: str, bare: list[str], samples: dict[str, float]) -> list[Any]:
+def _positional(name: str, bare: list[str], samples: dict[str, float]) -> Sequence[object]:
     if samples and (bare or name not in ("unrelated", "lie-detector")):
         raise TypeError
     if samples:
@@ -106,13 +110,13 @@ def known(text: str) -> list[float] | dict[float, float]:
     numbers = [row[0] for row in rows]
     if not labels:
         return numbers
-    found = dict(zip(_options.number_list(",".join(labels)), numbers, strict=True))
-    if len(found) < len(numbers):
+    probability_of = dict(zip(_options.number_list(",".join(labels)), numbers, strict=True))
+    if len(probability_of) < len(numbers):
         raise argparse.ArgumentTypeError(f"{text!r} gives a value twice")
-    return found
+    return probability_of
 
 
-def law(text: str) -> list[float] | dict[float, float]:
+def distribution(text: str) -> list[float] | dict[float, float]:
     """An argparse type for `known`, or for mean=1,sd=0.5, which two values then stand for."""
     stated = re.fullmatch(r"mean=([^,]+),sd=([^,]+)", text.replace(" ", "").lower())
     if not stated:

@@ -12,7 +12,7 @@ from jaxrank.cli._report import Report
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxrank.mixture import MixtureFit
+    from jaxrank.mixture import MixtureFit, Shares
 
 SUMMARY = "the shares of populations in a mixed sample"
 EXAMPLE = """\
@@ -148,25 +148,25 @@ def _read(
     return frame, labels, given + stated
 
 
-def _of_shares(found: Any) -> Report:
-    fits = getattr(found, "fits", None)
+def _of_shares(result: Any) -> Report:
+    fits = getattr(result, "fits", None)
 
-    def described(fit: Any) -> dict[str, Any]:
+    def described(fit: "Shares") -> dict[str, object]:
         return {name: getattr(fit, name) for name in _OF_SHARES}
 
     def table() -> "pd.DataFrame":
         import pandas as pd
 
-        rows = pd.concat([fit.memberships() for fit in (fits or {"": found}).values()])
+        rows = pd.concat([fit.memberships() for fit in (fits or {"": result}).values()])
         return rows.sort_index().rename_axis("row").reset_index(allow_duplicates=True)
 
     if fits is None:
-        return Report(text=[found], fields=described(found), table=table, plot=found.plot)
+        return Report(text=[result], fields=described(result), table=table, plot=result.plot)
     return Report(
         text=[part for label, fit in fits.items() for part in (f"== {label} ==", fit)],
         fields={"samples": {label: described(fit) for label, fit in fits.items()}},
         table=table,
-        plot=found.plot,
+        plot=result.plot,
     )
 
 

@@ -35,13 +35,7 @@ def add_file(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as cp1250, if the file is not Unicode or cp1252")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--header-row", type=int, metavar="N", help="the row of column names, counted from 1")
-    add(
-        "--skip-rows",
-        type=number_list,
-        default=[],
-        metavar="N,N",
-        help="rows that are not data",
-    )
+    add("--skip-rows", type=number_list, default=[], metavar="N,N", help="rows that are not data")
     add(
         "--keep-rows",
         type=number_list,

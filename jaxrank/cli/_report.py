@@ -1,14 +1,20 @@
-"""What a command returns, and how that becomes text, JSON, a CSV file and a picture."""
+"""What a command returns, and its delivery: as text, JSON, a CSV file or a picture.
+
+Standard output and standard error may be narrow, full or closed.
+"""
 
 import argparse
+import contextlib
 import dataclasses
 import json
 import math
+import os
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TextIO
 from warnings import WarningMessage
 
 import numpy as np
@@ -81,7 +87,7 @@ def _as_text(part: Result | Summary | str, warned: list[str]) -> str:
     return summary._replace(notes=[note for note in summary.notes if note not in warned]).text()
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """What strict JSON can hold: NaN and the infinities become null."""
     if dataclasses.is_dataclass(value):
         names = (field.name for field in dataclasses.fields(value))
@@ -121,3 +127,41 @@ def _writing(name: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"Cannot write {name}: {error.strerror or error}.") from None
+
+
+def show(text: str, *, as_data: bool = False) -> None:
+    """Data is UTF-8. Text for people is in the console's encoding, with escapes where it must."""
+    stream = sys.stdout
+    if stream is None:
+        raise InputError("Cannot write to standard output: it is closed.")
+    encoding = "utf-8" if as_data else stream.encoding or "utf-8"
+    content = text.encode(encoding, "backslashreplace")
+    try:
+        if as_data and hasattr(stream, "buffer"):
+            stream.flush()
+            while content:  # an unbuffered stream may take a part
+                content = content[stream.buffer.write(content) :]
+        else:
+            stream.write(content.decode(encoding))
+        stream.flush()
+    except OSError as error:
+        _abandon(stream)
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"Cannot write to standard output: {error.strerror or error}.") from None
+
+
+def tell(kind: str, message: str) -> None:
+    """One line on standard error, if that can still take it."""
+    if sys.stderr is None:
+        return
+    try:
+        print(f"jaxrank: {kind}: {printable(message)}", file=sys.stderr, flush=True)
+    except OSError:
+        _abandon(sys.stderr)
+
+
+def _abandon(stream: TextIO) -> None:
+    """Python would complain again at its last flush."""
+    with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())

@@ -1,13 +1,20 @@
 """jaxrank rr: the distribution behind a question that was asked under randomization."""
 
 import argparse
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from jaxrank._errors import InputError
-from jaxrank._files import Sheet
-from jaxrank.cli import _groups, _mechanisms, _options, _rr_designs, _statistics
+from jaxrank._errors import InputError, listed
+from jaxrank._files import Sheet, refuse_rows
+from jaxrank._results import Estimate, drawing
+from jaxrank.cli import _groups, _mechanisms, _options, _statistics
 from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxrank.rr import ResponseFit
 
 SUMMARY = "the prevalence or distribution behind a sensitive question, from randomized responses"
 EXAMPLE = """\
@@ -43,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("scrambled answers: (y + addend) * multiplier").add_argument
     for name in ("multiplier", "addend"):
         about = "its equally likely values, or 1=0.7,2=0.3, or mean=1,sd=0.5"
-        add(f"--{name}", type=_mechanisms.law, metavar="X,X", help=about)
+        add(f"--{name}", type=_mechanisms.distribution, metavar="X,X", help=about)
     add("--truthful", type=float, metavar="P", help="the chance of reporting y unscrambled")
     add("--multiply-first", action="store_true", help="the answer is y * multiplier + addend")
     add = parser.add_argument_group("a random choice of questions").add_argument
@@ -91,13 +98,13 @@ def run(arguments: argparse.Namespace) -> Report:
                 "0.8,0.2, or give the other question's values with --known. For answers of yes or "
                 "no, use --mechanism."
             )
-    analyse = {"probabilities": _analyse, "mechanism": _rr_designs.categorical}
+    analyse = {"probabilities": _choice_of_questions, "mechanism": _categorical}
     expected = filter(None, (arguments.value, arguments.sample))
     sheet = _options.open_file(arguments, *expected, named=labels)
     return _groups.report(
         arguments,
         sheet,
-        analyse.get(kind, _rr_designs.scrambled),
+        analyse.get(kind, _scrambled),
         arguments.clusters,
         "cluster",
         arguments.strata,
@@ -123,17 +130,15 @@ def _kind(arguments: argparse.Namespace) -> str:
     return kind
 
 
-def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
-    from jaxrank._results import drawing
-
+def _choice_of_questions(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     fit, level = _fit(arguments, sheet), arguments.level
     repeated = fit.sizes[fit.coefficients[: len(fit.sizes)] != 0].min() > 1
     questions = _statistics.questions(arguments, ["mean", "variance"] if repeated else ["mean"])
     statistics = {name: question(fit) for name, question in questions.items()}
-    asked = {"level": level, **_statistics.calibration(arguments)}
+    options = {"level": level, **_statistics.calibration(arguments)}
     if arguments.quantiles:
-        questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, **asked)
-    quantiles = {p: fit.quantile(p, **asked) for p in arguments.quantiles}
+        questions["quantiles"] = lambda fit: fit.quantile(arguments.quantiles, **options)
+    quantiles = {p: fit.quantile(p, **options) for p in arguments.quantiles}
     surveyed = arguments.weights or arguments.strata or arguments.clusters
     pointwise = surveyed and arguments.band == "finite"
     band = fit.pointwise(level) if pointwise else fit.band(level=level, method=arguments.band)
@@ -160,16 +165,131 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     return Analysis(report, fit, questions, lambda: fit.pointwise(level))
 
 
-def _fit(arguments: argparse.Namespace, sheet: Sheet) -> Any:
+def _fit(arguments: argparse.Namespace, sheet: Sheet) -> "ResponseFit":
     from jaxrank import rr
 
     sample, (labels, rows) = arguments.sample, arguments.probabilities
-    frame, keywords = _rr_designs.read(arguments, sheet)
+    frame, keywords = _read(arguments, sheet)
     return rr.fit(
         frame[arguments.value],
         sample=None if sample is None else frame[sample],
-        probabilities=_rr_designs.by_label(sheet, sample, labels, rows) if labels else rows,
+        probabilities=_by_label(sheet, sample, labels, rows) if labels else rows,
         question=arguments.question,
         known=arguments.known,
         **keywords,
     )
+
+
+def _read(
+    arguments: argparse.Namespace, sheet: Sheet, *, labelled: bool = False
+) -> tuple["pd.DataFrame", dict[str, Any]]:
+    """The complete rows, and the keywords that every fit takes. Answers may be ``labelled``."""
+    numeric, categories = _statistics.covariate_roles(arguments, sheet)
+    design = {name: getattr(arguments, name) for name in ("weights", "strata", "clusters")}
+    weights = [arguments.weights] if arguments.weights else []
+    groups = [arguments.sample, arguments.strata, arguments.clusters, *categories]
+    labels = list(dict.fromkeys(filter(None, groups)))  # a stratum may be a sample or a covariate
+    frame = sheet.select(
+        measured=[] if labelled else [arguments.value],
+        numbers=[*weights, *numeric],
+        labels=[arguments.value, *labels] if labelled else labels,
+    )
+    for name in weights:
+        refuse_rows(frame[name], frame[name] < 0, "is a negative weight.")
+    keywords = {name: frame[column] for name, column in design.items() if column}
+    return frame, keywords | {"covariates": _statistics.covariates(arguments, frame)}
+
+
+def _by_label(sheet: Sheet, column: str, labels: list[str], rows: list[Any]) -> dict[str, Any]:
+    paired = {sheet.label(column, label): row for label, row in zip(labels, rows, strict=True)}
+    if len(paired) < len(rows):
+        raise InputError("The probabilities name a sample twice: give each one entry.")
+    return paired
+
+
+def _categorical(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
+    from jaxrank import rr
+
+    mechanism, level = _mechanisms.mechanism(arguments.mechanism), arguments.level
+    if (mechanism._samples is None) != (arguments.sample is None):
+        raise InputError("--sample goes with a --mechanism of two samples, and only with that.")
+    if (samples := mechanism._samples) and samples.labels:
+        paired = _by_label(sheet, arguments.sample, samples.labels, samples.entries)
+        mechanism = replace(mechanism, _samples=samples._replace(labels=list(paired)))
+    labelled = any(isinstance(answer, str) for answer in mechanism.answers)
+    frame, keywords = _read(arguments, sheet, labelled=labelled)
+    answers = frame[arguments.value]
+    if labelled:
+        spelled = {label.casefold(): label for label in mechanism.answers}
+        answers = answers.map(lambda label: spelled.get(label.casefold(), label))
+    reason = f"is none of the answers of --mechanism, {listed(mechanism.answers)}."
+    refuse_rows(answers, ~answers.isin(mechanism.answers), reason)
+    sample = arguments.sample and frame[arguments.sample]
+    fit = rr.fit_categorical(answers, mechanism, sample=sample, **keywords)
+    options = {"estimator": arguments.estimator or "unbiased", "level": level}
+    method = "exact" if arguments.exact else "wilson"
+    questions: _statistics.Questions = {
+        "prevalence": lambda fit: fit.prevalence(**options, method=method)
+    }
+    if arguments.covariates:
+        questions["regression"] = lambda fit: fit.regression(
+            arguments.family or "logistic", level=level
+        )
+    results: dict[str, Any] = {name: question(fit) for name, question in questions.items()}
+    if mechanism.slopes is not None:
+        results["nuisance"] = fit.nuisance(level=level)
+    if arguments.covariates:
+        results["regression_test"] = results["regression"].test_terms()
+    results["mechanism_test"] = fit.test_mechanism()
+    main = results.get("regression", results["prevalence"])
+    report = Report(
+        text=[mechanism, fit, *results.values()],
+        fields={
+            "n": fit.sizes.sum(),
+            "samples": dict(zip(fit.labels, fit.sizes, strict=True)),
+            "mechanism": mechanism,
+            "epsilon": mechanism.epsilon,
+            **results,
+        },
+        table=lambda: _table(main),
+        plot=main.plot if arguments.covariates else lambda ax: fit.plot(ax, **options),
+    )
+    return Analysis(report, fit, questions, None)
+
+
+def _scrambled(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
+    from jaxrank import rr
+
+    frame, keywords = _read(arguments, sheet)
+    fit = rr.fit_scrambled(
+        frame[arguments.value],
+        arguments.multiplier,
+        arguments.addend,
+        truthful=arguments.truthful or 0.0,
+        multiply_first=arguments.multiply_first,
+        **keywords,
+    )
+    questions = _statistics.questions(arguments, ["mean", "variance"])
+    if arguments.quantiles or set(questions) - {"mean", "variance", "regression"}:
+        fit.quantile()  # refuses, with the reason
+    results: dict[str, Any] = {name: question(fit) for name, question in questions.items()}
+
+    def table() -> "pd.DataFrame":
+        import pandas as pd
+
+        if arguments.covariates:
+            return _table(results["regression"])
+        tables = {name: estimate.to_frame() for name, estimate in results.items()}
+        return pd.concat(tables, names=["statistic"]).reset_index(level=0)
+
+    report = Report(
+        text=[fit, *results.values()],
+        fields={"n": len(fit.values), **results},
+        table=table,
+        plot=results["regression"].plot if arguments.covariates else None,
+    )
+    return Analysis(report, fit, questions, None)
+
+
+def _table(result: Estimate) -> "pd.DataFrame":
+    return result.to_frame().reset_index(drop=not hasattr(result, "names"))

@@ -78,7 +78,7 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     questions["quantiles"] = lambda fit: fit.quantile(
         arguments.quantiles, level=level, method=arguments.method or method
     )
-    found = {name: question(fit) for name, question in questions.items()}
+    results = {name: question(fit) for name, question in questions.items()}
     band = fit.band(level, method=method, seed=arguments.seed)
     summary = fit._summary()
 
@@ -88,11 +88,11 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
 
     facts = ("n", "set_sizes", "stages", "counts", "design", "estimator")
     report = Report(
-        text=[summary, *found.values(), band],
+        text=[summary, *results.values(), band],
         fields={
             **{name: getattr(fit, name) for name in facts},
             "assumption": assumption(fit._ranked),
-            **found,
+            **results,
             "probabilities": arguments.quantiles,
             "band": band,
         },

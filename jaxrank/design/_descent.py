@@ -1,4 +1,9 @@
-"""Continuous optima: optax's L-BFGS from several starts."""
+"""Continuous optima: optax's L-BFGS from several starts, over a simplex or a box.
+
+The search is unconstrained, in free coordinates: shares are squares and bounded values are squared
+sines. An optimum on the boundary is then an ordinary minimum, which softmax or a sigmoid would push
+off to infinity.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,7 +17,8 @@ from jax.tree_util import Partial
 from numpy.typing import NDArray
 
 from jaxrank._runtime import compiled, in_parallel
-from jaxrank.design._domains import Box, Simplex, points_of
+
+_RANDOM_CANDIDATES = 255
 
 _ROUNDS, _STEPS, _EXPLORING_STEPS = 8, 250, 60
 _FLAT_SLOPE = 1e-9  # a search ends here, or where rounding stops its progress
@@ -22,6 +28,71 @@ _BATCH = 64
 _POLISHED = 3
 # A soft maximum of m values exceeds the true one by at most log(m) / sharpness.
 _SHARPNESS = (300.0, 3e3, 3e4)
+
+
+class Simplex(NamedTuple):
+    """Shares that sum to 1, each at least its floor."""
+
+    floor: NDArray
+
+    def point(self, free: Any) -> Any:
+        return self.floor + (1 - self.floor.sum()) * free**2 / (free**2).sum()
+
+    def free(self, point: NDArray) -> NDArray:
+        # Exactly on the boundary the slope is zero, and a search would never leave it.
+        return np.sqrt((point - self.floor) / max(1 - self.floor.sum(), 1e-300) + 1e-6)
+
+    def candidates(self, random: np.random.Generator) -> NDArray:
+        """The centre, the corners, and random points of which many lie near a face."""
+        size = len(self.floor)
+        shapes = np.geomspace(0.3 / size, 3, _RANDOM_CANDIDATES)[:, None]
+        masses = random.gamma(shapes, size=(_RANDOM_CANDIDATES, size)) + 1e-300
+        shares = np.vstack([np.full(size, 1 / size), np.eye(size), masses])
+        return np.sqrt(shares / shares.sum(axis=1, keepdims=True) + 1e-4 / size)
+
+    def snapped(self, free: NDArray, within: float = 1e-9) -> NDArray:
+        return self.point(np.where(free**2 < within * (free @ free), 0, free))
+
+
+class OpenSimplex(Simplex):
+    """Softmax shares, for an optimum known to be inside, whose shares may span many magnitudes."""
+
+    def point(self, free: Any) -> Any:
+        masses = (np if isinstance(free, np.ndarray) else jnp).exp(free - free.max())
+        return self.floor + (1 - self.floor.sum()) * masses / masses.sum()
+
+    def snapped(self, free: NDArray, within: float = np.exp(-14)) -> NDArray:
+        return self.point(np.where(free < free.max() + np.log(within), -np.inf, free))
+
+
+class Box(NamedTuple):
+    """Values between bounds."""
+
+    low: NDArray
+    high: NDArray
+
+    def point(self, free: Any) -> Any:
+        sine = np.sin(free) if isinstance(free, np.ndarray) else jnp.sin(free)
+        return self.low + (self.high - self.low) * sine**2
+
+    def free(self, point: NDArray) -> NDArray:
+        share = (point - self.low) / np.maximum(self.high - self.low, 1e-300)
+        return np.arcsin(np.sqrt(np.clip(share, 1e-6, 1 - 1e-6)))
+
+    def candidates(self, random: np.random.Generator) -> NDArray:
+        """The centre, and random points."""
+        size = len(self.low)
+        spread = random.uniform(0.01, np.pi / 2 - 0.01, (_RANDOM_CANDIDATES, size))
+        return np.vstack([np.full(size, np.pi / 4), spread])
+
+    def snapped(self, free: NDArray, within: float = 1e-12) -> NDArray:
+        inside = np.where(np.sin(free) ** 2 < within, self.low, self.point(free))
+        return np.where(np.cos(free) ** 2 < within, self.high, inside)
+
+
+def points_of(domain: Simplex | Box, free: NDArray) -> NDArray:
+    """The point for each row of free coordinates."""
+    return np.array([domain.point(row) for row in free])
 
 
 class Minimum(NamedTuple):
@@ -35,7 +106,7 @@ def evaluate(objective: Callable[[Array], Array], points: NDArray) -> NDArray:
     return in_batches(partial(_evaluate, objective), _BATCH, points)
 
 
-def in_batches(of_batch: Callable[[NDArray], Any], batch: int, points: NDArray) -> NDArray:
+def in_batches(of_batch: Callable[[NDArray], Array], batch: int, points: NDArray) -> NDArray:
     """A value for each row, from a function of so many rows. NaN counts as infinite."""
     points = np.asarray(points, float)
     padded = np.vstack([points, np.repeat(points[:1], -len(points) % batch, axis=0)])
@@ -53,13 +124,13 @@ def minimize_variance(
         Partial(_soft_log_maximum, variance, sharpness)
         for sharpness in (_SHARPNESS if worst else [1.0])
     ]
-    free, judge = domain.candidates(random), partial(evaluate, variance)
+    free, values_at = domain.candidates(random), partial(evaluate, variance)
     if starts == 1:
-        return descend(judge, losses, domain, free[:1])
-    free = free[choose_starts(judge(points_of(domain, free)), starts)]
+        return descend(values_at, losses, domain, free[:1])
+    free = free[choose_starts(values_at(points_of(domain, free)), starts)]
     if starts > _POLISHED:
         free = _explore(losses[0], domain, free, random)[: 1 + starts // 10]
-    return descend(judge, losses, domain, free)
+    return descend(values_at, losses, domain, free)
 
 
 def _explore(
@@ -92,13 +163,13 @@ def choose_starts(values: NDArray, starts: int) -> NDArray:
 
 
 def descend(
-    judge: Callable[[NDArray], NDArray],
+    values_at: Callable[[NDArray], NDArray],
     losses: list[Partial],
     domain: Simplex | Box,
     starts: NDArray,
     threads: bool = True,
 ) -> list[Minimum]:
-    """Follow each loss in turn from each start. The results are ranked by ``judge``."""
+    """Follow each loss in turn from each start. The results are ranked by ``values_at``."""
 
     def search(free: NDArray) -> tuple[NDArray, bool]:
         for loss in losses:
@@ -106,14 +177,14 @@ def descend(
         return np.array([domain.snapped(free), domain.point(free)]), converged
 
     ends = list(in_parallel(search, list(starts), len(starts) if threads else 1))
-    judged, found = judge(np.vstack([points for points, _ in ends])).reshape(-1, 2), []
-    for (points, converged), values in zip(ends, judged, strict=True):
+    pairs, minima = values_at(np.vstack([points for points, _ in ends])).reshape(-1, 2), []
+    for (points, converged), values in zip(ends, pairs, strict=True):
         better = int(values[0] > values[1] + 1e-12 * abs(values[1]))
-        found.append(Minimum(points[better], float(values[better]), converged))
+        minima.append(Minimum(points[better], float(values[better]), converged))
     # Among ties, prefer a search that converged, and then the earlier start: the centre.
-    least = min(minimum.value for minimum in found)
+    least = min(minimum.value for minimum in minima)
     tied = least + 1e-9 * abs(least)
-    return sorted(found, key=lambda minimum: (max(minimum.value, tied), not minimum.converged))
+    return sorted(minima, key=lambda minimum: (max(minimum.value, tied), not minimum.converged))
 
 
 def _follow(loss: Partial, domain: Simplex | Box, free: NDArray) -> tuple[NDArray, bool]:

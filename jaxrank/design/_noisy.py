@@ -1,4 +1,4 @@
-"""The search where the design moves the chances of discrete draws.
+"""The search where the design moves the probabilities of discrete draws.
 
 The mean over fixed keys is then a staircase, on which a line search stalls. Adam, and then
 Newton's method, follow the unbiased slope alone.
@@ -6,7 +6,6 @@ Newton's method, follow the unbiased slope alone.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +15,9 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
 from jaxrank._runtime import USUAL, Computation, compiled, to_numpy
-from jaxrank.design._descent import Minimum
-from jaxrank.design._domains import Box, Simplex, points_of
-from jaxrank.design._simulation import Draws, Simulation
-from jaxrank.design._whole import Judge
+from jaxrank.design._descent import Box, Minimum, Simplex, points_of
+from jaxrank.design._objective import Draws, Simulation
+from jaxrank.design._whole import BatchObjective
 from jaxrank.montecarlo._choices import with_choices
 from jaxrank.montecarlo._jumps import shares_draws
 
@@ -31,10 +29,10 @@ _MOST_ERRORS, _NEAR = 3, 1e-3
 
 
 def noisy_slopes(simulation: Simulation, draws: Draws, designs: NDArray) -> Computation | None:
-    """A program for the slope and its covariance, if the design moves any choice's chances."""
+    """A program for the slope and its covariance, if the design moves a choice's probabilities."""
     if not simulation.has_choices:
         return None
-    slopes = simulation.kept(_lowered)
+    slopes = simulation.memoized(_lowered)
     call = slopes.compile(USUAL)
     design = next((each for each in designs if call(each, *draws)[2] > 0), None)
     if design is None:
@@ -54,7 +52,7 @@ def _lowered(simulation: Simulation) -> Computation:
 
         def both(design: Array, own: Draws, baseline: Array) -> tuple[Array, Array]:
             value, chosen = with_choices(simulation.loss, design, own)
-            return chosen.surrogate(value, baseline), chosen.log_chance
+            return chosen.surrogate(value, baseline), chosen.log_probability
 
         slopes, scores = jax.vmap(jax.jacrev(both), (None, -1, 0))(design, draws, others)
         return slopes.sum(0), slopes.T @ slopes, jnp.abs(scores).sum()
@@ -67,11 +65,15 @@ def _lowered(simulation: Simulation) -> Computation:
 
 
 def descend_noisily(
-    judge: Judge, slopes: Computation, draws: Draws, domain: Simplex | Box, starts: NDArray
+    values_at: BatchObjective,
+    slopes: Computation,
+    draws: Draws,
+    domain: Simplex | Box,
+    starts: NDArray,
 ) -> Minimum:
     """A short search from each start, then a close one from the best."""
     tried = np.vstack([*(_adam(slopes, domain, draws, start) for start in starts), starts])
-    free = tried[np.argmin(judge(points_of(domain, tried)))]
+    free = tried[np.argmin(values_at(points_of(domain, tried)))]
 
     def at(free: NDArray) -> tuple[NDArray, ...]:
         return to_numpy(_slope_at(slopes, domain, draws, free))
@@ -81,7 +83,7 @@ def descend_noisily(
         if converged:
             break
     points = np.array([domain.snapped(free, 1e-4), domain.point(free)])
-    values = judge(points)
+    values = values_at(points)
     return Minimum(points[np.argmin(values)], float(values.min()), converged)
 
 
@@ -103,7 +105,8 @@ def _newton(at: Callable[[NDArray], tuple[NDArray, ...]], free: NDArray) -> tupl
     return free, bool(left < _NEAR and np.isfinite(slope).all())
 
 
-def _slope(slopes: Computation, domain: Simplex | Box, draws: Draws, free: Array) -> tuple:
+@partial(compiled, static=(0,), thorough=True)
+def _slope_at(slopes: Computation, domain: Simplex | Box, draws: Draws, free: Array) -> tuple:
     """In the free coordinates, with its covariance. Also their effect on the design, by range."""
     slope, covariance, _ = slopes(domain.point(free), *draws)
     chain = jax.jacfwd(domain.point)(free)
@@ -111,9 +114,6 @@ def _slope(slopes: Computation, domain: Simplex | Box, draws: Draws, free: Array
         jnp.maximum(domain.high - domain.low, 1e-300) if isinstance(domain, Box) else jnp.ones(1)
     )
     return slope @ chain, chain.T @ covariance @ chain, chain / spans[:, None]
-
-
-_slope_at = compiled(_slope, static=(0,), thorough=True)
 
 
 def _adam(slopes: Computation, domain: Simplex | Box, draws: Draws, free: NDArray) -> NDArray:
@@ -125,7 +125,9 @@ def _adam(slopes: Computation, domain: Simplex | Box, draws: Draws, free: NDArra
 
 
 @compiled
-def _adam_direction(slope: Array, state: Any) -> tuple[Array, Any]:
+def _adam_direction(
+    slope: Array, state: tuple[Array, ...] | None
+) -> tuple[Array, tuple[Array, ...]]:
     import optax
 
     solver = optax.scale_by_adam(b1=0.5, b2=0.9, eps=1e-150)

@@ -28,7 +28,7 @@ def counts(ax: "Axes | None", names: Sequence[str], whole: NDArray, optimum: NDA
         ax.set_xlabel("Sample")
         ax.set_xticks(places, names)
     ax.set(ylabel="Units", ylim=(0, 1.35 * max(whole.max(), optimum.max())))
-    return _finish(ax)
+    return drawing.legend(ax)
 
 
 def set_sizes(ax: "Axes | None", candidates: NDArray, set_size: int, stages: int) -> "Axes":
@@ -49,7 +49,7 @@ def set_sizes(ax: "Axes | None", candidates: NDArray, set_size: int, stages: int
     _ring(ax, set_size, gains[(sizes == set_size) & (levels == stages)][0], "Chosen")
     ax.set(xlabel="Set size", ylabel="Gain in precision at equal cost")
     ax.locator_params(axis="x", integer=True)
-    return _finish(ax)
+    return drawing.legend(ax)
 
 
 def precision(ax: "Axes | None", size: int, half_width: float, gain: float) -> "Axes":
@@ -61,7 +61,7 @@ def precision(ax: "Axes | None", size: int, half_width: float, gain: float) -> "
     ax.plot(sizes, widths * gain**0.5, color=drawing.GREY, ls="--", label="Simple random sample")
     _ring(ax, size, half_width, f"Planned: {size:,} units")
     ax.set(xlabel="Units measured", ylabel="Half-width", ylim=(0, None))
-    return _finish(ax)
+    return drawing.legend(ax)
 
 
 def replicates(ax: "Axes | None", gains: NDArray, optimum: float, chosen: int) -> "Axes":
@@ -75,7 +75,7 @@ def replicates(ax: "Axes | None", gains: NDArray, optimum: float, chosen: int) -
     _ring(ax, chosen, float(np.interp(chosen, *gains.T)), "Whole-number design")
     ax.set(xlabel="Measurements on each subject", ylabel="Gain in precision at equal cost")
     ax.locator_params(axis="x", integer=True)
-    return _finish(ax)
+    return drawing.legend(ax)
 
 
 def profiles(ax: "Axes | None", sections: NDArray) -> "Axes":
@@ -92,13 +92,8 @@ def profiles(ax: "Axes | None", sections: NDArray) -> "Axes":
     if high > low:
         ax.set_ylim(low - 0.05 * (high - low), high + 0.3 * (high - low))
     ax.set(xlabel="Place of the entry within its range", ylabel="Objective")
-    return _finish(ax)
+    return drawing.legend(ax)
 
 
 def _ring(ax: "Axes", x: float, y: float, label: str) -> None:
     ax.plot(x, y, "o", ms=13, mfc="none", mec=drawing.RED, mew=1.8, label=label)
-
-
-def _finish(ax: "Axes") -> "Axes":
-    ax.legend(frameon=False, fontsize="small")
-    return ax

@@ -43,7 +43,7 @@ class Plan(Result):
     converged : bool
         Whether the search ended where the slope is zero.
     notes : tuple of str
-        Assumptions and doubts.
+        Assumptions and warnings.
     """
 
     target: str
@@ -62,7 +62,7 @@ class Plan(Result):
     converged: bool
     notes: tuple[str, ...] = ()
 
-    def _columns(self) -> dict[str, object]:
+    def _columns(self) -> dict[str, NDArray]:
         return {"share": self.allocation, "optimum": self.optimum, "count": self.counts}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -89,6 +89,6 @@ class Plan(Result):
         return Summary(
             f"Plan for {self.target} ({'converged' if self.converged else 'not converged'})",
             ["", *columns],
-            list(zip(self.names, *columns.values(), strict=True)),  # type: ignore[call-overload]
+            list(zip(self.names, *columns.values(), strict=True)),
             (*facts, *self.notes),
         )

@@ -7,7 +7,7 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs, rr
 from jaxrank._errors import InputError
@@ -15,7 +15,7 @@ from jaxrank._results import Result, Summary, critical_multiplier, drawing
 from jaxrank._runtime import compiled, eager
 from jaxrank._spelling import argument
 from jaxrank.core.rr._mechanism import variance_at
-from jaxrank.design._goal import MOST_UNITS, positive
+from jaxrank.design._allocate import MOST_UNITS, positive
 from jaxrank.rr._mechanism import checked_mechanism
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _FURTHER_SIZES = 5000  # past the large-sample one, among which an exact power i
 
 _variance = compiled(variance_at)
 
-# Each family's arguments, from the chances of a 1 without the trait and with it.
+# Each family's arguments, from the probabilities of a 1 without the trait and with it.
 _ARGUMENTS: dict[str, Callable[[float, float], dict[str, float]]] = {
     "forced": lambda a, b: {"yes": a, "no": 1 - b},
     "unrelated": lambda a, b: {"probability": b - a, "share": a / (1 - b + a)},
@@ -88,10 +88,9 @@ class PrevalencePlan(Result):
         ax.plot(self.size, self.half_width, "o", color=drawing.RED, label="The plan")
         ax.set(xlabel="Respondents", ylabel=f"Half-width of the {self.level * 100:g}% interval")
         ax.set_ylim(bottom=0)
-        ax.legend(frameon=False, fontsize="small")
-        return ax
+        return drawing.legend(ax)
 
-    def _facts(self) -> dict[str, Any]:
+    def _facts(self) -> dict[str, float]:
         names = ("size", "std_error", "half_width", "power", "variance_inflation", "epsilon")
         facts = {name: getattr(self, name) for name in (*names, "worst_posterior")}
         return self.arguments | {name: fact for name, fact in facts.items() if fact is not None}
@@ -103,9 +102,9 @@ class PrevalencePlan(Result):
 
 @eager("jr.core.rr.prevalence_variance")
 def rr_sample_size(
-    mechanism: Any = "forced",
+    mechanism: str | rr.Mechanism = "forced",
     *,
-    prevalence: Any,
+    prevalence: ArrayLike,
     epsilon: float | None = None,
     worst_posterior: float | None = None,
     half_width: float | None = None,
@@ -132,7 +131,7 @@ def rr_sample_size(
     null : float, optional
         The prevalence to test against. With ``power``, it is 0 by default.
     nuisance : float
-        The expected value of a mechanism's unknown chance.
+        The expected value of a mechanism's unknown probability.
     design_effect : float
         What weights and clusters are expected to multiply the variance by.
     level : float
@@ -171,8 +170,8 @@ def rr_sample_size(
     elif half_width is not None:
         needed = (z * own / max(_inputs.fraction(half_width, "half_width"), 1e-20)) ** 2
     else:
-        reach = critical + NormalDist().inv_cdf(_inputs.fraction(power, "power")) * own
-        needed = (max(reach, 0) / max(gap, 1e-20)) ** 2
+        margin = critical + NormalDist().inv_cdf(_inputs.fraction(power, "power")) * own
+        needed = (max(margin, 0) / max(gap, 1e-20)) ** 2
     if needed > MOST_UNITS:
         raise InputError(f"That takes more than {MOST_UNITS:,.0f} respondents, which is the limit.")
     count = samples * max(math.ceil(needed / samples - 1e-9), 2) if size is None else int(needed)
@@ -204,11 +203,11 @@ def _power(gap: float, critical: float, spread: float) -> float:
 
 
 def _binomial_power(sizes: NDArray, null: float, truth: float, z: float) -> NDArray:
-    """The score test's exact power, from the chances of a 1 under the null and in truth."""
+    """The score test's exact power, from the probabilities of a 1 under the null and in truth."""
     from scipy.stats import binom
 
-    reach = z * np.sqrt(sizes * null * (1 - null))
-    low, high = np.ceil(sizes * null - reach) - 1, np.floor(sizes * null + reach)
+    margin = z * np.sqrt(sizes * null * (1 - null))
+    low, high = np.ceil(sizes * null - margin) - 1, np.floor(sizes * null + margin)
     return binom.cdf(low, sizes, truth) + binom.sf(high, sizes, truth)
 
 
@@ -218,7 +217,7 @@ def _posterior(mechanism: rr.Mechanism, shares: NDArray) -> float:
 
 
 def _within_limits(
-    given: Any, prevalence: Any, epsilon: Any, posterior: Any
+    given: str | rr.Mechanism, prevalence: ArrayLike, epsilon: float | None, posterior: float | None
 ) -> tuple[rr.Mechanism, dict[str, float]]:
     epsilon = np.inf if epsilon is None else _inputs.real(epsilon, "epsilon", 1e-4, 30)
     posterior = 1.0 if posterior is None else _inputs.fraction(posterior, "worst_posterior")
@@ -229,7 +228,7 @@ def _within_limits(
                 _inputs.fractions(prevalence, "prevalence", closed=True), epsilon, posterior
             )
         share = _inputs.fraction(prevalence, "prevalence", closed=posterior == 1)
-        arguments = _ARGUMENTS[family](*_best_chances(family, share, epsilon, posterior))
+        arguments = _ARGUMENTS[family](*_best_probabilities(family, share, epsilon, posterior))
         return getattr(rr, family)(**arguments), arguments
     fixed = checked_mechanism(given)
     limits = {
@@ -258,7 +257,7 @@ def _k_ary(shares: NDArray, epsilon: float, posterior: float) -> tuple[rr.Mechan
 
 
 def _least_ratio(prevalence: float, posterior: float) -> float:
-    """That of an answer's chances without the trait and with it, at this posterior."""
+    """That of an answer's probabilities without the trait and with it, at this posterior."""
     if not 0 < prevalence < posterior:
         raise InputError(
             f"{argument('worst_posterior')} must exceed the prevalence, {prevalence:g}, and that "
@@ -267,7 +266,7 @@ def _least_ratio(prevalence: float, posterior: float) -> float:
     return prevalence / (1 - prevalence) * (1 / posterior - 1)
 
 
-def _best_chances(
+def _best_probabilities(
     family: str, prevalence: float, epsilon: float, posterior: float
 ) -> tuple[float, float]:
     """Of a 1, without the trait and with it. Each answer tells as much as the limits allow.
@@ -281,7 +280,7 @@ def _best_chances(
             f"In the {family} design a 'no' rules the trait out, so its epsilon is infinite. "
             f"Limit {argument('worst_posterior')} instead."
         )
-    # The least ratio of each answer's chances, on the side that the answer speaks against.
+    # The least ratio of each answer's probabilities, on the side that the answer speaks against.
     of_no = math.exp(-epsilon)
     odds = _least_ratio(prevalence, posterior) if posterior < 1 else 0
     of_yes = max(of_no, odds)

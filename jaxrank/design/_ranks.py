@@ -1,10 +1,9 @@
 """How many units to measure at each rank."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
@@ -12,14 +11,13 @@ from jaxrank._runtime import compiled, eager
 from jaxrank._spelling import option
 from jaxrank.core import planning
 from jaxrank.core.rss._estimators import ESTIMATORS
-from jaxrank.design._allocate import allocate
-from jaxrank.design._goal import Goal
+from jaxrank.design._allocate import Goal, allocate
 from jaxrank.design._plan import Plan
 from jaxrank.design._targets import Target, checked_ranking, checked_target, rank_names
 from jaxrank.design._whole import MOST_DESIGNS
 
 _DEFAULT_BUDGET = 100
-_DOUBTED_CORRELATION = 0.9
+_IMPERFECT_CORRELATION = 0.9
 _START_WORK = 300_000  # starts times ranks times grid points
 _SEARCH_WORK = 20_000_000  # designs times ranks times grid points, in one whole-number step
 
@@ -46,10 +44,10 @@ class RankPlan(Plan):
 def rss_allocation(
     set_size: int,
     *,
-    probability: Any = None,
+    probability: ArrayLike | None = None,
     estimator: str = "moment",
     target: str | None = None,
-    distribution: Any = None,
+    distribution: object = None,
     stages: int = 1,
     correlation: float = 1.0,
     minimum_share: float = 0.0,
@@ -144,13 +142,13 @@ def rss_allocation(
 def _ranking_bias(aim: Target, allocation: NDArray, estimator: str, stages: int) -> float:
     ends = (0.05, 0.95) if aim.form == "mean" else aim.grid[[0, -1]]
     grid = np.linspace(ends[0], ends[1], 19)
-    bias = _bias(grid, allocation, _DOUBTED_CORRELATION, estimator, stages)
+    bias = _bias(grid, allocation, _IMPERFECT_CORRELATION, estimator, stages)
     return float(np.abs(np.asarray(bias)).max())
 
 
 def _fragility(allocation: NDArray, bias: float, minimum_share: float) -> tuple[str, ...]:
     size, used = len(allocation), int((allocation > 0.01 / len(allocation)).sum())
-    effect = f"at a ranking correlation of {_DOUBTED_CORRELATION}, F(x) is biased by "
+    effect = f"at a ranking correlation of {_IMPERFECT_CORRELATION}, F(x) is biased by "
     effect += f"up to {bias:.2g}" if bias > 1e-6 else "nothing here, but by more at other points"
     if used == size or minimum_share:
         return (f"This assumes perfect ranking: {effect}.",) if bias > 1e-6 else ()

@@ -13,15 +13,15 @@ from jaxrank._runtime import compiled, eager
 from jaxrank.core import lstats
 from jaxrank.core.planning import RepeatedVariance, influence_moments
 from jaxrank.design import _pictures as pictures
-from jaxrank.design._allocate import outcome
-from jaxrank.design._descent import minimize_variance
-from jaxrank.design._domains import Box
-from jaxrank.design._goal import Goal, Whole, pilot_or_stated, positive
+from jaxrank.design._allocate import Goal, Whole, outcome, pilot_or_stated, positive
+from jaxrank.design._descent import Box, minimize_variance
 from jaxrank.design._plan import Plan
 from jaxrank.design._whole import affordable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from jaxrank.lstats import RepeatedFit
 
 _FEWEST_SUBJECTS = 2  # one subject gives no standard error
 
@@ -48,7 +48,7 @@ class ReplicatePlan(Plan):
     correlation: float
     _gains: NDArray  # rows of replicates and their gain over one
 
-    def _columns(self) -> dict[str, object]:
+    def _columns(self) -> dict[str, NDArray]:
         return {"budget_share": self.allocation, "optimum": self.optimum, "count": self.counts}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -58,7 +58,7 @@ class ReplicatePlan(Plan):
 
 @eager("jr.core.lstats")
 def lstats_allocation(
-    pilot: Any = None,
+    pilot: "RepeatedFit | None" = None,
     *,
     subject_cost: float,
     measuring_cost: float = 1.0,
@@ -155,7 +155,11 @@ def _at_unit_budget(
 
 
 def _stated_or_fitted(
-    pilot: Any, correlation: Any, std_dev: Any, quantile: Any, trim: Any
+    pilot: "RepeatedFit | None",
+    correlation: float | None,
+    std_dev: float | None,
+    quantile: float | None,
+    trim: float | None,
 ) -> tuple[str, RepeatedVariance, tuple[str, ...]]:
     if pilot is None:
         if correlation is None:
@@ -186,7 +190,7 @@ def _stated_or_fitted(
     return name, RepeatedVariance(square, fitted), tuple(notes)
 
 
-def _statistic(quantile: Any, trim: Any) -> tuple[str, tuple[Any, ...]]:
+def _statistic(quantile: float | None, trim: float | None) -> tuple[str, tuple[Any, ...]]:
     """Its name, and its core function with any parameter."""
     if quantile is not None and trim is not None:
         raise InputError("Pass quantile or trim, not both.")

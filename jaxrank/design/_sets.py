@@ -1,16 +1,15 @@
 """Balanced ranked sets: the set size, the stages of ranking and the number of cycles."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._runtime import eager
 from jaxrank.design import _pictures as pictures
-from jaxrank.design._allocate import outcome
-from jaxrank.design._goal import Goal, Whole, positive
+from jaxrank.design._allocate import Goal, Whole, outcome, positive
 from jaxrank.design._plan import Plan
 from jaxrank.design._targets import Target, checked_ranking, checked_target, rank_names
 from jaxrank.design._whole import affordable
@@ -68,8 +67,8 @@ def rss_set_size(
     half_width: float | None = None,
     level: float = 0.95,
     target: str | None = None,
-    probability: Any = None,
-    distribution: Any = None,
+    probability: ArrayLike | None = None,
+    distribution: object = None,
     largest_set_size: int = 8,
     most_stages: int = 2,
 ) -> SetPlan:
@@ -123,8 +122,8 @@ def rss_sample_size(
     half_width: float,
     level: float = 0.95,
     target: str | None = None,
-    probability: Any = None,
-    distribution: Any = None,
+    probability: ArrayLike | None = None,
+    distribution: object = None,
     stages: int = 1,
     correlation: float = 1.0,
 ) -> SetPlan:
@@ -151,7 +150,7 @@ def _rankings(set_size: int, stages: int) -> int:
     return sum(set_size**stage for stage in range(1, stages + 1)) if set_size > 1 else 0
 
 
-def _mean_unless_stated(target: Any, probability: Any, distribution: Any) -> Target:
+def _mean_unless_stated(target: str | None, probability: object, distribution: object) -> Target:
     unstated = target is None and probability is None
     return checked_target("mean" if unstated else target, probability, distribution)
 

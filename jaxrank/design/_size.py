@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from jaxrank import _inputs
 from jaxrank._errors import InferenceWarning, InputError, warn
@@ -15,7 +16,7 @@ from jaxrank._results import Estimate, Result, Summary
 from jaxrank._results.digits import supported
 from jaxrank._runtime import eager
 from jaxrank.montecarlo import run
-from jaxrank.montecarlo._methods import verdicts
+from jaxrank.montecarlo._performance import FIELDS, verdicts
 from jaxrank.montecarlo._run import checked_arguments, other_seed
 from jaxrank.plot import sweep
 
@@ -54,9 +55,10 @@ class SimulatedSize(Result):
         """One row for each size that was tried."""
         import pandas as pd
 
-        fields = ("estimate", "std_error", "low", "high")
-        rows = [[size, *(getattr(found, f) for f in fields)] for size, found in self.tried.items()]
-        return pd.DataFrame(rows, columns=["size", *fields])
+        rows = [
+            [size, *(getattr(result, f) for f in FIELDS)] for size, result in self.tried.items()
+        ]
+        return pd.DataFrame(rows, columns=["size", *FIELDS])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the sizes that were tried, the target, and the size found."""
@@ -133,27 +135,25 @@ def simulated_size(
     judged = _judged(trial, measure, _inputs.real(null, "null"))
 
     def simulate(size: int, seed: int) -> tuple[Estimate, float]:
-        given: dict[str, Any] = {
-            "arguments": {**arguments, "size": size},
-            "replicates": replicates,
-            "seed": seed,
-        }
+        sized = {**arguments, "size": size}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*(replicates|no Monte Carlo)", InferenceWarning)
-            study = run(judged, stream=True, **given, **options)
+            study = run(
+                judged, arguments=sized, replicates=replicates, seed=seed, stream=True, **options
+            )
             if measure == "power" and study.mean("other").estimate:
                 raise InputError("For a power, trial must return true or false, or an interval.")
-            found = study.coverage("value") if measure == "power" else study.mean("value")
-        return replace(found, name=measure, notes=()), study.mean("failed").estimate
+            result = study.coverage("value") if measure == "power" else study.mean("value")
+        return replace(result, name=measure, notes=()), study.mean("failed").estimate
 
     tried: dict[int, Estimate] = {}
 
     def enough(place: int) -> bool:
-        found, failed = simulate(sizes[place], seed)
-        tried[sizes[place]] = found
+        result, failed = simulate(sizes[place], seed)
+        tried[sizes[place]] = result
         if measure == "power":
-            return found.estimate >= target
-        return found.estimate <= target and failed <= _MOST_UNBOUNDED
+            return result.estimate >= target
+        return result.estimate <= target and failed <= _MOST_UNBOUNDED
 
     place = _first(enough, sizes)
     if place is None:
@@ -177,21 +177,21 @@ def simulated_size(
 
 
 def _judged(trial: Callable[..., Any], measure: str, null: float) -> Callable[..., Any]:
-    def judged(key: Any, **arguments: Any) -> dict[str, Any]:
-        found = trial(key, **arguments)
-        fields = found._asdict() if hasattr(found, "_asdict") else found
+    def judged(key: Array, **arguments: Any) -> dict[str, Array]:
+        outcome = trial(key, **arguments)
+        fields = outcome._asdict() if hasattr(outcome, "_asdict") else outcome
         if isinstance(fields, Mapping) and {"low", "high"} <= set(fields):
             low, high = fields["low"], fields["high"]
-            found = (
+            outcome = (
                 verdicts(low, high, null, null)["rejected"] if measure == "power" else high - low
             )
-        if isinstance(found, Mapping | tuple | list) or np.size(found) != 1:
+        if isinstance(outcome, Mapping | tuple | list) or np.size(outcome) != 1:
             raise InputError("trial must return one number, or the interval of one.")
-        if measure == "width" and jnp.result_type(found) == np.bool_:
+        if measure == "width" and jnp.result_type(outcome) == np.bool_:
             raise InputError(
                 "For a width, trial must return that or an interval, not true or false."
             )
-        value = jnp.asarray(found, float).reshape(())
+        value = jnp.asarray(outcome, float).reshape(())
         failed = ~jnp.isfinite(value)
         value = jnp.where(failed, 0, value) if measure == "power" else value
         return {"value": value, "failed": failed, "other": (value != 0) & (value != 1)}

@@ -15,7 +15,7 @@ from jaxrank.rss._strata import check_set_size, check_stages
 TARGETS = ("point", "average", "worst", "quantile", "mean")
 _WORST_POINTS, _AVERAGE_POINTS = 401, 100
 _PADDING = 8  # set sizes up to each multiple share a compiled program
-_MEAN_POINTS, _MEAN_REACH = 700, 7.0  # cells of equal width in the normal score
+_MEAN_POINTS, _MEAN_HALF_WIDTH = 700, 7.0  # cells of equal width in the normal score
 
 
 class Target(NamedTuple):
@@ -42,7 +42,9 @@ class Target(NamedTuple):
         )
 
 
-def checked_ranking(set_size: Any, stages: Any, correlation: Any) -> tuple[int, int, float]:
+def checked_ranking(
+    set_size: object, stages: object, correlation: object
+) -> tuple[int, int, float]:
     """Read the three arguments that say how units are ranked."""
     return (
         check_set_size(set_size),
@@ -56,7 +58,7 @@ def rank_names(set_size: int) -> tuple[str, ...]:
     return tuple(f"rank {rank}" for rank in range(1, set_size + 1))
 
 
-def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
+def checked_target(target: str | None, probability: object, distribution: object) -> Target:
     """Read the three arguments that say what to estimate."""
     given = (
         None if probability is None else _inputs.fractions(probability, "probability", closed=True)
@@ -80,8 +82,8 @@ def checked_target(target: Any, probability: Any, distribution: Any) -> Target:
     _inputs.real(p, "probability", 1e-9, 1 - 1e-9)
     if target == "point":
         return Target(f"F(x) where it is {p:g}", "sum", np.array([p]), np.ones(1))
-    quantiles, reach = _quantile_function(distribution)
-    step = min(p, 1 - p) * reach
+    quantiles, bandwidth = _quantile_function(distribution)
+    step = min(p, 1 - p) * bandwidth
     slope = np.diff(quantiles(np.array([p - step, p + step]))) / (2 * step)
     if not slope[0] > 0:
         raise InputError(
@@ -109,7 +111,7 @@ def _range(target: str, ends: NDArray) -> Target:
 def _mean(quantiles: Callable[[NDArray], NDArray]) -> Target:
     from scipy.special import ndtr
 
-    scale = ndtr(np.linspace(-_MEAN_REACH, _MEAN_REACH, 2 * _MEAN_POINTS + 1))
+    scale = ndtr(np.linspace(-_MEAN_HALF_WIDTH, _MEAN_HALF_WIDTH, 2 * _MEAN_POINTS + 1))
     edges = quantiles(scale[::2])
     if edges[0] == edges[-1]:
         raise InputError("distribution has one value only, so there is nothing to estimate.")
@@ -127,7 +129,7 @@ def _quantile_function(distribution: Any) -> tuple[Callable[[NDArray], NDArray],
     """Also the share of the nearer tail over which to take its slope."""
     from scipy.special import ndtri
 
-    reach = 1e-4
+    bandwidth = 1e-4
     if distribution is None or isinstance(distribution, str):
         named = {
             "normal": ndtri,
@@ -140,26 +142,30 @@ def _quantile_function(distribution: Any) -> tuple[Callable[[NDArray], NDArray],
     elif callable(distribution) or hasattr(distribution, "ppf") or hasattr(distribution, "icdf"):
         function = getattr(distribution, "ppf", getattr(distribution, "icdf", distribution))
     else:
-        values, heights, size = _pilot_curve(distribution)
+        values, cdf, size = _pilot_curve(distribution)
         # Bofinger's rate for the bandwidth of a quantile's slope.
-        reach = min(0.99, 1.3 * size**-0.2)
+        bandwidth = min(0.99, 1.3 * size**-0.2)
 
         def function(p: NDArray) -> NDArray:
-            return values[np.searchsorted(heights, p).clip(max=len(values) - 1)]
+            return values[np.searchsorted(cdf, p).clip(max=len(values) - 1)]
 
     def checked(p: NDArray) -> NDArray:
-        found = _inputs.numbers(function(p), "distribution", None)
-        if found.shape != p.shape or not (abs(found) < 1e100).all() or (np.diff(found) < 0).any():
+        quantiles = _inputs.numbers(function(p), "distribution", None)
+        if (
+            quantiles.shape != p.shape
+            or not (abs(quantiles) < 1e100).all()
+            or (np.diff(quantiles) < 0).any()
+        ):
             raise InputError(
                 "distribution must be a quantile function: given an array of probabilities, it "
                 "returns as many values, increasing and below 1e100 in size."
             )
-        return found
+        return quantiles
 
-    return checked, reach
+    return checked, bandwidth
 
 
-def _pilot_curve(pilot: Any) -> tuple[NDArray, NDArray, int]:
+def _pilot_curve(pilot: object) -> tuple[NDArray, NDArray, int]:
     from jaxrank.rss import RankedSetFit
 
     if isinstance(pilot, RankedSetFit):

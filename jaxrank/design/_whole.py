@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-Judge = Callable[[NDArray], NDArray]  # from rows of counts to their objective values
+BatchObjective = Callable[[NDArray], NDArray]  # from rows of counts to their objective values
 
-MOST_DESIGNS = 20_000  # judged in one step of a search
+MOST_DESIGNS = 20_000  # evaluated in one step of a search
 _EXCHANGED, _MOST_MOVES = 11, 500
 
 
@@ -22,21 +22,21 @@ def share_floor(share: float, total: float, entries: int) -> float:
 
 
 def best_in_box(
-    judge: Judge, guess: NDArray, low: NDArray, high: NDArray, most_designs: int
+    values_at: BatchObjective, guess: NDArray, low: NDArray, high: NDArray, most_designs: int
 ) -> NDArray:
     """The best whole numbers between whole bounds: of all, or by moves from the guess."""
     if np.log(high - low + 1).sum() <= np.log(most_designs):
-        return _best(judge, low + np.array(list(np.ndindex(*(high - low + 1).astype(int)))))[0]
+        return _best(values_at, low + np.array(list(np.ndindex(*(high - low + 1).astype(int)))))[0]
     size = len(guess)
     moves = np.vstack([np.eye(size), -np.eye(size)])
     if 3**size <= most_designs:
         moves = np.array(list(np.ndindex(*[3] * size))) - 1
     start = np.clip(np.round(guess), low, high)
-    return _climb(judge, start, lambda counts: np.clip(counts + moves, low, high))[0]
+    return _climb(values_at, start, lambda counts: np.clip(counts + moves, low, high))[0]
 
 
 def best_whole(
-    judge: Judge,
+    values_at: BatchObjective,
     guesses: Sequence[NDArray],
     costs: NDArray,
     budget: float,
@@ -46,22 +46,22 @@ def best_whole(
     """The best counts found, and their value. They leave less than the cheapest unit unspent."""
     every = _designs_between(least, affordable(budget, costs), costs, budget, least, most_designs)
     if every is not None:
-        return _best(judge, every)
+        return _best(values_at, every)
     rounded = np.unique([_round(guess, costs, budget, least) for guess in guesses], axis=0)
 
     def nearby(counts: NDArray) -> NDArray:
-        for reach in (50, 12, 5, 3, 2, 1):
-            box = np.maximum(counts - reach, least), counts + reach
+        for radius in (50, 12, 5, 3, 2, 1):
+            box = np.maximum(counts - radius, least), counts + radius
             designs = _designs_between(*box, costs, budget, least, most_designs, counts)
             if designs is not None:
                 return designs
-        return _exchanges(judge, counts, least)
+        return _exchanges(values_at, counts, least)
 
-    return min((_climb(judge, counts, nearby) for counts in rounded), key=lambda pair: pair[1])
+    return min((_climb(values_at, counts, nearby) for counts in rounded), key=lambda pair: pair[1])
 
 
-def _best(judge: Judge, designs: NDArray) -> tuple[NDArray, float]:
-    values = judge(designs)
+def _best(values_at: BatchObjective, designs: NDArray) -> tuple[NDArray, float]:
+    values = values_at(designs)
     tied = np.flatnonzero(values <= values.min() + 1e-13 * abs(values.min()))
     chosen = tied[designs[tied].var(axis=1).argmin()]  # the most even
     return designs[chosen], float(values[chosen])
@@ -79,11 +79,11 @@ def _round(guess: NDArray, costs: NDArray, budget: float, least: NDArray) -> NDA
 
 
 def _climb(
-    judge: Judge, counts: NDArray, nearby: Callable[[NDArray], NDArray]
+    values_at: BatchObjective, counts: NDArray, nearby: Callable[[NDArray], NDArray]
 ) -> tuple[NDArray, float]:
-    counts, value = _best(judge, counts[None])
+    counts, value = _best(values_at, counts[None])
     for _ in range(_MOST_MOVES):
-        following, following_value = _best(judge, nearby(counts))
+        following, following_value = _best(values_at, nearby(counts))
         if not following_value + 1e-9 * abs(following_value) < value:
             break
         counts, value = following, following_value
@@ -117,12 +117,12 @@ def _designs_between(
     return designs
 
 
-def _exchanges(judge: Judge, counts: NDArray, least: NDArray) -> NDArray:
+def _exchanges(values_at: BatchObjective, counts: NDArray, least: NDArray) -> NDArray:
     """Move one unit, from those least missed to those most wanted. The costs must be equal."""
     units = np.eye(len(counts))
     donors = units[counts > least]
     if not len(donors):
         return counts[None]
-    donors = donors[np.argsort(judge(counts - donors))[:_EXCHANGED]]
-    takers = units[np.argsort(judge(counts + units))[:_EXCHANGED]]
+    donors = donors[np.argsort(values_at(counts - donors))[:_EXCHANGED]]
+    takers = units[np.argsort(values_at(counts + units))[:_EXCHANGED]]
     return (counts - donors[:, None] + takers).reshape(-1, len(counts))

@@ -20,7 +20,7 @@ class Classification(Result):
     population : str
         The label of the first reference sample if the rate exceeds a half, or else of the second.
     error_if_first, error_if_second : float
-        The chance that a sample of this size from that population is assigned to the other.
+        The probability that a sample of this size from that population is assigned to the other.
     error_rate : float
         Their mean.
     notes : tuple of str
@@ -34,9 +34,7 @@ class Classification(Result):
 
     def to_frame(self) -> "pd.DataFrame":
         """The result as one row."""
-        import pandas as pd
-
-        return pd.DataFrame([{name: getattr(self, name) for name in _FIELDS}])
+        return self._summary().frame()
 
     def _summary(self) -> Summary:
         rows = [[getattr(self, name) for name in _FIELDS]]

@@ -1,42 +1,43 @@
-"""`fit`: check the samples, score them, call the core and wrap what it finds."""
+"""`fit`: check the samples and the options, score them, call the core and wrap its result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from jax import Array
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, listed
+from jaxrank._inputs import Table
 from jaxrank._results import HypothesisTest
 from jaxrank._runtime import compiled, eager, map_blocks, to_numpy
+from jaxrank._spelling import argument, on_command_line, option
 from jaxrank.core import mixture as core
 from jaxrank.core.mixture._fit import fit_to_chances, tested_fit
-from jaxrank.mixture._doubts import doubts, too_many_scores
-from jaxrank.mixture._options import check_direction, check_matrix, check_size, choose_estimator
-from jaxrank.mixture._redundancy import note_linear_relations, screen
+from jaxrank.mixture._diagnostics import rate_warnings, screened, too_many_scores
 from jaxrank.mixture._result import MixtureFit
 from jaxrank.mixture._samples import Samples, read_samples
-from jaxrank.mixture._scoring import Pool, Score, one_each, score_names, scores_for
+from jaxrank.mixture._scoring import Pool, Scores, check_size, one_each, score_names, scores_for
 
 
 @eager("jr.core.mixture.fit")
 def fit(
-    mixed: Any,
-    first: Any,
-    second: Any,
-    *others: Any,
-    scores: Any = "wilcoxon",
+    mixed: Table,
+    first: Table,
+    second: Table,
+    *others: object,
+    scores: Scores = "wilcoxon",
     expected: bool = False,
-    direction: Any = None,
-    matrix: Any = None,
+    direction: ArrayLike | Mapping[str, float] | None = None,
+    matrix: ArrayLike | None = None,
     level: float = 0.95,
     seed: int = 0,
-    data: Any = None,
+    data: Table = None,
     group: str | None = None,
-    variables: Any = None,
+    variables: ArrayLike | None = None,
     nan_policy: str = "raise",
 ) -> MixtureFit:
     """Estimate the share of the first population in a mixed sample (Chatterjee, 1972).
@@ -101,28 +102,28 @@ def fit(
             f"fit takes two reference samples, not {2 + len(others)}. For more, use "
             "jr.mixture.fit_shares(mixed, references)."
         )
-    choose_estimator(scores, direction, matrix)  # a conflict is refused before any data is read
+    _choose_estimator(scores, direction, matrix)  # a conflict is refused before any data is read
     samples = read_samples((mixed, first, second), data, group, variables, nan_policy)
     return fit_samples(samples, scores, expected, direction, matrix, level, seed)[0]
 
 
 def fit_samples(
     samples: Samples,
-    scores: Any,
+    scores: Scores,
     expected: bool,
     direction: Any,
     matrix: Any,
     level: float,
     seed: int,
 ) -> tuple[MixtureFit, core.Fit]:
-    estimator = choose_estimator(scores, direction, matrix)
+    estimator = _choose_estimator(scores, direction, matrix)
     learned, columns = estimator == "learned", samples.columns.names
     sizes = tuple(map(len, samples.matrices))
     chosen = scores_for("normal" if learned else scores, samples, learned)
     check_size(sum(sizes), len(chosen), learned)
     names = score_names(chosen, columns)
-    direction = None if direction is None else check_direction(direction, names)
-    matrix = None if matrix is None else check_matrix(matrix, names)
+    direction = None if direction is None else _checked_direction(direction, names)
+    matrix = None if matrix is None else _checked_matrix(matrix, names)
 
     pool = Pool(samples.matrices)
     scored, divisors = pool.scores(chosen, expected)
@@ -139,38 +140,38 @@ def fit_samples(
     if learned:
         names, divisors = ("learned",), np.ones(1)
         estimate = partial(_fit_learned, seed, pool.split(scored), pool.weights, level)
-        (found, inverted, summary, parts), tested = _side_by_side(estimate, test)
+        (fitted, inverted, summary, parts), tested = _side_by_side(estimate, test)
         scored = np.concatenate(parts)[:, None]
     else:
         relative = divisors / divisors.max()
         direction = None if direction is None else direction * relative
         matrix = None if matrix is None else matrix * relative * relative[:, None]
         # One score has an interval of its own kind.
-        scores = pool.split(pool.widened(scored) if drop and len(names) > 1 else scored)
-        estimate = partial(_fit_scores, scores, pool.weights, direction, matrix, level)
-        (found, inverted, summary), tested = _side_by_side(estimate, test)
-        found, summary = _of_first_scores(found, summary, len(names))
+        parts = pool.split(pool.widened(scored) if drop and len(names) > 1 else scored)
+        estimate = partial(_fit_scores, parts, pool.weights, direction, matrix, level)
+        (fitted, inverted, summary), tested = _side_by_side(estimate, test)
+        fitted, summary = _of_first_scores(fitted, summary, len(names))
 
     goodness = as_test(tested, "the two populations")
-    along = np.nan_to_num(found.direction)  # NaN where there is no estimate
+    along = np.nan_to_num(fitted.direction)  # NaN where there is no estimate
     along = -along if along @ summary.difference > 0 else along
     coefficients, places = _in_given_units(along, scored, divisors)
-    no_wald, one_score = found.std_error == 0, len(chosen) == 1 and not learned
+    no_wald, one_score = fitted.std_error == 0, len(chosen) == 1 and not learned
     result = MixtureFit(
-        estimate=found.estimate,
-        std_error=found.std_error,
-        low=found.low,
-        high=found.high,
+        estimate=fitted.estimate,
+        std_error=fitted.std_error,
+        low=fitted.low,
+        high=fitted.high,
         level=level,
         method="fieller" if estimator == "fixed" or one_score else "cross-fitted",
         name="mixture rate",
-        notes=samples.notes + notes + doubts(found, goodness.p_value, learned),
-        unclipped=float(found.unclipped),
-        wald_low=np.nan if no_wald else float(found.wald_low),
-        wald_high=np.nan if no_wald else float(found.wald_high),
+        notes=samples.notes + notes + rate_warnings(fitted, goodness.p_value, learned),
+        unclipped=float(fitted.unclipped),
+        wald_low=np.nan if no_wald else float(fitted.wald_low),
+        wald_high=np.nan if no_wald else float(fitted.wald_high),
         estimator=estimator,
-        root_count=int(found.root_count),
-        separated=bool(found.separated),
+        root_count=int(fitted.root_count),
+        separated=bool(fitted.separated),
         goodness_of_fit=goodness,
         score_names=names,
         _tested=inverted,
@@ -183,7 +184,7 @@ def fit_samples(
         first_covariance=summary.first_covariance,
         second_covariance=summary.second_covariance,
     )
-    return result, found
+    return result, fitted
 
 
 def _side_by_side(*programs: Callable[[], Any]) -> list[Any]:
@@ -191,31 +192,41 @@ def _side_by_side(*programs: Callable[[], Any]) -> list[Any]:
     return map_blocks(lambda program: to_numpy(program()), programs)
 
 
-def _of_first_scores(found: Any, summary: Any, count: int) -> tuple[Any, Any]:
+def _of_first_scores(
+    fitted: core.Fit, summary: core.Moments, count: int
+) -> tuple[core.Fit, core.Moments]:
     sizes, *parts = summary
     parts = [part[(slice(count),) * part.ndim] for part in parts]
-    return found._replace(direction=found.direction[:count]), core.Moments(sizes, *parts)
+    return fitted._replace(direction=fitted.direction[:count]), core.Moments(sizes, *parts)
 
 
 @compiled
-def _fit_scores(scores: Any, weights: Any, direction: Any, matrix: Any, level: float) -> Any:
-    found = tested_fit(scores, weights, direction, matrix, level)
-    return *found, core.moments(*scores, weights=weights)
+def _fit_scores(
+    scores: tuple[Array, Array, Array],
+    weights: tuple[Array, ...],
+    direction: Array | None,
+    matrix: Array | None,
+    level: float,
+) -> Any:
+    fit_and_tested = tested_fit(scores, weights, direction, matrix, level)
+    return *fit_and_tested, core.moments(*scores, weights=weights)
 
 
 @compiled
-def _fit_learned(seed: int, scores: Any, weights: Any, level: float) -> Any:
+def _fit_learned(
+    seed: int, scores: tuple[Array, Array, Array], weights: tuple[Array, ...], level: float
+) -> Any:
     key = jax.random.key(seed, impl="threefry2x32")
-    chances = core.learned_scores(key, *scores, weights=weights)
-    found, tested, tilted = fit_to_chances(chances, weights, level)
-    return found, tested, core.moments(*tilted, weights=weights), tilted
+    probabilities = core.learned_scores(key, *scores, weights=weights)
+    fitted, tested, tilted = fit_to_chances(probabilities, weights, level)
+    return fitted, tested, core.moments(*tilted, weights=weights), tilted
 
 
 _test_mixture = compiled(core.goodness_of_fit)
 
 
-def as_test(found: Any, populations: str) -> HypothesisTest:
-    statistic, p_value = found
+def as_test(tested: tuple[Array, Array], populations: str) -> HypothesisTest:
+    statistic, p_value = tested
     return HypothesisTest(
         statistic=float(statistic),
         p_value=float(p_value),
@@ -225,23 +236,73 @@ def as_test(found: Any, populations: str) -> HypothesisTest:
     )
 
 
-def screened(
-    scored: NDArray, chosen: list[Score], names: tuple[str, ...], samples: Samples, drop: bool
-) -> tuple[list[int], tuple[str, ...]]:
-    # A category's last indicator is redundant by design, and only the learned score has it.
-    places = [i for i, score in enumerate(chosen) if not samples.columns.is_spare[score.variable]]
-    found, notes = screen(scored[:, places], [names[place] for place in places], drop)
-    redundant, columns = [places[each] for each in found], samples.columns
-    variables = score_names(one_each("raw", len(columns.names)), columns.names)
-    named = {chosen[column].variable for column in redundant}
-    named |= set(np.flatnonzero(columns.is_indicator).tolist())
-    notes += note_linear_relations(np.concatenate(samples.matrices), variables, named)
-    return redundant, notes
-
-
 def _in_given_units(along: NDArray, scored: NDArray, divisors: NDArray) -> tuple[NDArray, NDArray]:
     """The direction with unit length for the scores as they were given, and the units along it."""
     coefficients = along * (divisors.min() / divisors)
     length = np.hypot.reduce(np.abs(coefficients)) or 1.0
     # Adding 0 turns -0.0 into 0.0.
     return coefficients / length + 0.0, scored @ (along / length) * divisors.min()
+
+
+def _choose_estimator(scores: object, direction: object, matrix: object) -> str:
+    """Which of the four estimates the arguments ask for."""
+    asked = {
+        "learned": isinstance(scores, str) and scores == "learned",
+        "fixed": direction is not None,
+        "quadratic": matrix is not None,
+    }
+    if sum(asked.values()) > 1:
+        or_matrix = "" if on_command_line() else ", matrix="
+        raise InputError(
+            f"{option('direction')}{or_matrix} and {option('scores', 'learned')} each choose the "
+            "estimate: give one at most."
+        )
+    return next((name for name, wanted in asked.items() if wanted), "optimised")
+
+
+def _checked_direction(direction: Any, names: tuple[str, ...]) -> NDArray:
+    """A coefficient for each score, the largest being 1 in size."""
+    direction = _inputs.in_memory(direction)
+    if isinstance(direction, Mapping) or _are_names(_inputs.entry_labels(direction, 0)):
+        direction = dict(direction)
+        _check_names(list(direction), "direction", names)
+        direction = [direction[name] for name in names]
+    direction = _inputs.aligned(direction, "direction", range(len(names)), "the scores are")
+    array = np.atleast_1d(_inputs.numbers(direction, "direction", (0, 1)))
+    if array.shape != (len(names),) or not np.isfinite(array).all() or not array.any():
+        raise InputError(
+            f"{argument('direction')} needs a finite number for each of the {len(names)} score(s), "
+            f"not all zero, but is {array.tolist()!r:.80}."
+        )
+    return array / np.abs(array).max()
+
+
+def _checked_matrix(matrix: Any, names: tuple[str, ...]) -> NDArray:
+    """A symmetric, positive definite matrix over the scores, its largest entry being 1."""
+    matrix = _inputs.in_memory(matrix)
+    if _are_names(_inputs.entry_labels(matrix, 0)):
+        _check_names(list(matrix.index), "matrix", names)
+        _check_names(list(matrix.columns), "matrix", names)
+    array = _inputs.square(matrix, "matrix", names, "the scores are", (2,))
+    if array.shape != (len(names),) * 2:
+        raise InputError(
+            f"matrix needs a row and a column for each of the {len(names)} score(s), but has shape "
+            f"{array.shape}."
+        )
+    if np.isfinite(array).all() and (np.diag(array) > 0).all():
+        scales = np.sqrt(np.diag(array))
+        unit = array / scales / scales[:, None]
+        if np.allclose(unit, unit.T, atol=1e-6) and np.linalg.eigvalsh(unit)[0] > 0:
+            return array / array.max()
+    raise InputError("matrix must be finite, symmetric and positive definite, such as np.eye(p).")
+
+
+def _are_names(labels: Sequence[object] | None) -> bool:
+    return labels is not None and all(isinstance(label, str) for label in labels)
+
+
+def _check_names(given: Sequence[object], keyword: str, names: tuple[str, ...]) -> None:
+    if sorted(map(repr, given)) != sorted(map(repr, names)):
+        raise InputError(
+            f"{argument(keyword)} names {listed(given)}, but the scores are {listed(names)}."
+        )

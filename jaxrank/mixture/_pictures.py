@@ -7,8 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._results import Coefficients, Estimate
-from jaxrank._results.drawing import BLUE, GREY, ORANGE, PALETTE, axes, legend_above, literal
-from jaxrank._results.forest import forest
+from jaxrank._results.drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALETTE,
+    axes,
+    forest,
+    legend_above,
+    literal,
+)
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

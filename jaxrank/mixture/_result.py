@@ -96,8 +96,8 @@ class MixtureFit(Estimate):
         if self._tested is None or np.isnan(self.estimate):
             return super().test(value, alternative=alternative)
 
-        def rejects(deviate: float) -> bool:
-            low, high, _ = _interval(*self._tested, np.float64(math.erf(deviate / math.sqrt(2))))
+        def rejects(z: float) -> bool:
+            low, high, _ = _interval(*self._tested, np.float64(math.erf(z / math.sqrt(2))))
             return not min(low, self.estimate) <= value <= max(high, self.estimate)
 
         # The fit's own level comes first, so that the two agree though rounding should not.

@@ -1,7 +1,7 @@
-"""The samples as users hold them, checked and matched column by column."""
+"""The samples as users hold them, matched column by column, with indicators for categories."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +9,16 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
+from jaxrank._inputs import Table
+from jaxrank._inputs.covariates import is_categorical, numbers_or_levels
+from jaxrank._inputs.identifiers import spells_a_number
 from jaxrank._spelling import option
-from jaxrank.mixture._categories import Columns, Levels, read_variable, with_indicators
 
 ROLES = ("mixed", "first", "second")
+
+_MOST_LEVELS = 50
+
+Levels = list[list[Any] | None]
 
 
 class Samples(NamedTuple):
@@ -20,7 +26,7 @@ class Samples(NamedTuple):
 
     matrices: list[NDArray]
     columns: Columns
-    variables: list[Any]  # the names, or else the positions
+    variables: list[Hashable]  # the names, or else the positions
     labels: tuple[str, ...]
     notes: tuple[str, ...]
     row_labels: Any  # each mixed row's label, or its position as given
@@ -31,7 +37,7 @@ class _Read(NamedTuple):
     """A category's cells number its levels."""
 
     matrices: list[NDArray]
-    variables: list[Any]
+    variables: list[Hashable]
     levels: Levels
 
     def measured(self) -> tuple["_Read", tuple[str, ...]]:
@@ -49,15 +55,15 @@ class _Read(NamedTuple):
                 f"{listed(self.variables)} only number the rows. Name the measurements with "
                 f"{option('variables')}."
             )
-        chosen = [[part[j] for j in kept] for part in (self.variables, self.levels)]
-        return _Read([matrix[:, kept] for matrix in self.matrices], *chosen), notes
+        variables, levels = [self.variables[j] for j in kept], [self.levels[j] for j in kept]
+        return _Read([matrix[:, kept] for matrix in self.matrices], variables, levels), notes
 
 
 def read_samples(
     sources: Sequence[Any],
-    data: Any,
-    group: Any,
-    variables: Any,
+    data: Table,
+    group: str | None,
+    variables: object,
     nan_policy: str,
     roles: tuple[str, ...] = ROLES,
     by: Any = None,
@@ -113,7 +119,7 @@ def read_samples(
             ),
         )
     parted = None if by is None else (codes[rows], labels)
-    matrices, columns = with_indicators(matrices, read.variables, read.levels)
+    matrices, columns = _with_indicators(matrices, read.variables, read.levels)
     index = table.index[rows] if _inputs.is_pandas(table) else rows
     names = roles if group is None else tuple(map(str, sources))
     return Samples(matrices, columns, read.variables, names, notes, index, parted)
@@ -124,7 +130,7 @@ def _in_order(by: Any) -> tuple[NDArray, NDArray]:
     codes, labels = _inputs.labels(by, "by")
     stated, plain = list(getattr(getattr(by, "dtype", None), "categories", ())), labels.tolist()
 
-    def rank(code: int) -> Any:
+    def rank(code: int) -> tuple:
         if plain[code] in stated:
             return -np.inf, stated.index(plain[code])
         number, text, _ = _inputs.label_order(plain[code])
@@ -134,7 +140,7 @@ def _in_order(by: Any) -> tuple[NDArray, NDArray]:
     return np.append(np.argsort(order), -1)[codes], labels[order]
 
 
-def _columns(table: Any, role: str, wanted: list[Any] | None) -> dict[str, Any]:
+def _columns(table: Table, role: str, wanted: list[Hashable] | None) -> dict[str, Any]:
     """A table's columns, each under the name by which a message calls it."""
     names = _inputs.column_names(table)
     if names is None:
@@ -147,12 +153,12 @@ def _columns(table: Any, role: str, wanted: list[Any] | None) -> dict[str, Any]:
         raise InputError(f"{role} has no columns: it needs at least one variable.")
     if absent := [name for name in wanted if name not in names]:
         raise InputError(f"{role} has no column {absent[0]!r}. It has {listed(names)}.")
-    found = {f"Column {name!r} of {role}": _inputs.in_memory(table[name]) for name in wanted}
-    _inputs.same_length(**found)
-    return found
+    selected = {f"Column {name!r} of {role}": _inputs.in_memory(table[name]) for name in wanted}
+    _inputs.same_length(**selected)
+    return selected
 
 
-def _unnamed(table: Any, role: str) -> dict[str, Any]:
+def _unnamed(table: Table, role: str) -> dict[str, Any]:
     try:
         array = _inputs.numbers(table, role, (1, 2))
     except InputError:
@@ -170,14 +176,14 @@ def _unnamed(table: Any, role: str) -> dict[str, Any]:
     )
 
 
-def _joined(tables: list[dict[str, Any]], variables: list[Any]) -> _Read:
+def _joined(tables: list[dict[str, Any]], variables: list[Hashable]) -> _Read:
     pieces = zip(*(table.items() for table in tables), strict=True)
-    cells, levels = zip(*(read_variable(dict(piece)) for piece in pieces), strict=True)
+    cells, levels = zip(*(_read_variable(dict(piece)) for piece in pieces), strict=True)
     return _Read(list(map(np.column_stack, zip(*cells, strict=True))), variables, list(levels))
 
 
 def _from_tables(
-    tables: dict[str, Any], variables: list[Any] | None, by_name: bool, besides: str | None
+    tables: dict[str, Any], variables: list[Hashable] | None, by_name: bool, besides: str | None
 ) -> _Read:
     named = {
         role: [name for name in names if besides is None or name != besides]
@@ -202,22 +208,24 @@ def _from_tables(
                     f"{leader} and {role} order their columns differently, and another sample "
                     "has no column names to match. Pass data frames for all."
                 )
-    found = [_columns(table, role, columns if by_name else None) for role, table in tables.items()]
-    widths = list(map(len, found))
+    selected = [
+        _columns(table, role, columns if by_name else None) for role, table in tables.items()
+    ]
+    widths = list(map(len, selected))
     if len(set(widths)) > 1 or not widths[0]:
         *others, last = tables
         raise InputError(
             f"{', '.join(others)} and {last} have {listed(widths, len(widths))} columns. Rows are "
             "units, and each sample needs the same variables, at least one."
         )
-    return _joined(found, list(range(widths[0])) if columns is None else columns)
+    return _joined(selected, list(range(widths[0])) if columns is None else columns)
 
 
 def _from_groups(
     wanted: dict[str, Any],
-    data: Any,
-    group: Any,
-    variables: list[Any] | None,
+    data: Table,
+    group: str,
+    variables: list[Hashable] | None,
     besides: str | None,
     nan_policy: str,
 ) -> tuple[_Read, NDArray, tuple[str, ...]]:
@@ -247,8 +255,8 @@ def _from_groups(
         count = "three" if len(labels) == 3 else len(labels)
         raise InputError(f"The samples need {count} labels, all different, not {listed(labels)}.")
     if variables is None:
-        read, doubts = read.measured()
-        notes += doubts + _text_taken(read)
+        read, warnings = read.measured()
+        notes += warnings + _text_taken(read)
     rows = [np.flatnonzero(codes == known.index(label)) for label in labels]
     return read._replace(matrices=[read.matrices[0][part] for part in rows]), rows[0], notes
 
@@ -264,3 +272,66 @@ def _text_taken(read: _Read) -> tuple[str, ...]:
             f"{option('variables')}."
         ),
     )
+
+
+class Columns(NamedTuple):
+    """The matrices' columns, in which a category has an indicator for each level."""
+
+    names: list[Hashable]
+    owners: list[int]  # the variable of each
+    is_indicator: list[bool]
+    is_spare: list[bool]  # a last level, which the others imply
+
+
+def _read_variable(pieces: dict[str, Any]) -> tuple[list[NDArray], list[Any] | None]:
+    """One variable in each sample, under its name there: numbers, or else codes and levels."""
+    name = next(iter(pieces))
+    try:
+        numbers = [_inputs.numbers(cells, name) for name, cells in pieces.items()]
+    except InputError as error:
+        refusal = error
+    else:
+        if not all(map(_is_nominal, pieces.values())):
+            return numbers, None
+        refusal = InputError(f"{name} cannot be read as a category.")
+    try:
+        codes, levels = numbers_or_levels(list(pieces.values()), name)
+    except InputError:
+        raise refusal from None
+    if levels is None:
+        raise InputError(str(refusal))
+    # Text that spells numbers is a slip, and no category.
+    if not any(map(is_categorical, pieces.values())) and any(map(spells_a_number, levels)):
+        raise InputError(f"{refusal} If these are labels, give the column the dtype 'category'.")
+    if len(levels) > _MOST_LEVELS or (len(levels) > 5 and 2 * len(levels) > len(codes)):
+        raise InputError(
+            f"{name} is text with {len(levels):,} different labels, too many for a category of "
+            f"these samples (at most {_MOST_LEVELS}). Leave it out, or merge its rare labels."
+        )
+    return np.split(codes, np.cumsum([len(cells) for cells in pieces.values()])[:-1]), levels
+
+
+def _is_nominal(cells: Any) -> bool:
+    """Whether it is declared to hold a few labels with no order, even if those are numbers."""
+    dtype: Any = getattr(cells, "dtype", None)
+    return getattr(dtype, "ordered", True) is False and len(dtype.categories) <= _MOST_LEVELS
+
+
+def _with_indicators(
+    matrices: list[NDArray], variables: list[Hashable], levels: Levels
+) -> tuple[list[NDArray], Columns]:
+    pooled, cells, rows = np.concatenate(matrices), [], []
+    for place, (name, own) in enumerate(zip(variables, levels, strict=True)):
+        if own is None:
+            cells.append(pooled[:, place])
+            rows.append((name, place, False, False))
+            continue
+        used = np.unique(pooled[:, place]).astype(int)
+        for code in used[-1:] if len(used) <= 2 else used:
+            cells.append(pooled[:, place] == code)
+            rows.append((f"{name}[{own[code]}]", place, True, len(used) > 2 and code == used[-1]))
+    columns = Columns(*map(list, zip(*rows, strict=True)))
+    if not any(columns.is_indicator):
+        return matrices, columns
+    ends = np.cumsum([len(matrix) for matrix in matrices])[:-1]
+    return np.split(np.column_stack(cells).astype(float), ends), columns

@@ -1,20 +1,26 @@
 """Which scores a user asked for, and their values on the pooled, padded samples."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
-from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale
+from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale, to_numpy
 from jaxrank._spelling import argument, option
+from jaxrank.core.mixture._learned import LANDMARKS, learned_chances
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
 from jaxrank.mixture._samples import Samples
 
+ScoreFunction: TypeAlias = str | Callable[[NDArray], ArrayLike]
+Scores: TypeAlias = "ScoreFunction | Sequence[Scores] | Mapping[Any, Scores]"
+
+_MOST_SCORES = 1000
+_MOST_CELLS = 50_000_000
 _RANKS_AT_ONCE = 8192
 _PADDED_COLUMNS = 6
 _SAFE_MAGNITUDE = 2.0**100
@@ -36,7 +42,7 @@ class Score(NamedTuple):
     """One column of the score matrix."""
 
     variable: int
-    function: str | Callable[[NDArray], Any]
+    function: ScoreFunction
 
     @property
     def kind(self) -> str | int:
@@ -49,7 +55,7 @@ def one_each(function: str, count: int) -> list[Score]:
     return [Score(variable, function) for variable in range(count)]
 
 
-def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
+def _choose_scores(scores: Any, columns: Sequence[Hashable]) -> list[Score]:
     """Expand the ``scores`` argument into one entry for each score of each variable."""
     scores = scores.to_dict() if _inputs.is_pandas(scores) else scores
     if isinstance(scores, Mapping):
@@ -71,19 +77,21 @@ def choose_scores(scores: Any, columns: list[Any]) -> list[Score]:
     return [Score(i, function) for i, entry in enumerate(entries) for function in _functions(entry)]
 
 
-def scores_for(scores: Any, samples: Samples, learned: bool) -> list[Score]:
-    """`choose_scores` for the matrices' columns. An indicator has two values, so one score does."""
-    columns, chosen = samples.columns, choose_scores(scores, samples.variables)
-    found: list[Score] = []
+def scores_for(scores: Scores, samples: Samples, learned: bool) -> list[Score]:
+    """The scores of the matrices' columns. An indicator has two values, so one score does."""
+    columns, chosen = samples.columns, _choose_scores(scores, samples.variables)
+    expanded: list[Score] = []
     for place, owner in enumerate(columns.owners):
         if not columns.is_indicator[place]:
-            found += [Score(place, function) for variable, function in chosen if variable == owner]
+            expanded += [
+                Score(place, function) for variable, function in chosen if variable == owner
+            ]
         elif learned or not columns.is_spare[place]:
-            found.append(Score(place, "normal" if learned else "wilcoxon"))
-    return found
+            expanded.append(Score(place, "normal" if learned else "wilcoxon"))
+    return expanded
 
 
-def _functions(entry: Any) -> list[Any]:
+def _functions(entry: Any) -> list[ScoreFunction]:
     if callable(entry):
         return [entry]
     if isinstance(entry, list | tuple) and entry:
@@ -98,7 +106,7 @@ def _functions(entry: Any) -> list[Any]:
     return words
 
 
-def score_names(chosen: list[Score], columns: list[Any]) -> tuple[str, ...]:
+def score_names(chosen: list[Score], columns: Sequence[Hashable]) -> tuple[str, ...]:
     """Each variable's name, followed by the score's where the variable has several."""
     uses = np.bincount([score.variable for score in chosen])
     names = []
@@ -108,6 +116,21 @@ def score_names(chosen: list[Score], columns: list[Any]) -> tuple[str, ...]:
         kind = getattr(function, "__name__", function if isinstance(function, str) else "function")
         names.append(name if uses[variable] == 1 else f"{name} ({kind})")
     return tuple(names)
+
+
+def check_size(units: int, scores: int, learned: bool, populations: int = 2) -> None:
+    """Refuse work past the limits, before its memory is taken."""
+    if scores > _MOST_SCORES:
+        raise InputError(
+            f"There are {scores:,} scores, and the limit is {_MOST_SCORES:,}. Rows must be units "
+            "and columns variables: transpose the samples, or use fewer variables."
+        )
+    most_units = _MOST_CELLS // (scores + LANDMARKS * learned + 4 * (populations - 2))
+    if units > most_units:
+        raise InputError(
+            f"The samples have {units:,} units, and the limit for these scores is {most_units:,}. "
+            "Use fewer variables, or a random part of the largest sample."
+        )
 
 
 class Pool:
@@ -154,7 +177,7 @@ class Pool:
             divisors[row] = power_of_two_scale(scored[row])
         return scored.T / divisors, divisors
 
-    def _table(self, function: Any, expected: bool) -> NDArray:
+    def _table(self, function: ScoreFunction, expected: bool) -> NDArray:
         """The score of each rank."""
         table = np.zeros(len(self.present))
         if isinstance(function, str) and function == "raw":
@@ -171,7 +194,7 @@ class Pool:
         return table
 
 
-def _call(function: Callable[[NDArray], Any], points: NDArray) -> NDArray:
+def _call(function: Callable[[NDArray], ArrayLike], points: NDArray) -> NDArray:
     """A user's score function, which may be written with NumPy, SciPy or JAX."""
     advice = "It must map an array of points in (0, 1) to one finite number each"
     try:
@@ -187,3 +210,33 @@ def _call(function: Callable[[NDArray], Any], points: NDArray) -> NDArray:
         bad = points.ravel()[np.argmin(np.isfinite(values))]
         raise InputError(f"The function in scores is not finite at {bad:g}. {advice}.")
     return values.reshape(points.shape)
+
+
+@compiled
+def _memberships(
+    seed: int, scores: tuple[jax.Array, ...], weights: tuple[jax.Array, ...]
+) -> tuple[jax.Array, ...]:
+    return learned_chances(jax.random.key(seed, impl="threefry2x32"), scores, weights)
+
+
+class Learner:
+    """Each unit's learned probability of each population, worked out at most once."""
+
+    def __init__(self, matrices: list[NDArray], seed: int, expected: bool) -> None:
+        self._matrices, self.seed, self.expected = matrices, seed, expected
+        self._of_mixed: NDArray | None = None
+
+    def from_scores(self, scores: tuple, weights: tuple) -> tuple:
+        """Every padded sample's probabilities at even odds, from its normal scores."""
+        probabilities = to_numpy(_memberships(self.seed, scores, weights))
+        self._of_mixed = probabilities[0]
+        return probabilities
+
+    def of_mixed(self) -> NDArray:
+        if self._of_mixed is not None:
+            return self._of_mixed
+        units, width = sum(map(len, self._matrices)), self._matrices[0].shape[1]
+        check_size(units, width, True, len(self._matrices) - 1)
+        pool = Pool(self._matrices)
+        scored = pool.scores(one_each("normal", width), self.expected)[0]
+        return self.from_scores(pool.split(scored), pool.weights)[0]

@@ -1,29 +1,36 @@
 """`fit_shares`: check the samples, score them, call the core and wrap what it finds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
+from jaxrank._inputs import Column, Table
 from jaxrank._inputs.columns import rows_by_code
 from jaxrank._runtime import compiled, eager, pad, to_numpy
 from jaxrank._spelling import argument, option
 from jaxrank.core.mixture import _several as core
 from jaxrank.core.mixture._goodness import goodness_of_several
-from jaxrank.mixture._doubts import doubts_of_shares, too_many_scores
-from jaxrank.mixture._fit import as_test, fit_samples, screened
-from jaxrank.mixture._memberships import Learner
-from jaxrank.mixture._options import check_size
+from jaxrank.mixture._diagnostics import screened, shares_warnings, too_many_scores
+from jaxrank.mixture._fit import as_test, fit_samples
 from jaxrank.mixture._samples import Samples, read_samples
-from jaxrank.mixture._scoring import Pool, one_each, score_names, scores_for
+from jaxrank.mixture._scoring import (
+    Learner,
+    Pool,
+    Scores,
+    check_size,
+    one_each,
+    score_names,
+    scores_for,
+)
 from jaxrank.mixture._shares_result import Shares, SharesByGroup, alike_pairs
 
 _MOST_POPULATIONS, _MOST_GROUPS = 30, 10_000
 
-_from_chances = compiled(core.from_chances, thorough=True)
+_from_probabilities = compiled(core.from_chances, thorough=True)
 _from_scores = compiled(core.from_scores, thorough=True)
 _discriminants, _goodness = compiled(core.discriminants), compiled(goodness_of_several)
 _of_two = compiled(core.of_two)
@@ -31,17 +38,17 @@ _of_two = compiled(core.of_two)
 
 @eager("jr.core.mixture.fit_shares")
 def fit_shares(
-    mixed: Any,
-    references: Any,
+    mixed: Table,
+    references: Mapping[Any, Table] | Sequence[Table],
     *,
-    scores: Any = "learned",
-    by: Any = None,
+    scores: Scores = "learned",
+    by: Column | None = None,
     expected: bool = False,
     level: float = 0.95,
     seed: int = 0,
-    data: Any = None,
+    data: Table = None,
     group: str | None = None,
-    variables: Any = None,
+    variables: ArrayLike | None = None,
     nan_policy: str = "raise",
 ) -> "Shares | SharesByGroup":
     """Estimate the share of each of 2 to 30 populations in a mixed sample.
@@ -101,7 +108,7 @@ def fit_shares(
     )
 
 
-def _named(references: Any, data: Any, group: Any) -> dict[Any, Any]:
+def _named(references: object, data: object, group: object) -> dict[Any, Any]:
     if isinstance(references, Mapping):
         named = dict(references)
     elif isinstance(references, list | tuple):
@@ -128,11 +135,11 @@ def _named(references: Any, data: Any, group: Any) -> dict[Any, Any]:
     return named
 
 
-def _from_two(samples: Samples, scores: Any, learner: Learner, level: float) -> Shares:
-    two, found = fit_samples(samples, scores, learner.expected, None, None, level, learner.seed)
+def _from_two(samples: Samples, scores: Scores, learner: Learner, level: float) -> Shares:
+    two, fitted = fit_samples(samples, scores, learner.expected, None, None, level, learner.seed)
     means = np.stack([np.zeros_like(two.difference), two.difference])
     return Shares._of(
-        to_numpy(_of_two(found)),
+        to_numpy(_of_two(fitted)),
         samples,
         np.arange(two.sizes[0]),
         level=level,
@@ -149,7 +156,7 @@ def _from_two(samples: Samples, scores: Any, learner: Learner, level: float) -> 
 class _Study:
     """All the samples, scored once. Any part of the mixed one can then be fitted."""
 
-    def __init__(self, samples: Samples, scores: Any, learner: Learner, level: float) -> None:
+    def __init__(self, samples: Samples, scores: Scores, learner: Learner, level: float) -> None:
         self.samples, self.learner, self.level = samples, learner, level
         self.learned = isinstance(scores, str) and scores == "learned"
         chosen = scores_for("normal" if self.learned else scores, samples, self.learned)
@@ -181,20 +188,20 @@ class _Study:
         self.parts = pool.split(scored), places
 
     def fit(self, rows: NDArray, heading: str) -> Shares:
-        def of_rows(parts: Any) -> tuple:
+        def of_rows(parts: tuple) -> tuple:
             return pad(parts[0][rows], fill=None), *parts[1:]
 
         weights, parts = (pad(np.ones(len(rows))), *self.weights[1:]), map(of_rows, self.parts)
         tested = _goodness(of_rows(self.ranks), weights)
         if self.learned:
-            worked = to_numpy(_from_chances(*parts, weights, self.level))
+            worked = to_numpy(_from_probabilities(*parts, weights, self.level))
         else:
             worked = to_numpy(_from_scores(*parts, self.parameters, weights, self.level))
         if np.isnan(worked.fit.estimate).any():
             raise InputError(f"{heading}The equation for the shares has no root that was found.")
         names = self.samples.labels[1:]
         goodness = as_test(tested, f"the {len(names)} populations")
-        doubts = doubts_of_shares(
+        warnings = shares_warnings(
             alike_pairs(worked.fit.distinct, names), goodness.p_value, heading
         )
         return Shares._of(
@@ -204,7 +211,7 @@ class _Study:
             level=self.level,
             method="cross-fitted",
             estimator="learned" if self.learned else "optimised",
-            notes=self.notes + doubts,
+            notes=self.notes + warnings,
             goodness_of_fit=goodness,
             _moments=worked.moments[1:],
             _learner=self.learner,

@@ -1,6 +1,6 @@
 """The results of `fit_shares`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -21,10 +21,10 @@ from jaxrank._results import (
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank.core.mixture._profile import Profile, profiles
 from jaxrank.core.mixture._several import at_prior
-from jaxrank.mixture._memberships import Learner
 from jaxrank.mixture._pictures import draw_by_group, draw_shares
 from jaxrank.mixture._result import MixtureFit
 from jaxrank.mixture._samples import Samples
+from jaxrank.mixture._scoring import Learner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,25 +40,25 @@ class _Share(Estimate):
     def test(self, value: float = 0.0, *, alternative: str = "two-sided") -> HypothesisTest:
         """The test that the share is ``value``, which the interval inverts."""
         value = _inputs.fraction(value, "value", closed=True)
-        z, null = self._deviate(value), f"the {self.name} is {value:.12g}"
+        z, null = self._z_score(value), f"the {self.name} is {value:.12g}"
         return tailed_test(z, *normal_tails(z), alternative, null, self.method)
 
-    def _deviate(self, value: float) -> float:
+    def _z_score(self, value: float) -> float:
         if not isinstance(self._inverted, Profile):
             two, place = self._inverted
             return two.test(value).statistic if place == 0 else -two.test(1 - value).statistic
         if value == self.estimate:
             return 0.0
         side, sign = (1, 1) if value > self.estimate else (0, -1)
-        values, deviates = (part[side] for part in self._inverted)
+        values, z_scores = (part[side] for part in self._inverted)
         # Past the last value there is no room, or no population that could make up the difference.
-        beyond = np.inf if sign * (value - values[-1]) > 1e-9 else float(deviates[-1])
-        return float(-sign * np.interp(sign * value, sign * values, deviates, 0, beyond))
+        beyond = np.inf if sign * (value - values[-1]) > 1e-9 else float(z_scores[-1])
+        return float(-sign * np.interp(sign * value, sign * values, z_scores, 0, beyond))
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Shares(Coefficients):
-    """The populations' shares of a mixed sample. ``found["north"]`` is one, with its ``test``.
+    """The populations' shares of a mixed sample. ``result["north"]`` is one, with its ``test``.
 
     Attributes
     ----------
@@ -93,13 +93,13 @@ class Shares(Coefficients):
     _limits: Any  # the fit of two populations, or the core's tested scores and profile
 
     @classmethod
-    def _of(cls, found: Any, samples: Samples, rows: NDArray, **fields: Any) -> "Shares":
+    def _of(cls, fitted: Any, samples: Samples, rows: NDArray, **fields: Any) -> "Shares":
         names = samples.labels[1:]
         return cls(
-            **{key: value for key, value in found._asdict().items() if key != "distinct"},
+            **{key: value for key, value in fitted._asdict().items() if key != "distinct"},
             name="share",
             names=names,
-            alike=alike_pairs(found.distinct, names),
+            alike=alike_pairs(fitted.distinct, names),
             sizes=(len(rows), *map(len, samples.matrices[1:])),
             variables=tuple(samples.variables),
             _rows=rows,
@@ -107,7 +107,7 @@ class Shares(Coefficients):
             **fields,
         )
 
-    def __getitem__(self, name: Any) -> Estimate:
+    def __getitem__(self, name: object) -> Estimate:
         entry = replace(super().__getitem__(str(name)), name=f"share of {name}")
         place = self.names.index(str(name))
         if isinstance(self._limits, MixtureFit):
@@ -143,14 +143,14 @@ class Shares(Coefficients):
 
     @eager("jr.core.mixture.fit_learned_shares")
     def memberships(self) -> "pd.DataFrame":
-        """Each mixed unit's chance of belonging to each population, under its row's label.
+        """Each mixed unit's probability of belonging to each population, under its row's label.
 
         They are the learned score's, whichever scores were fitted, with the shares as prior odds.
         """
         import pandas as pd
 
-        chances = self._learner.of_mixed()[self._rows] + np.finfo(float).tiny
-        return pd.DataFrame(at_prior(chances, self.estimate), self._index, list(self.names))
+        probabilities = self._learner.of_mixed()[self._rows] + np.finfo(float).tiny
+        return pd.DataFrame(at_prior(probabilities, self.estimate), self._index, list(self.names))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each share with its interval."""
@@ -178,7 +178,7 @@ class SharesByGroup(Result, Mapping):
 
     fits: dict[Any, Shares]
 
-    def __getitem__(self, label: Any) -> Shares:
+    def __getitem__(self, label: Hashable) -> Shares:
         return self.fits[label]
 
     def __iter__(self) -> Iterator[Any]:
@@ -210,5 +210,5 @@ def alike_pairs(distinct: NDArray, names: tuple[str, ...]) -> tuple[tuple[str, s
     return tuple((names[j], names[k]) for j, k in np.argwhere(np.triu(~distinct, 1)))
 
 
-def _is_collection(given: Any) -> bool:
+def _is_collection(given: object) -> bool:
     return np.iterable(given) and not isinstance(given, str)

@@ -2,11 +2,10 @@
 
 from jaxrank.montecarlo._frames import Studies, from_frame
 from jaxrank.montecarlo._gradient import gradient
-from jaxrank.montecarlo._methods import judged
+from jaxrank.montecarlo._performance import judged
 from jaxrank.montecarlo._run import run
 from jaxrank.montecarlo._study import Study, covers
-from jaxrank.montecarlo._sweep import sweep
-from jaxrank.montecarlo._until import run_until
+from jaxrank.montecarlo._sweep import run_until, sweep
 
 __all__ = [
     "Studies",

@@ -6,18 +6,19 @@ import re
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import jax
 import numpy as np
+from jax import Device
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError, warn
 from jaxrank._version import release
 from jaxrank.montecarlo import _folder
-from jaxrank.montecarlo._collectors import Kept, Streamed
 from jaxrank.montecarlo._folder import Damaged
 from jaxrank.montecarlo._hosts import agree, is_first_host, together
+from jaxrank.montecarlo._records import InMemory, Streamed
 from jaxrank.montecarlo._trial import Trial
 
 Batch = list[NDArray]
@@ -33,11 +34,13 @@ class Checkpoint:
     """Refuses the folder of any other study. With several hosts, all read and one writes."""
 
     def __init__(
-        self, folder: Any, trial: Trial, settings: Mapping[str, Any], devices: Sequence[Any]
+        self,
+        folder: object,
+        trial: Trial,
+        settings: Mapping[str, object],
+        devices: Sequence[Device],
     ) -> None:
-        if not isinstance(folder, str | os.PathLike):
-            raise InputError(f"checkpoint must be the path of a folder, not {folder!r:.60}.")
-        self.folder, self._trial, self._devices = Path(folder), trial, devices
+        self.folder, self._trial, self._devices = checked_folder(folder), trial, devices
         self.notes: list[str] = []
         self._study = {
             **settings,
@@ -70,7 +73,7 @@ class Checkpoint:
         self._lock.close()
 
     def resume(
-        self, collector: Kept | Streamed, replicates: int, source: Source, interval: float
+        self, collector: InMemory | Streamed, replicates: int, source: Source, interval: float
     ) -> Iterator[Batch]:
         """Give ``collector`` what was saved. The caller must add each batch that this yields."""
         with self._opening():
@@ -79,9 +82,9 @@ class Checkpoint:
             self._parts = {part[0]: (int(part[1]), int(part[2])) for part in parts}
             has_results = bool(self._parts) or _SUMS in names
             begun = has_results or _PROBE in names
-            doubt = self._check_manifest(begun)
-            references = self._references(bool(doubt)) if begun else []
-        self._rerun_probe(references, source, doubt, has_results)
+            caveat = self._check_manifest(begun)
+            references = self._references(bool(caveat)) if begun else []
+        self._rerun_probe(references, source, caveat, has_results)
         with self._opening():
             if not references and not has_results and self._writes:
                 self._write_manifest()
@@ -90,7 +93,7 @@ class Checkpoint:
         return self._rest(collector, replicates, source, interval)
 
     def _rest(
-        self, collector: Kept | Streamed, replicates: int, source: Source, interval: float
+        self, collector: InMemory | Streamed, replicates: int, source: Source, interval: float
     ) -> Iterator[Batch]:
         while collector.done < replicates:
             with self._opening():
@@ -125,8 +128,8 @@ class Checkpoint:
                     raise self._refusal(f"cannot be used: {damage}" if damage else other)
             if manifest["versions"] != self._versions:
                 earlier = " and ".join(f"{name} {v}" for name, v in manifest["versions"].items())
-                doubt = f"The checkpoint was written by {earlier}"
-                return f"{doubt}, or {damage}" if damage else doubt
+                caveat = f"The checkpoint was written by {earlier}"
+                return f"{caveat}, or {damage}" if damage else caveat
             if manifest["computation"] != self._trial.computation.digest and not damage:
                 raise self._refusal("is of a different trial: its code, data or arguments differ")
         except (KeyError, TypeError, AttributeError) as error:
@@ -135,21 +138,23 @@ class Checkpoint:
 
     def _references(self, needed: bool) -> list[Batch]:
         """The first replicates, from the probe and from the values, as far as those are whole."""
-        found: list[Batch] = []
+        references: list[Batch] = []
         if first := next((name for name, (start, _) in self._parts.items() if start == 0), None):
             with contextlib.suppress(Damaged):  # it is reported when it is redone
-                found.append([values[:_PROBE_REPLICATES].copy() for values in self._read(first)])
+                references.append(
+                    [values[:_PROBE_REPLICATES].copy() for values in self._read(first)]
+                )
         try:
-            found.append(self._read(_PROBE))
-            self._probe_saved = len(found[-1][0])
+            references.append(self._read(_PROBE))
+            self._probe_saved = len(references[-1][0])
         except Damaged as damage:
-            if not found and (needed or not self._trial.computation.reusable):
+            if not references and (needed or not self._trial.computation.reusable):
                 raise
             self._warn(f"The checkpoint's {damage}, and is written again.")
-        return found
+        return references
 
     def _rerun_probe(
-        self, references: list[Batch], source: Source, doubt: str, has_results: bool
+        self, references: list[Batch], source: Source, caveat: str, has_results: bool
     ) -> None:
         count = max((len(saved[0]) for saved in references), default=0)
         if has_results and not references:
@@ -165,8 +170,8 @@ class Checkpoint:
         if self._probe_saved:
             self._probe_saved = count
         known = f"so the trial was recognised only by its first {count:,} replicates, which agree."
-        if references and doubt:
-            self._warn(f"{doubt}, {known}")
+        if references and caveat:
+            self._warn(f"{caveat}, {known}")
             self._manifest_outdated = True
         elif references and not self._trial.computation.reusable:
             self.notes.append(f"JAX cannot see into a callback, {known}")
@@ -192,7 +197,7 @@ class Checkpoint:
             )
         self._saved = collector.done
 
-    def _restore_values(self, collector: Kept | Streamed, replicates: int) -> int:
+    def _restore_values(self, collector: InMemory | Streamed, replicates: int) -> int:
         """Add the saved values that come next, and say where the gap after them ends."""
         for name, (start, end) in list(self._parts.items()):
             if collector.done == replicates:
@@ -219,7 +224,7 @@ class Checkpoint:
             raise Damaged(name, "it does not hold the trial's outputs")
         return [arrays[key] for key in wanted]
 
-    def _save(self, collector: Kept | Streamed) -> None:
+    def _save(self, collector: InMemory | Streamed) -> None:
         """What fails to be saved is tried again with the next save."""
         start, end = self._saved, collector.done
         if not self._writes:
@@ -231,7 +236,7 @@ class Checkpoint:
             if len(self._probe[0]) > self._probe_saved:
                 self._write(_PROBE, _numbered(self._probe))
                 self._probe_saved = len(self._probe[0])
-            if end > start and isinstance(collector, Kept):
+            if end > start and isinstance(collector, InMemory):
                 name = f"values-{start:010}-{end:010}.npz"
                 self._write(name, _numbered([values[start:end] for values in collector.values]))
                 self._damaged_parts.pop(name, None)
@@ -246,7 +251,7 @@ class Checkpoint:
                 "The study goes on and is returned whole, but the folder may hold only a part."
             )
 
-    def _write(self, name: str, arrays: Mapping[str, Any]) -> None:
+    def _write(self, name: str, arrays: Mapping[str, NDArray]) -> None:
         _folder.write_arrays(self.folder / name, arrays)
         if self._lock_failure:
             self._warn(
@@ -277,8 +282,14 @@ class Checkpoint:
         if reason not in self.notes:
             self.notes.append(warn(reason))
 
-    def _refusal(self, reason: str, mend: str = "Choose") -> InputError:
-        return InputError(f"checkpoint {str(self.folder)!r} {reason}. {mend} another folder.")
+    def _refusal(self, reason: str, remedy: str = "Choose") -> InputError:
+        return InputError(f"checkpoint {str(self.folder)!r} {reason}. {remedy} another folder.")
+
+
+def checked_folder(folder: object) -> Path:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"checkpoint must be the path of a folder, not {folder!r:.60}.")
+    return Path(folder)
 
 
 def _numbered(arrays: Sequence[NDArray]) -> dict[str, NDArray]:

@@ -1,4 +1,4 @@
-"""The samplers' discrete choices within a trial: their joint chance, and holding them still."""
+"""The samplers' discrete choices in a trial: their joint probability, and holding them still."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.extend.core import ClosedJaxpr, JaxprEqn
 
 from jaxrank._runtime import Replay, all_steps, scan_parts
 from jaxrank.core.sampling._choice import marked_choice
@@ -19,8 +20,8 @@ Hold = Callable[[Array], Array]
 class Chosen(NamedTuple):
     """Of all of a replicate's choices."""
 
-    log_chance: Array
-    unreachable: Array  # the total of the chances that are 0, whose slope no draw can show
+    log_probability: Array
+    unreachable: Array  # the total of the probabilities that are 0, whose slope no draw can show
     draws: Array  # the uniform numbers that made them
 
     def surrogate(self, value: Array, baseline: Array) -> Array:
@@ -28,7 +29,7 @@ class Chosen(NamedTuple):
 
         Any baseline will do that does not depend on this replicate.
         """
-        change = self.log_chance - lax.stop_gradient(self.log_chance)
+        change = self.log_probability - lax.stop_gradient(self.log_probability)
         return value + lax.stop_gradient(value - baseline) * change
 
 
@@ -44,23 +45,23 @@ def with_choices(
     return jax.tree.unflatten(jax.tree.structure(shapes), results), chosen
 
 
-def has_choices(steps: Sequence[Any]) -> bool:
+def has_choices(steps: Sequence[JaxprEqn]) -> bool:
     return any(map(_is_mark, all_steps(steps)))
 
 
-def _is_mark(step: Any) -> bool:
+def _is_mark(step: JaxprEqn) -> bool:
     # A derivative within the trial may have pruned the arguments, or added to the results.
     whole = len(step.invars) == 4 and len(step.outvars) == 1
     return whole and step.params.get("name") == _MARK
 
 
-def _leads_to_choices(step: Any) -> bool:
+def _leads_to_choices(step: JaxprEqn) -> bool:
     return step.primitive.name in ("jit", "scan") and has_choices([step])
 
 
-def _replay(trace: Any, inputs: Sequence[Any], hold: Hold) -> tuple[list[Any], Chosen]:
+def _replay(trace: ClosedJaxpr, inputs: Sequence[Array], hold: Hold) -> tuple[list[Array], Chosen]:
     replay = Replay(trace, dict(zip(trace.jaxpr.invars, inputs, strict=True)))
-    found = [Chosen(jnp.zeros(()), jnp.zeros(()), jnp.zeros(0))]
+    parts = [Chosen(jnp.zeros(()), jnp.zeros(()), jnp.zeros(0))]
     for leads, steps in itertools.groupby(trace.eqns, _leads_to_choices):
         if not leads:
             replay.run(list(steps))
@@ -76,19 +77,19 @@ def _replay(trace: Any, inputs: Sequence[Any], hold: Hold) -> tuple[list[Any], C
             else:
                 results, chosen = _scan(step, given, hold)
             replay.values.update(zip(step.outvars, results, strict=True))
-            found.append(chosen)
-    return replay.read(trace.jaxpr.outvars), _together(*map(jnp.hstack, zip(*found, strict=True)))
+            parts.append(chosen)
+    return replay.read(trace.jaxpr.outvars), _together(*map(jnp.hstack, zip(*parts, strict=True)))
 
 
-def _together(log_chances: Array, unreachable: Array, draws: Array) -> Chosen:
-    return Chosen(log_chances.sum(), unreachable.sum(), draws.ravel())
+def _together(log_probabilities: Array, unreachable: Array, draws: Array) -> Chosen:
+    return Chosen(log_probabilities.sum(), unreachable.sum(), draws.ravel())
 
 
-def _scan(step: Any, given: list[Any], hold: Hold) -> tuple[list[Any], Chosen]:
+def _scan(step: JaxprEqn, given: list[Array], hold: Hold) -> tuple[list[Array], Chosen]:
     body, (constants, carried) = step.params["jaxpr"], scan_parts(step)
     fixed, unscanned = given[:constants], constants + carried
 
-    def advance(carry: list[Any], rows: list[Any]) -> tuple[list[Any], Any]:
+    def advance(carry: list[Array], rows: list[Array]) -> tuple[list[Array], Any]:
         results, chosen = _replay(body, [*fixed, *carry, *rows], hold)
         return results[:carried], (results[carried:], chosen)
 

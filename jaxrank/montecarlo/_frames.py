@@ -1,7 +1,7 @@
 """Studies whose replicates were run elsewhere."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
+from jaxrank._inputs import Table
 from jaxrank._results import Result, Summary
-from jaxrank.montecarlo._collectors import Kept
-from jaxrank.montecarlo._records import Records
+from jaxrank.montecarlo._records import InMemory, Names, Records
 from jaxrank.montecarlo._study import Study
 from jaxrank.montecarlo._trial import Output
 
@@ -35,7 +35,7 @@ class Studies(Result, Mapping):
     by: tuple[Any, ...]
     studies: dict[Any, Study]
 
-    def __getitem__(self, setting: Any) -> Study:
+    def __getitem__(self, setting: Hashable) -> Study:
         return self.studies[setting]
 
     def __iter__(self) -> Iterator[Any]:
@@ -44,7 +44,7 @@ class Studies(Result, Mapping):
     def __len__(self) -> int:
         return len(self.studies)
 
-    def performance(self, estimate: Any = None, **options: Any) -> "pd.DataFrame":
+    def performance(self, estimate: Names | None = None, **options: Any) -> "pd.DataFrame":
         """Each study's `Study.performance`, after the columns of its setting."""
         return self._stacked([study.performance(estimate, **options) for study in self.values()])
 
@@ -72,7 +72,11 @@ class Studies(Result, Mapping):
 
 
 def from_frame(
-    frame: Any, *, method: Any = None, replicate: Any = None, by: Any = None
+    frame: Table,
+    *,
+    method: Hashable | None = None,
+    replicate: Hashable | None = None,
+    by: Hashable | list[Hashable] | None = None,
 ) -> Study | Studies:
     """A `Study` of results that were made elsewhere, with a row for each replicate.
 
@@ -119,7 +123,7 @@ def from_frame(
     return Studies(by=tuple(settings), studies=studies)
 
 
-def _study(frame: "pd.DataFrame", method: Any, replicate: Any, setting: dict) -> Study:
+def _study(frame: "pd.DataFrame", method: Hashable, replicate: Hashable, setting: dict) -> Study:
     columns, arguments = {}, dict(setting)
     for name in (name for name in frame if name not in (method, replicate)):
         try:
@@ -144,7 +148,7 @@ def _study(frame: "pd.DataFrame", method: Any, replicate: Any, setting: dict) ->
     if len(outputs) < len(labels) * len(columns):
         raise InputError(f"The methods' labels must differ as text: {listed(labels)}.")
     described = tuple(Output(name, (), np.dtype(float)) for name in outputs)
-    kept = Kept(described, count)
+    kept = InMemory(described, count)
     kept.add(list(outputs.values()))
     failed = f"{kept.failures:,} of {count:,} replicates lack a value, and count as failed."
     return Study._of(
@@ -158,7 +162,7 @@ def _study(frame: "pd.DataFrame", method: Any, replicate: Any, setting: dict) ->
     )
 
 
-def _places(frame: "pd.DataFrame", methods: NDArray, replicate: Any) -> tuple[NDArray, int]:
+def _places(frame: "pd.DataFrame", methods: NDArray, replicate: Hashable) -> tuple[NDArray, int]:
     """Each row's replicate, from 0, and how many there are."""
     if replicate is None:
         counts = np.bincount(methods)

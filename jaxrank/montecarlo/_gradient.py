@@ -9,7 +9,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, Device
+from numpy.typing import DTypeLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InferenceWarning, InputError, listed
@@ -26,7 +27,7 @@ _MOST_PILOT, _MOST_ENTRIES = 4096, 10_000
 _LEAST_PROBES, _MOST_PROBES, _REPLICATES_A_PROBE = 256, 4096, 16
 _SURE = 1 - 1e-8
 _AT = "at."
-_MEND = (
+_REMEDY = (
     "Return a smooth stand-in, such as a sigmoid in place of a comparison, or take differences "
     "between settings with jr.montecarlo.sweep."
 )
@@ -42,9 +43,9 @@ def gradient(
     replicates: int = 10_000,
     seed: int = 0,
     level: float = 0.95,
-    dtype: Any = "float64",
+    dtype: DTypeLike = "float64",
     chunk_size: int | None = None,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[Device] | None = None,
     progress: bool | None = None,
 ) -> dict[str, Estimate]:
     """Estimate the derivative of a trial's expected output, without bias.
@@ -114,8 +115,8 @@ def gradient(
     }
 
 
-def _point(arguments: Mapping[str, Any], wrt: Any) -> dict[str, np.ndarray]:
-    def is_real(value: Any) -> bool:
+def _point(arguments: Mapping[str, Any], wrt: str | Sequence[str] | None) -> dict[str, np.ndarray]:
+    def is_real(value: object) -> bool:
         if isinstance(value, list):
             return bool(value) and all(map(is_real, value))
         return isinstance(value, float) or getattr(getattr(value, "dtype", 0), "kind", "") == "f"
@@ -156,7 +157,11 @@ def _study_of_terms(
 def _terms(replicate: Replicate, key: Array, baseline: Array, **at: Array) -> dict[str, Any]:
     def both(moved: Mapping[str, Array]) -> tuple[tuple[Array, ...], Array]:
         value, chosen = with_choices(replicate, key, moved)
-        return (chosen.surrogate(value, baseline), chosen.log_chance, chosen.unreachable), value
+        return (
+            chosen.surrogate(value, baseline),
+            chosen.log_probability,
+            chosen.unreachable,
+        ), value
 
     moved = {name.removeprefix(_AT): value for name, value in at.items()}
     (terms, scores, edges), value = jacobian(both, moved)
@@ -180,7 +185,7 @@ def _refuse_obstacles(replicate: Replicate, point: Mapping, output: str, probes:
                 "Choose the arguments with wrt=."
             ) from error
         if reason:
-            raise InputError(f"The output {output!r} {reason}. {_MEND}")
+            raise InputError(f"The output {output!r} {reason}. {_REMEDY}")
 
 
 def _refuse_failures(study: Study, output: str) -> None:
@@ -194,11 +199,11 @@ def _refuse_failures(study: Study, output: str) -> None:
 
 
 def _refuse_unsound_scores(study: Study, replicate: Replicate, point: Mapping) -> None:
-    """A score has mean 0, unless some option is never drawn whose chance the argument moves."""
+    """A score has mean 0, unless the argument moves the probability of an option never drawn."""
     scores = {name: study.mean(f"score.{name}") for name in point}
-    reach = critical_multiplier(_SURE, study.replicates - 1)
+    critical = critical_multiplier(_SURE, study.replicates - 1)
     for name, score in scores.items():
-        off_centre = np.any(np.abs(score.estimate) > reach * score.std_error + 1e-9)
+        off_centre = np.any(np.abs(score.estimate) > critical * score.std_error + 1e-9)
         if off_centre or study.mean(f"edge.{name}").estimate:
             raise InputError(
                 f"{name} puts the chance of a discrete draw at 0 or 1, or too near for "

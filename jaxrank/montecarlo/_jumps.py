@@ -20,7 +20,7 @@ from jaxrank.montecarlo._trial import any_key, replicate_key
 Replicate = Callable[[Array, Mapping[str, Any]], Array]  # of a key and the arguments
 
 _AXIS, _BATCH, _MOST_PROBES = "held", 32, 8192
-_REACHES = 0.1 / 4.0 ** np.array([0, 0, 0, 0, 1, 1, 2, 4])  # relative to a probe's scale
+_DISTANCES = 0.1 / 4.0 ** np.array([0, 0, 0, 0, 1, 1, 2, 4])  # relative to a probe's scale
 _NUDGE, _LEAST_JUMP = 1e-6, 1e-5  # relative to the argument, and to the output's spread
 _HALVINGS, _BROAD_HALVINGS = 40, 5
 
@@ -52,15 +52,15 @@ def obstacle(replicate: Replicate, arguments: Mapping[str, Any], name: str, prob
     if not _moves_with(replicate, arguments, name):
         return ""
     with np.errstate(all="ignore"):
-        found = _Probes(_prober(replicate, arguments, name), np.ravel(arguments[name]), probes)
-        if found.only_steps():
+        probed = _Probes(_prober(replicate, arguments, name), np.ravel(arguments[name]), probes)
+        if probed.only_steps():
             return f"depends on {name} only through steps, as coverage does"
-        if found.jump():
+        if probed.jump():
             return (
                 f"jumps as {name} changes, as comparisons, ranks and discrete draws from outside "
                 "jr.core.sampling do"
             )
-        if found.stray():
+        if probed.stray():
             return (
                 f"does not move with {name} as its slope says, as at the end of a range or past a "
                 "stop_gradient"
@@ -83,8 +83,8 @@ class _Probes:
         natural = np.ma.filled((values.std(0) / np.ma.sqrt((slopes**2).mean(0))).min(), 0)
         wide = self._either(np.maximum(scales, 1), np.clip(natural, scales, 1e6 * (scales + 1)))
         self.outwards = np.where(self.origins == 0, signs, np.sign(self.origins)) * wide
-        reaches = self.rng.choice(_REACHES, count) * self.rng.uniform(0.5, 1, count)
-        self.end = along(self.every, self._either(self.near, self.outwards) * reaches)
+        distances = self.rng.choice(_DISTANCES, count) * self.rng.uniform(0.5, 1, count)
+        self.end = along(self.every, self._either(self.near, self.outwards) * distances)
         self.largest = np.ma.filled(abs(values).max(0), 0)
         changes = values.std(0) + abs(slopes * scales[:, None]).mean(0) / 100
         self.spread = np.ma.filled(changes, 0) + 1e-3 * self.largest + np.finfo(float).tiny
@@ -103,7 +103,7 @@ class _Probes:
         rows, places = _jumps(self.along, self.start, self.end, self.spread)
         # Further off, a jump that replicates share is a pole or a switch, and does no harm here.
         shared = np.isclose(places, places[:, None], rtol=1e-6, atol=0).sum(axis=1) > 1
-        return bool((~shared | (np.abs(places) < _REACHES[0] * np.abs(self.near[rows]))).any())
+        return bool((~shared | (np.abs(places) < _DISTANCES[0] * np.abs(self.near[rows]))).any())
 
     def stray(self) -> bool:
         """Whether a quarter of an entry's probes leave their slope at once."""
@@ -132,8 +132,8 @@ def shares_draws(replicate: Replicate, arguments: Mapping[str, Any]) -> bool:
         return with_choices(replicate, replicate_key(seed, 0), arguments)[1].draws
 
     given = np.uint32(0), dict(arguments)
-    found = np.asarray(Computation(draws, *given).compile()(*given))
-    return len(np.unique(found)) < len(found)
+    uniforms = np.asarray(Computation(draws, *given).compile()(*given))
+    return len(np.unique(uniforms)) < len(uniforms)
 
 
 def _held(replicate: Replicate, arguments: Mapping, name: str, key: Array, value: Array) -> Array:
@@ -158,7 +158,7 @@ def _moves_with(replicate: Replicate, arguments: Mapping[str, Any], name: str) -
 def _prober(replicate: Replicate, arguments: Mapping[str, Any], name: str) -> Along:
     """Each probe has a key of its own, and they take turns at moving the argument's entries."""
 
-    def probe(arguments: Mapping, index: Array, place: Array) -> Any:
+    def probe(arguments: Mapping, index: Array, place: Array) -> tuple[Array, Array]:
         origin = arguments[name]
         own = (jnp.arange(origin.size) == index % origin.size).reshape(origin.shape)
         pair = jax.vmap(partial(_held, replicate, arguments, name), (None, 0), 0, _AXIS)

@@ -1,5 +1,6 @@
-"""A trial compiled for a set of devices, and the stream of replicates that it gives."""
+"""A trial compiled in chunks that suit the devices, and the stream of replicates that it gives."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -8,7 +9,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Device, lax
+from jax.extend.core import JaxprEqn, Var
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from numpy.typing import NDArray
 
@@ -17,12 +19,16 @@ from jaxrank._runtime import (
     PLAIN_SUMS,
     USUAL,
     Computation,
+    Folded,
     Settings,
+    all_steps,
     cached,
+    constant_bytes,
     in_parallel,
+    inner_traces,
     thread_count,
+    variables,
 )
-from jaxrank.montecarlo._footprint import footprint, working_memory
 from jaxrank.montecarlo._hosts import least_memory, spans_hosts
 from jaxrank.montecarlo._trial import Trial, replicate_key
 
@@ -39,6 +45,14 @@ _MOST_ROUNDS, _CALL_BYTES, _CALL_SECONDS = 32, 2**22, 0.1
 _CALLS_A_THREAD = 4  # so that the threads finish together
 _SHARE_OF_MEMORY = 1 / 8  # for one call, and twice that for all that are under way
 
+# XLA computes these inside the loop that uses them, so a sum over all pairs stores no pairs.
+_FUSED = {
+    *("add", "sub", "mul", "neg", "abs", "sign", "max", "min", "integer_pow", "square"),
+    *("and", "or", "not", "xor", "shift_left", "shift_right_logical"),
+    *("eq", "ne", "lt", "le", "gt", "ge", "select_n", "convert_element_type", "stop_gradient"),
+    *("broadcast_in_dim", "reshape", "squeeze", "transpose", "slice", "dynamic_slice", "gather"),
+}
+
 
 class Program(NamedTuple):
     """``call(seed, start, rounds, operands)`` runs ``rounds * width`` replicates from ``start``."""
@@ -53,7 +67,7 @@ class Program(NamedTuple):
 
 
 def compile_trial(
-    trial: Trial, devices: Sequence[Any], replicates: int, chunk_size: int | None
+    trial: Trial, devices: Sequence[Device], replicates: int, chunk_size: int | None
 ) -> Program:
     """Compile once for each computation, whatever the seed and the variable arguments."""
     on_cpu = devices[0].platform == "cpu"
@@ -67,16 +81,15 @@ def compile_trial(
         return build()
     # Lowering takes longer than many a study does.
     context = tuple(trial.operands), tuple(devices), most, chunk_size, memory, Settings.current()
-    size = sum(getattr(constant, "nbytes", 0) for constant in trial.trace.consts)
-    return cached(("trial", trial.fingerprint, context), build, size)
+    return cached(("trial", trial.fingerprint, context), build, constant_bytes(trial.trace))
 
 
 def _fitted_program(
-    trial: Trial, devices: Sequence[Any], most: int, chunk_size: int | None, memory: int
+    trial: Trial, devices: Sequence[Device], most: int, chunk_size: int | None, memory: int
 ) -> Program:
     """With the largest chunk, up to ``most``, that suits the caches and the memory."""
     on_cpu = devices[0].platform == "cpu"
-    used = footprint(trial.folded)
+    used = _footprint(trial.folded)
     row, stored = (max(size, trial.output_bytes) for size in (used.largest, used.stored))
     fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // stored
     fitting = max(fitting, min(_FEW_REPLICATES, _CPU_OUTER_BYTES // stored))
@@ -92,15 +105,17 @@ def _fitted_program(
     mesh = Mesh(np.array(devices), (_AXIS,))
     while True:
         program = _compile(trial, mesh, chunk, options)
-        needed = working_memory(program.call)
+        needed = _working_memory(program.call)
         if needed <= _SHARE_OF_MEMORY * memory or chunk_size or chunk == 1:
             break
         chunk = _power_of_two_within(int(chunk * _SHARE_OF_MEMORY * memory / needed))
     if needed > memory:
-        mend = "Lower chunk_size." if chunk > 1 else "Make the trial smaller, or use fewer devices."
+        remedy = (
+            "Lower chunk_size." if chunk > 1 else "Make the trial smaller, or use fewer devices."
+        )
         raise InputError(
             f"A chunk of {chunk:,} replicate(s) needs {needed / 2**30:,.1f} GiB, and a device has "
-            f"{memory / 2**30:,.1f}. {mend}"
+            f"{memory / 2**30:,.1f}. {remedy}"
         )
     # Hosts must call in order, and a user's callback may not be safe in threads.
     if spans_hosts(devices) or not program.computation.reusable:
@@ -115,7 +130,7 @@ def _power_of_two_within(count: int) -> int:
 def _each(trial: Trial) -> Callable[..., list[jax.Array]]:
     """The trial at each of some keys."""
 
-    def each(keys: jax.Array, operands: Any) -> list[jax.Array]:
+    def each(keys: jax.Array, operands: dict[str, jax.Array]) -> list[jax.Array]:
         def one(key: jax.Array) -> list[jax.Array]:
             return trial.folded(key, *jax.tree.leaves(operands))
 
@@ -139,7 +154,9 @@ def _lower(mesh: Mesh, chunk: int, most_rounds: int, trial: Trial) -> Computatio
     width = chunk * mesh.size
     whole, split = PartitionSpec(), PartitionSpec(None, _AXIS)
 
-    def on_one_device(seed: Any, start: Any, rounds: Any, operands: Any) -> list[jax.Array]:
+    def on_one_device(
+        seed: jax.Array, start: jax.Array, rounds: jax.Array, operands: dict[str, jax.Array]
+    ) -> list[jax.Array]:
         place = lax.axis_index(_AXIS).astype(jnp.uint32) if mesh.size > 1 else 0
         first = start + place * chunk + jnp.arange(chunk, dtype=jnp.uint32)
         keys = replicate_key(
@@ -194,3 +211,61 @@ def batches(
         yield first
     starts = range(start, stop, rounds * program.width)
     yield from in_parallel(partial(call, rounds), starts, program.at_once)
+
+
+class _Footprint(NamedTuple):
+    """Of one replicate."""
+
+    largest: int  # the bytes of any one of its own arrays
+    stored: int  # the same, among those that XLA is likely to store
+    longest: int  # the terms of any sum that it needs, be it its own or a shared one
+
+
+def _footprint(trial: Folded) -> _Footprint:
+    """The key is the first input after the constants."""
+    jaxpr, largest, stored = trial.jaxpr, 1, 1
+    for step in _own_steps(jaxpr.eqns, {jaxpr.invars[len(trial.constants)]}):
+        size = max(map(_bytes, step.outvars), default=0)
+        largest = max(largest, size)
+        if step.primitive.name not in _FUSED and not any(True for _ in inner_traces(step)):
+            stored = max(stored, size)
+    return _Footprint(largest, stored, max(map(_terms, all_steps(jaxpr.eqns)), default=1))
+
+
+def _terms(step: Any) -> int:
+    """Those of its sums, if it has any."""
+    if step.primitive.name == "reduce_sum":
+        return math.prod(step.invars[0].aval.shape[axis] for axis in step.params["axes"])
+    if step.primitive.name == "dot_general":
+        summed = step.params["dimension_numbers"][0][0]
+        return math.prod(step.invars[0].aval.shape[axis] for axis in summed)
+    return 1
+
+
+def _own_steps(steps: Sequence[JaxprEqn], own: set[Var]) -> Iterator[JaxprEqn]:
+    """Those, at any depth, that depend on the variables in ``own``, to which theirs are added."""
+    for step in steps:
+        if own.isdisjoint(variables(step.invars)):
+            continue
+        yield step
+        own.update(step.outvars)
+        for inner in inner_traces(step):
+            inputs = getattr(inner, "jaxpr", inner).invars
+            # The last inputs are the step's last operands, and a loop's results come round again.
+            pairs = zip(inputs[::-1], step.invars[::-1], strict=False)
+            entering = {mine for mine, given in pairs if not own.isdisjoint(variables([given]))}
+            if step.primitive.name in ("while", "scan"):
+                results = [result.aval for result in step.outvars]
+                entering.update(each for each in inputs if each.aval in results)
+            yield from _own_steps(inner.eqns, entering)
+
+
+def _bytes(variable: Any) -> int:
+    aval = variable.aval
+    return math.prod(aval.shape) * aval.dtype.itemsize if hasattr(aval, "shape") else 0
+
+
+def _working_memory(program: jax.stages.Compiled) -> int:
+    """The bytes that a call takes on each device beyond its arguments, or 0 if XLA cannot say."""
+    analysis: Any = program.memory_analysis()
+    return 0 if analysis is None else analysis.temp_size_in_bytes + analysis.output_size_in_bytes

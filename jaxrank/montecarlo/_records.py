@@ -1,18 +1,109 @@
-"""A finished study's outputs by name, whether their values were kept or only their sums."""
+"""A study's replicates, kept in memory or as running sums, and its outputs by name."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from jax.tree_util import PyTreeDef
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
-from jaxrank.montecarlo._collectors import Kept, Streamed
-from jaxrank.montecarlo._moments import PowerSums
+from jaxrank._runtime import host_memory
+from jaxrank.montecarlo._moments import POWERS, PowerSums, block_length
 from jaxrank.montecarlo._trial import Output
 
+_MOST_SUMS = 2**25
+
 Name = str | int | None
+Names = Name | Sequence[Name]
+
+
+class InMemory:
+    """Every replicate's outputs."""
+
+    def __init__(self, outputs: Sequence[Output], replicates: int) -> None:
+        needed = replicates * sum(out.nbytes for out in outputs)
+        if needed > host_memory() // 2:
+            raise InputError(
+                f"replicates={replicates:,} would keep {needed / 2**30:,.1f} GiB of values, more "
+                "than half of the memory here. Pass stream=True, or return less."
+            )
+        self.values = [np.empty((replicates, *out.shape), out.dtype) for out in outputs]
+        self.done = self.failures = 0
+
+    def add(self, batch: Sequence[NDArray]) -> None:
+        end = self.done + len(batch[0])
+        for values, fresh in zip(self.values, batch, strict=True):
+            values[self.done : end] = fresh
+        self.done, self.failures = end, self.failures + int(failed(batch).sum())
+
+
+class Streamed:
+    """The moments of each group of outputs that share a shape, and so can be compared."""
+
+    def __init__(self, outputs: Sequence[Output]) -> None:
+        shapes = dict.fromkeys(out.shape for out in outputs)
+        self.groups = [[i for i, out in enumerate(outputs) if out.shape == s] for s in shapes]
+        sums = sum(outputs[group[0]].size * (POWERS * len(group)) ** 2 for group in self.groups)
+        if sums > _MOST_SUMS:
+            raise InputError(
+                f"stream=True would keep {sums:,} running sums, past the limit of {_MOST_SUMS:,}. "
+                "Return fewer or smaller outputs from the trial."
+            )
+        self._lengths = [block_length(outputs[group[0]].size) for group in self.groups]
+        self._moments: list[PowerSums | None] = [None] * len(self.groups)
+        self._pending = [np.empty((0, *out.shape), out.dtype) for out in outputs]
+        self.done = self.failures = 0
+
+    def add(self, batch: Sequence[NDArray]) -> None:
+        held = [np.concatenate(pair) for pair in zip(self._pending, batch, strict=True)]
+        for g, (group, step) in enumerate(zip(self.groups, self._lengths, strict=True)):
+            filled = len(held[group[0]]) // step * step
+            for start in range(0, filled, step):
+                self._moments[g] = self._with(g, [held[i][start : start + step] for i in group])
+            for i in group:
+                self._pending[i] = held[i][filled:]
+        self.done += len(batch[0])
+        self.failures += int(failed(batch).sum())
+
+    def moments(self) -> list[PowerSums]:
+        """Of every replicate so far, those of an unfinished block included."""
+        return [
+            self._with(g, [self._pending[i] for i in group]) for g, group in enumerate(self.groups)
+        ]
+
+    def state(self) -> dict[str, NDArray]:
+        state = {"done": np.array(self.done), "failures": np.array(self.failures)}
+        state |= {f"pending_{i}": values for i, values in enumerate(self._pending)}
+        for g, moments in enumerate(self._moments):
+            if moments is not None:
+                state |= {f"{name}_{g}": array for name, array in moments._asdict().items()}
+        return state
+
+    def restore(self, state: Mapping[str, NDArray]) -> None:
+        """A KeyError leaves the sums as they were."""
+        done, failures = int(state["done"]), int(state["failures"])
+        pending = [state[f"pending_{i}"] for i in range(len(self._pending))]
+        self._moments = [
+            PowerSums(*(state[f"{name}_{g}"] for name in PowerSums._fields))
+            if done > len(pending[group[0]])
+            else None
+            for g, group in enumerate(self.groups)
+        ]
+        self.done, self.failures, self._pending = done, failures, pending
+
+    def _with(self, group: int, block: Sequence[NDArray]) -> PowerSums:
+        moments = self._moments[group] or PowerSums.around(block)
+        return moments.plus(block) if len(block[0]) else moments
+
+
+def failed(batch: Sequence[NDArray]) -> NDArray:
+    """Which replicates have a NaN in any output."""
+    flags = np.zeros(len(batch[0]), bool)
+    for values in batch:
+        if values.dtype.kind == "f" and np.isnan(values.min()):
+            flags |= np.isnan(values).reshape(len(values), -1).any(axis=1)
+    return flags
 
 
 def find_output(outputs: Sequence[Output], name: Name) -> Output:
@@ -25,10 +116,10 @@ def find_output(outputs: Sequence[Output], name: Name) -> Output:
 
 class Records:
     def __init__(
-        self, outputs: tuple[Output, ...], structure: Any, collector: Kept | Streamed
+        self, outputs: tuple[Output, ...], structure: PyTreeDef, collector: InMemory | Streamed
     ) -> None:
         self.outputs, self.structure = outputs, structure
-        self._values = collector.values if isinstance(collector, Kept) else None
+        self._values = collector.values if isinstance(collector, InMemory) else None
         for values in self._values or ():
             values.flags.writeable = False
         self._groups: list[tuple[list[int], PowerSums]] = []
@@ -46,10 +137,10 @@ class Records:
         output = self.find(name)
         return [f"{output.name}{list(index) or ''}" for index in np.ndindex(output.shape)]
 
-    def kept(self, purpose: str, mend: str = "Run it with stream=False.") -> list[NDArray]:
+    def kept(self, purpose: str, remedy: str = "Run it with stream=False.") -> list[NDArray]:
         if self._values is None:
             raise InputError(
-                f"{purpose} needs the replicates, which a stream does not keep. {mend}"
+                f"{purpose} needs the replicates, which a stream does not keep. {remedy}"
             )
         return self._values
 
@@ -57,7 +148,7 @@ class Records:
         return self.kept(purpose)[self.outputs.index(self.find(name))]
 
     def moments(
-        self, names: Sequence[Name], truth: Any = 0.0, errors: int = 2
+        self, names: Sequence[Name], truth: ArrayLike = 0.0, errors: int = 2
     ) -> tuple[PowerSums, NDArray]:
         """The moments of outputs of one shape, and the truth that each entry is measured from.
 
@@ -78,9 +169,11 @@ class Records:
         group, moments = next(pair for pair in self._groups if places[0] in pair[0])
         return moments.select([group.index(place) for place in places]), truth
 
-    def interval(self, low: Name, high: Name, truth: Any) -> tuple[NDArray, NDArray, NDArray]:
-        mend = "Return jr.montecarlo.covers(low, high, truth) from the trial, and name that output."
-        values = self.kept("coverage from two ends", mend)
+    def interval(self, low: Name, high: Name, truth: ArrayLike) -> tuple[NDArray, NDArray, NDArray]:
+        remedy = (
+            "Return jr.montecarlo.covers(low, high, truth) from the trial, and name that output."
+        )
+        values = self.kept("coverage from two ends", remedy)
         lows, highs = (values[place] for place in self._places([low, high]))
         true = self._truth(truth, lows.shape[1:])
         # An end that the trial rounded to float32 still reaches the value that it stands for.
@@ -93,7 +186,7 @@ class Records:
             raise InputError(f"Outputs must have one shape to be compared, unlike {shapes}.")
         return [self.outputs.index(output) for output in outputs]
 
-    def _truth(self, truth: Any, shape: tuple[int, ...]) -> NDArray:
+    def _truth(self, truth: ArrayLike, shape: tuple[int, ...]) -> NDArray:
         """Broadcast to ``shape``, after an axis of replicates if it is an output."""
         if isinstance(truth, str):
             values = self.column(truth, "truth as an output")

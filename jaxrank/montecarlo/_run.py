@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any
 
 import jax
-from numpy.typing import NDArray
+from jax import Device
+from numpy.typing import DTypeLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
@@ -21,10 +22,9 @@ from jaxrank._runtime import (
     warn_of_seeded_draws,
 )
 from jaxrank.montecarlo._checkpoint import Checkpoint
-from jaxrank.montecarlo._collectors import Kept, Streamed
 from jaxrank.montecarlo._hosts import agree, spans_hosts
 from jaxrank.montecarlo._program import Program, batches, compile_trial
-from jaxrank.montecarlo._records import Records
+from jaxrank.montecarlo._records import InMemory, Records, Streamed
 from jaxrank.montecarlo._study import Study
 from jaxrank.montecarlo._trial import Trial, trace
 
@@ -37,13 +37,13 @@ def run(
     *,
     replicates: int = 10_000,
     seed: int = 0,
-    dtype: Any = "float64",
+    dtype: DTypeLike = "float64",
     arguments: Mapping[str, Any] | None = None,
     stream: bool = False,
     checkpoint: str | os.PathLike | None = None,
     checkpoint_seconds: float = 30.0,
     chunk_size: int | None = None,
-    devices: Sequence[Any] | None = None,
+    devices: Sequence[Device] | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Run a trial many times.
@@ -101,7 +101,7 @@ def run(
         generators = Generators(trial, arguments)
         traced = trace(trial, arguments)
         drew = generators.moved()
-        collector = Streamed(traced.outputs) if stream else Kept(traced.outputs, replicates)
+        collector = Streamed(traced.outputs) if stream else InMemory(traced.outputs, replicates)
         # This also holds every host back until the first has finished any earlier run.
         if spans_hosts(devices):
             plan = seed, replicates, chunk_size, checkpoint is None
@@ -146,7 +146,7 @@ def run(
     )
 
 
-def checked_arguments(arguments: Any, name: str) -> dict[str, Any]:
+def checked_arguments(arguments: object, name: str) -> dict[str, Any]:
     if arguments is None:
         return {}
     if not isinstance(arguments, Mapping) or not all(isinstance(key, str) for key in arguments):
@@ -159,12 +159,12 @@ def other_seed(seed: int) -> int:
     return seed ^ 2**31
 
 
-def _precision(dtype: Any) -> str:
+def _precision(dtype: object) -> str:
     name = dtype if isinstance(dtype, str) else getattr(dtype, "__name__", str(dtype))
     return _inputs.choice(name, "dtype", ("float64", "float32"))
 
 
-def _devices(devices: Any) -> list[Any]:
+def _devices(devices: object) -> list[Device]:
     if devices is None:
         return jax.devices()
     given = list(devices) if isinstance(devices, Iterable) else []
@@ -180,7 +180,7 @@ def _devices(devices: Any) -> list[Any]:
     return given
 
 
-def checked_progress(progress: Any) -> bool | None:
+def checked_progress(progress: object) -> bool | None:
     return None if progress is None else _inputs.flag(progress, "progress")
 
 
@@ -206,7 +206,7 @@ def _note_constant_outputs(
     return warn_of_seeded_draws("trial", listed([out.name for out in constant])) if constant else ()
 
 
-def _usable(devices: list[Any], trial: Trial) -> list[Any]:
+def _usable(devices: list[Device], trial: Trial) -> list[Device]:
     """Callbacks from several CPU devices can take all of XLA's threads, and then wait for one."""
     if devices[0].platform != "cpu" or len(devices) == 1 or trial.computation.reusable:
         return devices

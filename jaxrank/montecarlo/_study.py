@@ -1,25 +1,32 @@
 """The result of a study: its replicates, and summaries that carry their Monte Carlo errors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, Result, Summary, critical_multiplier
 from jaxrank._results.digits import supported
-from jaxrank.montecarlo import _performance, _summaries
-from jaxrank.montecarlo._collectors import Kept, Streamed, failed
-from jaxrank.montecarlo._methods import chosen_method, ends, methods_of, verdicts, within
+from jaxrank.montecarlo import _moments
 from jaxrank.montecarlo._moments import PowerSums
-from jaxrank.montecarlo._records import Name, Records
-from jaxrank.plot._montecarlo import histograms
-from jaxrank.plot._performance import zipper
+from jaxrank.montecarlo._performance import (
+    Comparison,
+    checked_truth,
+    chosen_method,
+    ends,
+    methods_of,
+    performance_table,
+    verdicts,
+    within,
+)
+from jaxrank.montecarlo._records import InMemory, Name, Names, Records, Streamed, failed
+from jaxrank.plot._montecarlo import histograms, zipper
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +35,7 @@ if TYPE_CHECKING:
 _METHOD = "Monte Carlo"
 
 
-def covers(low: Any, high: Any, truth: Any) -> Any:
+def covers(low: ArrayLike, high: ArrayLike, truth: ArrayLike) -> Any:
     """1 where an interval holds ``truth``, 0 where it misses, and NaN where it failed.
 
     A plain comparison would count a failed interval as a miss. This works inside a trial.
@@ -72,7 +79,7 @@ class Study(Result):
     _records: Records = field(repr=False)
 
     @classmethod
-    def _of(cls, records: Records, collector: Kept | Streamed, **facts: Any) -> "Study":
+    def _of(cls, records: Records, collector: InMemory | Streamed, **facts: Any) -> "Study":
         return cls(
             replicates=collector.done, failures=collector.failures, _records=records, **facts
         )
@@ -95,45 +102,50 @@ class Study(Result):
     def mean(self, output: Name = None, *, level: float = 0.95) -> Estimate:
         """The mean of an output."""
         moments, _ = self._records.moments([output])
-        return self._estimate("mean", output, moments.used, _summaries.mean(moments), level)
+        return self._estimate("mean", output, moments.used, _moments.mean(moments), level)
 
     def std(self, output: Name = None, *, level: float = 0.95) -> Estimate:
         """The standard deviation of an output: an estimator's true standard error."""
         moments, _ = self._records.moments([output])
-        found = _summaries.standard_deviation(moments)
-        return self._estimate("standard deviation", output, moments.used, found, level, least=0)
+        parts = _moments.standard_deviation(moments)
+        return self._estimate("standard deviation", output, moments.used, parts, level, least=0)
 
-    def bias(self, output: Name = None, *, truth: Any, level: float = 0.95) -> Estimate:
+    def bias(self, output: Name = None, *, truth: ArrayLike, level: float = 0.95) -> Estimate:
         """The mean of an output less ``truth``."""
         moments, truth = self._records.moments([output], truth)
-        mean, error = _summaries.mean(moments)
+        mean, error = _moments.mean(moments)
         return self._estimate("bias", output, moments.used, (mean - truth, error), level)
 
-    def mse(self, output: Name = None, *, truth: Any, level: float = 0.95) -> Estimate:
+    def mse(self, output: Name = None, *, truth: ArrayLike, level: float = 0.95) -> Estimate:
         """The mean squared error."""
         moments, truth = self._records.moments([output], truth)
-        found = _summaries.mean_squared_error(moments, truth)
-        return self._estimate("MSE", output, moments.used, found, level, least=0)
+        parts = _moments.mean_squared_error(moments, truth)
+        return self._estimate("MSE", output, moments.used, parts, level, least=0)
 
-    def rmse(self, output: Name = None, *, truth: Any, level: float = 0.95) -> Estimate:
+    def rmse(self, output: Name = None, *, truth: ArrayLike, level: float = 0.95) -> Estimate:
         """The root mean squared error."""
         moments, truth = self._records.moments([output], truth)
-        found = _summaries.root_mean_squared_error(moments, truth)
-        return self._estimate("RMSE", output, moments.used, found, level, least=0)
+        parts = _moments.root_mean_squared_error(moments, truth)
+        return self._estimate("RMSE", output, moments.used, parts, level, least=0)
 
     def relative_efficiency(
-        self, output: Name, reference: Name, *, truth: Any, level: float = 0.95
+        self, output: Name, reference: Name, *, truth: ArrayLike, level: float = 0.95
     ) -> Estimate:
         """The MSE of ``reference`` over that of ``output``: above 1, ``output`` is the better.
 
         The error allows for both coming from the same samples.
         """
         moments, truth = self._records.moments([output, reference], truth)
-        found = _summaries.relative_efficiency(moments, truth)
-        return self._estimate("relative efficiency", output, moments.used, found, level, least=0)
+        parts = _moments.relative_efficiency(moments, truth)
+        return self._estimate("relative efficiency", output, moments.used, parts, level, least=0)
 
     def coverage(
-        self, output: Name = None, high: Name = None, *, truth: Any = None, level: float = 0.95
+        self,
+        output: Name = None,
+        high: Name = None,
+        *,
+        truth: ArrayLike | None = None,
+        level: float = 0.95,
     ) -> Estimate:
         """How often an interval holds the truth, with Wilson's interval for that share.
 
@@ -142,20 +154,20 @@ class Study(Result):
         """
         if (high is None) != (truth is None):
             raise InputError("coverage needs both ends and truth=, or one true-or-false output.")
-        if high is None:
+        if truth is None:
             moments, _ = self._records.moments([output])
         else:
             moments = PowerSums.of([covers(*self._records.interval(output, high, truth))])
-        share, error = _summaries.mean(moments)
+        share, error = _moments.mean(moments)
         # Only zeros and ones have a mean square of 1/4 about 1/2 with their mean within [0, 1].
-        spread, _ = _summaries.mean_squared_error(moments, np.full_like(share, 0.5))
+        spread, _ = _moments.mean_squared_error(moments, np.full_like(share, 0.5))
         if (np.abs(spread - 0.25) > 1e-9).any() or (np.abs(share - 0.5) > 0.5 + 1e-9).any():
             raise InputError(
                 f"{self._records.find(output).name!r} is not true or false. For an interval, call "
                 "coverage(low, high, truth=...)."
             )
         share, z = np.clip(share, 0, 1), critical_multiplier(_inputs.confidence_level(level))
-        limits = _summaries.wilson_interval(share, moments.used, z)
+        limits = _moments.wilson_interval(share, moments.used, z)
         return self._estimate("coverage", output, moments.used, (share, error, *limits), level)
 
     def quantile(self, output: Name = None, *, probability: float, level: float = 0.95) -> Estimate:
@@ -163,19 +175,19 @@ class Study(Result):
         probability = _inputs.fraction(probability, "probability")
         z = critical_multiplier(_inputs.confidence_level(level))
         values = self._records.column(output, "quantile")
-        value, low, high, count = _summaries.quantile(values, probability, z)
+        value, low, high, count = _moments.quantile(values, probability, z)
         with np.errstate(invalid="ignore"):
-            found = value, (high - low) / (2 * z), low, high
-        return self._estimate(f"{probability:g} quantile", output, count, found, level)
+            parts = value, (high - low) / (2 * z), low, high
+        return self._estimate(f"{probability:g} quantile", output, count, parts, level)
 
     def performance(
         self,
-        estimate: Any = None,
+        estimate: Names | None = None,
         *,
-        truth: Any,
-        std_error: Any = None,
-        low: Any = None,
-        high: Any = None,
+        truth: ArrayLike,
+        std_error: Names | None = None,
+        low: Names | None = None,
+        high: Names | None = None,
         reference: Name = None,
         null: float = 0.0,
         level: float = 0.95,
@@ -206,23 +218,23 @@ class Study(Result):
         """
         given = {"std_error": std_error, "low": low, "high": high}
         methods = methods_of(self._records, estimate, given, truth)
-        asked = _performance.Asked(
-            _performance.checked_truth(self._records, methods, truth, self.arguments),
+        against = Comparison(
+            checked_truth(self._records, methods, truth, self.arguments),
             _inputs.real(null, "null"),
             critical_multiplier(_inputs.confidence_level(level)),
             methods[0] if reference is None else chosen_method(methods, reference, "reference"),
         )
-        return _performance.table(self._records, methods, asked, self.replicates)
+        return performance_table(self._records, methods, against, self.replicates)
 
     def plot_zip(
         self,
-        estimate: Any = None,
+        estimate: Names | None = None,
         ax: "Axes | None" = None,
         *,
-        truth: Any,
-        std_error: Any = None,
-        low: Any = None,
-        high: Any = None,
+        truth: ArrayLike,
+        std_error: Names | None = None,
+        low: Names | None = None,
+        high: Names | None = None,
         method: Name = None,
         entry: int = 0,
         level: float = 0.95,
@@ -239,9 +251,9 @@ class Study(Result):
             raise InputError(f"{own.name!r} has no interval: name its std_error, or low and high.")
         values = records.column(own.estimate, "plot_zip")
         entry = _inputs.whole(entry, "entry", 0, values[0].size - 1)
-        truth = _performance.checked_truth(records, [own], truth, self.arguments)
-        multiplier = critical_multiplier(_inputs.confidence_level(level))
-        *limits, true = ends(records, own, within(records, own.prefix, truth), multiplier)
+        truth = checked_truth(records, [own], truth, self.arguments)
+        critical_value = critical_multiplier(_inputs.confidence_level(level))
+        *limits, true = ends(records, own, within(records, own.prefix, truth), critical_value)
         errors, lows, highs = ((x - true).reshape(len(x), -1)[:, entry] for x in (values, *limits))
         return zipper(ax, errors, (lows, highs), own.name)
 
@@ -254,7 +266,13 @@ class Study(Result):
         labels = (label for name in self.outputs for label in self._records.labels(name))
         return pd.DataFrame(dict(zip(labels, columns, strict=True))).rename_axis("replicate")
 
-    def plot(self, ax: "Axes | None" = None, *, outputs: Any = None, truth: Any = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        outputs: str | int | Sequence[str | int] | None = None,
+        truth: float | None = None,
+    ) -> "Axes":
         """Histograms of some outputs, by default of all the scalar floats, with a line at truth."""
         if outputs is None:
             scalars = [out for out in self._records.outputs if out.size == 1]
@@ -270,23 +288,23 @@ class Study(Result):
         summary: str,
         output: Name,
         count: NDArray,
-        found: tuple[NDArray, ...],
+        parts: tuple[NDArray, ...],
         level: float,
         least: float = -np.inf,
     ) -> Estimate:
         level, known = _inputs.confidence_level(level), self._records.find(output)
-        name, value, error = f"{summary} of {known.name}", found[0], found[1]
+        name, value, error = f"{summary} of {known.name}", parts[0], parts[1]
         with np.errstate(invalid="ignore", over="ignore"):
-            reach = critical_multiplier(level) * error
-            low, high = found[2:] or (np.maximum(value - reach, least), value + reach)
-        doubts = []
+            half_width = critical_multiplier(level) * error
+            low, high = parts[2:] or (np.maximum(value - half_width, least), value + half_width)
+        warnings = []
         if left_out := self.replicates - int(count.min()):
-            doubts.append(
+            warnings.append(
                 f"The {name} leaves out {'up to ' * (known.size > 1)}{left_out:,} of "
                 f"{self.replicates:,} replicates, which failed or were not finite."
             )
         if (~np.isfinite(error) & (count > 0)).any():
-            doubts.append(
+            warnings.append(
                 f"The {name} has no Monte Carlo error: the replicates are too few, or it overflows "
                 "or divides by zero."
             )
@@ -299,15 +317,15 @@ class Study(Result):
             level=level,
             method=_METHOD,
             name=name,
-            notes=tuple(map(warn, doubts)),
+            notes=tuple(map(warn, warnings)),
         )
 
     def _summary(self) -> Summary:
         rows: list[tuple] = []
         for name in self.outputs:
             moments, _ = self._records.moments([name])
-            mean, error = _summaries.mean(moments)
-            pairs = (mean, error), (error, error), _summaries.standard_deviation(moments)
+            mean, error = _moments.mean(moments)
+            pairs = (mean, error), (error, error), _moments.standard_deviation(moments)
             shown = (map(supported, values.tolist(), errors.tolist()) for values, errors in pairs)
             missing = self.replicates - moments.used.astype(int)
             columns = self._records.labels(name), *shown, missing

@@ -1,27 +1,30 @@
-"""One study for each setting of a grid, gathered in a data frame."""
+"""Running a study several times: at each setting of a grid, or until it is precise enough."""
 
 import itertools
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxrank import _inputs
-from jaxrank._errors import InputError
-from jaxrank._results import Estimate
+from jaxrank._errors import InputError, warn
+from jaxrank._results import Estimate, critical_multiplier
 from jaxrank._runtime import progress_bar
-from jaxrank.montecarlo._run import checked_arguments, checked_progress, run
+from jaxrank.montecarlo._checkpoint import checked_folder
+from jaxrank.montecarlo._performance import FIELDS
+from jaxrank.montecarlo._run import MOST_REPLICATES, checked_arguments, checked_progress, run
 from jaxrank.montecarlo._study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FIELDS = ("estimate", "std_error", "low", "high")
-_COLUMNS = ("summary", "entry", *_FIELDS, "replicates", "failures")
+_COLUMNS = ("summary", "entry", *FIELDS, "replicates", "failures")
 _MOST_SETTINGS = 10**6
+
+_MARGIN, _MOST_GROWTH = 1.1, 100
 
 
 def sweep(
@@ -85,9 +88,8 @@ def sweep(
         if name in _COLUMNS or name in shared:
             other = "is in arguments too" if name in shared else "is a column of the result"
             raise InputError(f"grid's {name!r} {other}: rename it.")
-    check_summarize(summarize)
-    if not isinstance(checkpoint, str | os.PathLike | None):
-        raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r:.60}.")
+    _check_summarize(summarize)
+    folder = None if checkpoint is None else checked_folder(checkpoint)
 
     rows = []
     with progress_bar(checked_progress(progress), len(settings), "settings") as advance:
@@ -95,20 +97,20 @@ def sweep(
             study = run(
                 trial,
                 arguments={**shared, **setting},
-                checkpoint=None if checkpoint is None else Path(checkpoint, f"setting-{number:04}"),
+                checkpoint=None if folder is None else folder / f"setting-{number:04}",
                 progress=False if progress is False else None,
                 **options,
             )
-            found = summary_rows(study, summarize)
-            columns = found[0] if found else _COLUMNS
+            summaries = _summary_rows(study, summarize)
+            columns = summaries[0] if summaries else _COLUMNS
             if clashes := [name for name in columns if name in names]:
                 raise InputError(f"grid's {clashes[0]!r} is a column of the result: rename it.")
-            rows += [{**setting, **row} for row in found]
+            rows += [{**setting, **row} for row in summaries]
             advance(1)
     return pd.DataFrame(rows, columns=[*names, *columns])
 
 
-def _settings(grid: Any) -> list[dict[str, Any]]:
+def _settings(grid: object) -> list[dict[str, Any]]:
     if isinstance(grid, Mapping):
         lists = {}
         for name, values in checked_arguments(grid, "grid").items():
@@ -133,29 +135,103 @@ def _means(study: Study) -> dict[str, Estimate]:
     return {name: study.mean(name) for name in study.outputs}
 
 
-def check_summarize(summarize: Any) -> None:
+def _check_summarize(summarize: object) -> None:
     if summarize is not None and not callable(summarize):
         raise InputError(f"summarize must be a function of a Study, not {summarize!r:.60}.")
 
 
-def summary_rows(study: Study, summarize: Callable[[Study], Any] | None) -> list[dict[str, Any]]:
-    found: Any = (summarize or _means)(study)
-    if _inputs.is_pandas(found) and len(found) and {*_FIELDS} <= {*getattr(found, "columns", ())}:
-        return found.to_dict("records")
-    return list(_rows(study, found))
+def _summary_rows(study: Study, summarize: Callable[[Study], Any] | None) -> list[dict[str, Any]]:
+    returned: Any = (summarize or _means)(study)
+    if (
+        _inputs.is_pandas(returned)
+        and len(returned)
+        and {*FIELDS} <= {*getattr(returned, "columns", ())}
+    ):
+        return returned.to_dict("records")
+    return list(_rows(study, returned))
 
 
-def _rows(study: Study, found: Any) -> Iterator[dict[str, Any]]:
-    summaries = {found.name: found} if isinstance(found, Estimate) else found
+def _rows(study: Study, returned: object) -> Iterator[dict[str, Any]]:
+    summaries = {returned.name: returned} if isinstance(returned, Estimate) else returned
     if not isinstance(summaries, Mapping) or not all(
         isinstance(summary, Estimate) for summary in summaries.values()
     ):
         raise InputError(
             "summarize must return a summary such as study.bias(truth=0), or a dict of them, "
-            f"or study.performance(...), not {found!r:.60}."
+            f"or study.performance(...), not {returned!r:.60}."
         )
     for name, summary in summaries.items():
-        entries = zip(*(np.ravel(getattr(summary, field)) for field in _FIELDS), strict=True)
+        entries = zip(*(np.ravel(getattr(summary, field)) for field in FIELDS), strict=True)
         for entry, fields in enumerate(entries):
             cells = name, entry, *fields, study.replicates, study.failures
             yield dict(zip(_COLUMNS, cells, strict=True))
+
+
+def run_until(
+    trial: Callable[..., Any],
+    monte_carlo_error: float,
+    *,
+    summarize: Callable[[Study], Any] | None = None,
+    replicates: int = 4096,
+    most_replicates: int = 10**7,
+    **options: Any,
+) -> Study:
+    """Run a trial until no summary's Monte Carlo standard error exceeds ``monte_carlo_error``.
+
+    Parameters
+    ----------
+    trial : function
+        As in `run`.
+    monte_carlo_error : float
+    summarize : function, optional
+        As in `sweep`. By default, the mean of each output.
+    replicates, most_replicates : int
+        The first number to try, and that at which to give up, with a warning.
+    **options
+        The other keywords of `run`. The result is what `run` gives with as many replicates.
+
+    Examples
+    --------
+    >>> import jaxrank as jr
+    >>> study = jr.montecarlo.run_until(lambda key: jr.core.sampling.normal(key, ()), 0.005)
+    >>> study.replicates > 35_000, study.mean().std_error <= 0.005
+    (True, True)
+    """
+    wanted = _inputs.real(monte_carlo_error, "monte_carlo_error")
+    if wanted <= 0:
+        raise InputError(f"monte_carlo_error must be above 0, not {wanted:g}.")
+    _check_summarize(summarize)
+    most = _inputs.whole(most_replicates, "most_replicates", 2, MOST_REPLICATES)
+    count = min(_inputs.whole(replicates, "replicates", 2), most)
+    while True:
+        study = run(trial, replicates=count, **options)
+        error = _largest_error(_summary_rows(study, summarize or _shares_or_means))
+        if error <= wanted:
+            return study
+        needed = count * (error / wanted) ** 2
+        if count == most or not math.isfinite(error):
+            reason = (
+                f"After {count:,} replicates the Monte Carlo error is {error:.2g}, not {wanted:g}."
+            )
+            if math.isfinite(needed):
+                reason += f" That takes about {needed:,.0f}: raise most_replicates."
+            return replace(study, notes=(*study.notes, warn(reason)))
+        count = min(math.ceil(min(_MARGIN * needed, _MOST_GROWTH * count)), most)
+
+
+def _shares_or_means(study: Study) -> dict[str, Estimate]:
+    return {name: _share_or_mean(study, name) for name in study.outputs}
+
+
+def _share_or_mean(study: Study, name: str) -> Estimate:
+    """What has been 0 or 1 in every replicate so far may be a share, of something rare."""
+    try:
+        return study.coverage(name)
+    except InputError:
+        return study.mean(name)
+
+
+def _largest_error(rows: list[dict[str, Any]]) -> float:
+    """A share that is 0 or 1 so far has no standard error, but its interval has a width."""
+    errors, lows, highs = np.array([[r[k] for r in rows] for k in ("std_error", "low", "high")])
+    return float(np.where(errors == 0, (highs - lows) / critical_multiplier(0.95), errors).max())

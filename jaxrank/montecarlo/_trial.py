@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import ClosedJaxpr
 from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
@@ -46,7 +47,7 @@ class Trial:
     outputs: tuple[Output, ...]
     structure: PyTreeDef
     fingerprint: Hashable | None
-    trace: Any
+    trace: ClosedJaxpr
     afresh: Callable[[], "Trial"]  # runs the user's Python again
 
     @functools.cached_property
@@ -68,7 +69,7 @@ class Trial:
         return sum(output.nbytes for output in self.outputs)
 
 
-def replicate_key(seed: Any, index: Any) -> jax.Array:
+def replicate_key(seed: jax.typing.ArrayLike, index: jax.typing.ArrayLike) -> jax.Array:
     """For any array of indices."""
     return fold_in(jax.random.key(seed, impl="threefry2x32"), jnp.asarray(index, jnp.uint32))
 
@@ -90,7 +91,7 @@ def trace(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> Trial:
         raise InputError(f"trial cannot be compiled: {reason}. {_ADVICE}") from error
 
 
-def _can_vary(value: Any) -> bool:
+def _can_vary(value: object) -> bool:
     return isinstance(value, float | np.floating | np.ndarray | jax.Array)
 
 
@@ -112,8 +113,8 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
     if len(set(names)) < len(names):
         raise InputError(f"trial's outputs must have distinct names, not {', '.join(names)}.")
     outputs = tuple(
-        Output(name, found.shape, np.dtype(found.dtype))
-        for name, found in zip(names, computation.out_avals, strict=True)
+        Output(name, aval.shape, np.dtype(aval.dtype))
+        for name, aval in zip(names, computation.out_avals, strict=True)
     )
     return Trial(
         function,
@@ -130,8 +131,8 @@ def _as_output(leaf: Any, name: str) -> jax.Array:
     numeric = isinstance(leaf, bool | int | float | np.generic | np.ndarray | jax.Array)
     dtype = getattr(leaf, "dtype", np.dtype(float))
     if not numeric or _is_key(dtype) or dtype.kind not in "biuf":
-        found = dtype if numeric else type(leaf).__name__
-        raise InputError(f"trial's output {name!r} must hold real numbers, not {found}.")
+        kind = dtype if numeric else type(leaf).__name__
+        raise InputError(f"trial's output {name!r} must hold real numbers, not {kind}.")
     if not np.size(leaf):
         raise InputError(f"trial's output {name!r} is an empty array: leave it out.")
     return jnp.asarray(leaf)
@@ -139,12 +140,8 @@ def _as_output(leaf: Any, name: str) -> jax.Array:
 
 @functools.cache
 def any_key() -> jax.ShapeDtypeStruct:
-    return jax.eval_shape(_some_key)
+    return jax.eval_shape(lambda: jax.random.key(0, impl="threefry2x32"))
 
 
-def _some_key() -> jax.Array:
-    return jax.random.key(0, impl="threefry2x32")
-
-
-def _is_key(dtype: Any) -> bool:
+def _is_key(dtype: np.dtype) -> bool:
     return jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxrank._errors import InferenceWarning, InputError
 from jaxrank._functional import influence
 from jaxrank._functional._curve import read_points
+from jaxrank._inputs import Column, Table
 from jaxrank._results import drawing
 from jaxrank.core._influence import Functional
 
@@ -21,12 +22,12 @@ _MOST_POINTS = 2000
 
 def influence_curve(
     functional: Functional,
-    values: Any,
-    weights: Any = None,
+    values: Column,
+    weights: Column | None = None,
     *,
     ax: "Axes | None" = None,
     label: str | Sequence[str] | None = None,
-    data: Any = None,
+    data: Table = None,
     nan_policy: str = "raise",
 ) -> "Axes":
     """Draw the influence that an observation at each x has on a statistic.
@@ -54,7 +55,7 @@ def influence_curve(
     variable = values if isinstance(values, str) else getattr(values, "name", None) or "Observation"
     ax.set(xlabel=drawing.literal(variable), ylabel="Influence")
     if any(names):
-        ax.legend(frameon=False, fontsize="small")
+        drawing.legend(ax)
     return ax
 
 

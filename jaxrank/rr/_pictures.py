@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank._results import Band, Estimate, drawing
-from jaxrank._results.forest import forest
+from jaxrank._results.drawing import forest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
