@@ -128,9 +128,8 @@ def _reduction(function: Callable[..., NDArray]) -> Callable[..., NDArray]:
     return apply
 
 
-_SAME_NAMES = ["abs", "sign", "sqrt", "exp", "expm1", "log", "log1p", "floor", "ceil", "square"]
-_SAME_NAMES += ["sin", "cos"]
-_ENTRYWISE: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAMES} | {
+_SAME_NAMES = "abs sign sqrt exp expm1 log log1p floor ceil square sin cos"
+_ENTRYWISE: dict[str, Any] = {name: getattr(np, name) for name in _SAME_NAMES.split()} | {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,

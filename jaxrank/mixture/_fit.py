@@ -20,7 +20,7 @@ from jaxrank.core.mixture._fit import fit_to_chances, tested_fit
 from jaxrank.mixture._diagnostics import rate_warnings, screened, too_many_scores
 from jaxrank.mixture._result import MixtureFit
 from jaxrank.mixture._samples import Samples, read_samples
-from jaxrank.mixture._scoring import Pool, Scores, check_size, one_each, score_names, scores_for
+from jaxrank.mixture._scoring import Pool, Scores, is_learned, one_each, scores_for
 
 
 @eager("jr.core.mixture.fit")
@@ -117,17 +117,14 @@ def fit_samples(
     seed: int,
 ) -> tuple[MixtureFit, core.Fit]:
     estimator = _choose_estimator(scores, direction, matrix)
-    learned, columns = estimator == "learned", samples.columns.names
-    sizes = tuple(map(len, samples.matrices))
-    chosen = scores_for("normal" if learned else scores, samples, learned)
-    check_size(sum(sizes), len(chosen), learned)
-    names = score_names(chosen, columns)
+    learned, sizes = estimator == "learned", tuple(map(len, samples.matrices))
+    chosen, names = scores_for(scores, samples)
     direction = None if direction is None else _checked_direction(direction, names)
     matrix = None if matrix is None else _checked_matrix(matrix, names)
 
     pool = Pool(samples.matrices)
     scored, divisors = pool.scores(chosen, expected)
-    plain = one_each("wilcoxon", len(columns))
+    plain = one_each("wilcoxon", len(samples.columns.names))
     ranks = scored.copy() if chosen == plain else pool.scores(plain, False)[0]
     test = partial(_test_mixture, *pool.split(pool.widened(ranks)), weights=pool.weights)
     drop = direction is None and matrix is None
@@ -202,20 +199,14 @@ def _of_first_scores(
 
 @compiled
 def _fit_scores(
-    scores: tuple[Array, Array, Array],
-    weights: tuple[Array, ...],
-    direction: Array | None,
-    matrix: Array | None,
-    level: float,
-) -> Any:
+    scores: tuple, weights: tuple, direction: Array | None, matrix: Array | None, level: float
+) -> tuple:
     fit_and_tested = tested_fit(scores, weights, direction, matrix, level)
     return *fit_and_tested, core.moments(*scores, weights=weights)
 
 
 @compiled
-def _fit_learned(
-    seed: int, scores: tuple[Array, Array, Array], weights: tuple[Array, ...], level: float
-) -> Any:
+def _fit_learned(seed: int, scores: tuple, weights: tuple, level: float) -> tuple:
     key = jax.random.key(seed, impl="threefry2x32")
     probabilities = core.learned_scores(key, *scores, weights=weights)
     fitted, tested, tilted = fit_to_chances(probabilities, weights, level)
@@ -247,7 +238,7 @@ def _in_given_units(along: NDArray, scored: NDArray, divisors: NDArray) -> tuple
 def _choose_estimator(scores: object, direction: object, matrix: object) -> str:
     """Which of the four estimates the arguments ask for."""
     asked = {
-        "learned": isinstance(scores, str) and scores == "learned",
+        "learned": is_learned(scores),
         "fixed": direction is not None,
         "quadratic": matrix is not None,
     }

@@ -6,17 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxrank._results import Coefficients, Estimate
-from jaxrank._results.drawing import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALETTE,
-    axes,
-    forest,
-    legend_above,
-    literal,
-)
+from jaxrank._results import Coefficients, Estimate, drawing
+from jaxrank._results.drawing import BLUE, GREY, ORANGE, PALETTE, literal
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -31,7 +22,7 @@ def draw_samples(
     learned: bool,
 ) -> "Axes":
     """Histograms of the three samples, and of the mixture of the references that was fitted."""
-    ax = axes(ax)
+    ax = drawing.axes(ax)
     pooled, sizes = np.concatenate(projections), list(map(len, projections))
     edges = np.histogram_bin_edges(pooled, int(np.clip(1.5 * min(sizes) ** 0.5, 6, 30)))
     mixed, first, second = (np.histogram(part, edges)[0] / len(part) for part in projections)
@@ -61,8 +52,8 @@ def draw_samples(
 
 
 def draw_shares(ax: "Axes | None", shares: Coefficients) -> "Axes":
-    ax = axes(ax)
-    forest(ax, shares.names, shares)
+    ax = drawing.axes(ax)
+    drawing.forest(ax, shares.names, shares)
     ax.set_xlim(left=0)
     ax.set_xlabel(f"Share of the mixed sample, with {shares.level * 100:g}% interval")
     return ax
@@ -70,7 +61,7 @@ def draw_shares(ax: "Axes | None", shares: Coefficients) -> "Axes":
 
 def draw_by_group(ax: "Axes | None", fits: Mapping[object, Coefficients]) -> "Axes":
     """Each population's share through the samples, in order."""
-    ax, first, places = axes(ax), next(iter(fits.values())), np.arange(len(fits))
+    ax, first, places = drawing.axes(ax), next(iter(fits.values())), np.arange(len(fits))
     parts = np.array([[fit.estimate, fit.low, fit.high] for fit in fits.values()]).T
     for k, (name, (estimate, low, high)) in enumerate(zip(first.names, parts, strict=True)):
         color, x = PALETTE[k % len(PALETTE)], places + 0.3 * ((k + 0.5) / len(parts) - 0.5)
@@ -81,5 +72,5 @@ def draw_by_group(ax: "Axes | None", fits: Mapping[object, Coefficients]) -> "Ax
     ax.set_xticks(shown, [literal(list(fits)[place]) for place in shown])
     ax.set(xlabel="Mixed sample", ylabel=f"Share, with {first.level * 100:g}% interval")
     ax.set_ylim(bottom=0)
-    legend_above(ax)
+    drawing.legend_above(ax)
     return ax

@@ -77,9 +77,14 @@ def _choose_scores(scores: Any, columns: Sequence[Hashable]) -> list[Score]:
     return [Score(i, function) for i, entry in enumerate(entries) for function in _functions(entry)]
 
 
-def scores_for(scores: Scores, samples: Samples, learned: bool) -> list[Score]:
-    """The scores of the matrices' columns. An indicator has two values, so one score does."""
-    columns, chosen = samples.columns, _choose_scores(scores, samples.variables)
+def is_learned(scores: object) -> bool:
+    return isinstance(scores, str) and scores == "learned"
+
+
+def scores_for(scores: Scores, samples: Samples) -> tuple[list[Score], tuple[str, ...]]:
+    """The scores of the matrices' columns, and their names. An indicator needs only one."""
+    columns, learned = samples.columns, is_learned(scores)
+    chosen = _choose_scores("normal" if learned else scores, samples.variables)
     expanded: list[Score] = []
     for place, owner in enumerate(columns.owners):
         if not columns.is_indicator[place]:
@@ -88,7 +93,8 @@ def scores_for(scores: Scores, samples: Samples, learned: bool) -> list[Score]:
             ]
         elif learned or not columns.is_spare[place]:
             expanded.append(Score(place, "normal" if learned else "wilcoxon"))
-    return expanded
+    _check_size(samples.matrices, len(expanded), learned)
+    return expanded, score_names(expanded, columns.names)
 
 
 def _functions(entry: Any) -> list[ScoreFunction]:
@@ -118,13 +124,14 @@ def score_names(chosen: list[Score], columns: Sequence[Hashable]) -> tuple[str, 
     return tuple(names)
 
 
-def check_size(units: int, scores: int, learned: bool, populations: int = 2) -> None:
+def _check_size(matrices: list[NDArray], scores: int, learned: bool) -> None:
     """Refuse work past the limits, before its memory is taken."""
     if scores > _MOST_SCORES:
         raise InputError(
             f"There are {scores:,} scores, and the limit is {_MOST_SCORES:,}. Rows must be units "
             "and columns variables: transpose the samples, or use fewer variables."
         )
+    units, populations = sum(map(len, matrices)), len(matrices) - 1
     most_units = _MOST_CELLS // (scores + LANDMARKS * learned + 4 * (populations - 2))
     if units > most_units:
         raise InputError(
@@ -213,9 +220,7 @@ def _call(function: Callable[[NDArray], ArrayLike], points: NDArray) -> NDArray:
 
 
 @compiled
-def _memberships(
-    seed: int, scores: tuple[jax.Array, ...], weights: tuple[jax.Array, ...]
-) -> tuple[jax.Array, ...]:
+def _memberships(seed: int, scores: tuple, weights: tuple) -> tuple[jax.Array, ...]:
     return learned_chances(jax.random.key(seed, impl="threefry2x32"), scores, weights)
 
 
@@ -235,8 +240,8 @@ class Learner:
     def of_mixed(self) -> NDArray:
         if self._of_mixed is not None:
             return self._of_mixed
-        units, width = sum(map(len, self._matrices)), self._matrices[0].shape[1]
-        check_size(units, width, True, len(self._matrices) - 1)
+        width = self._matrices[0].shape[1]
+        _check_size(self._matrices, width, True)
         pool = Pool(self._matrices)
         scored = pool.scores(one_each("normal", width), self.expected)[0]
         return self.from_scores(pool.split(scored), pool.weights)[0]

@@ -17,15 +17,7 @@ from jaxrank.core.mixture._goodness import goodness_of_several
 from jaxrank.mixture._diagnostics import screened, shares_warnings, too_many_scores
 from jaxrank.mixture._fit import as_test, fit_samples
 from jaxrank.mixture._samples import Samples, read_samples
-from jaxrank.mixture._scoring import (
-    Learner,
-    Pool,
-    Scores,
-    check_size,
-    one_each,
-    score_names,
-    scores_for,
-)
+from jaxrank.mixture._scoring import Learner, Pool, Scores, is_learned, one_each, scores_for
 from jaxrank.mixture._shares_result import Shares, SharesByGroup, alike_pairs
 
 _MOST_POPULATIONS, _MOST_GROUPS = 30, 10_000
@@ -158,11 +150,10 @@ class _Study:
 
     def __init__(self, samples: Samples, scores: Scores, learner: Learner, level: float) -> None:
         self.samples, self.learner, self.level = samples, learner, level
-        self.learned = isinstance(scores, str) and scores == "learned"
-        chosen = scores_for("normal" if self.learned else scores, samples, self.learned)
+        self.learned = is_learned(scores)
+        chosen, names = scores_for(scores, samples)
         sizes, count = tuple(map(len, samples.matrices)), len(samples.matrices) - 1
-        check_size(sum(sizes), len(chosen), self.learned, count)
-        pool, names = Pool(samples.matrices), score_names(chosen, samples.columns.names)
+        pool = Pool(samples.matrices)
         self.weights, scored = pool.weights, pool.scores(chosen, learner.expected)[0]
         redundant, notes = screened(scored[pool.present], chosen, names, samples, True)
         scored[:, redundant] = 0

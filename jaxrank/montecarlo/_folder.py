@@ -77,17 +77,17 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def is_whole(record: Mapping[str, Any]) -> bool:
+def is_whole(record: Mapping[str, object]) -> bool:
     """The first release wrote no checksum."""
     return "checksum" not in record or record["checksum"] == _checksum(record)
 
 
-def write_record(path: Path, record: Mapping[str, Any]) -> None:
+def write_record(path: Path, record: Mapping[str, object]) -> None:
     text = json.dumps({**record, "checksum": _checksum(record)}, indent=2)
     _write(path, lambda file: file.write(text.encode()))
 
 
-def _checksum(record: Mapping[str, Any]) -> str:
+def _checksum(record: Mapping[str, object]) -> str:
     covered = {name: value for name, value in record.items() if name != "checksum"}
     return hashlib.sha256(json.dumps(covered, sort_keys=True).encode()).hexdigest()
 

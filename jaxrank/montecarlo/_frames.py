@@ -44,7 +44,7 @@ class Studies(Result, Mapping):
     def __len__(self) -> int:
         return len(self.studies)
 
-    def performance(self, estimate: Names | None = None, **options: Any) -> "pd.DataFrame":
+    def performance(self, estimate: Names = None, **options: Any) -> "pd.DataFrame":
         """Each study's `Study.performance`, after the columns of its setting."""
         return self._stacked([study.performance(estimate, **options) for study in self.values()])
 
@@ -151,9 +151,10 @@ def _study(frame: "pd.DataFrame", method: Hashable, replicate: Hashable, setting
     kept = InMemory(described, count)
     kept.add(list(outputs.values()))
     failed = f"{kept.failures:,} of {count:,} replicates lack a value, and count as failed."
-    return Study._of(
-        Records(described, jax.tree.structure(OrderedDict(outputs)), kept),
-        kept,
+    return Study(
+        _records=Records(described, jax.tree.structure(OrderedDict(outputs)), kept),
+        replicates=count,
+        failures=kept.failures,
         seed=None,
         dtype="float64",
         arguments=arguments,

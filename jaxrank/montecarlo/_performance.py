@@ -151,7 +151,7 @@ class Comparison(NamedTuple):
     reference: Method
 
 
-def performance_table(
+def table(
     records: Records, methods: list[Method], against: Comparison, replicates: int
 ) -> "pd.DataFrame":
     import pandas as pd

@@ -135,9 +135,10 @@ def run(
                 "NaN. Each summary leaves out those that failed in its own outputs, and says so."
             ),
         )
-    return Study._of(
-        Records(traced.outputs, traced.structure, collector),
-        collector,
+    return Study(
+        _records=Records(traced.outputs, traced.structure, collector),
+        replicates=collector.done,
+        failures=collector.failures,
         seed=seed,
         dtype=dtype,
         arguments=arguments,

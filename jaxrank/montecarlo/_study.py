@@ -13,19 +13,9 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, Result, Summary, critical_multiplier
 from jaxrank._results.digits import supported
-from jaxrank.montecarlo import _moments
+from jaxrank.montecarlo import _moments, _performance
 from jaxrank.montecarlo._moments import PowerSums
-from jaxrank.montecarlo._performance import (
-    Comparison,
-    checked_truth,
-    chosen_method,
-    ends,
-    methods_of,
-    performance_table,
-    verdicts,
-    within,
-)
-from jaxrank.montecarlo._records import InMemory, Name, Names, Records, Streamed, failed
+from jaxrank.montecarlo._records import Name, Names, Records, failed
 from jaxrank.plot._montecarlo import histograms, zipper
 
 if TYPE_CHECKING:
@@ -43,7 +33,7 @@ def covers(low: ArrayLike, high: ArrayLike, truth: ArrayLike) -> Any:
     if not any(isinstance(x, jax.Array) for x in (low, high, truth)):
         read = partial(_inputs.numbers, dimensions=None)
         low, high, truth = _inputs.broadcast(read, low=low, high=high, truth=truth)
-    return verdicts(low, high, truth, 0)["covered"]
+    return _performance.verdicts(low, high, truth, 0)["covered"]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -77,12 +67,6 @@ class Study(Result):
     seconds: float
     notes: tuple[str, ...]
     _records: Records = field(repr=False)
-
-    @classmethod
-    def _of(cls, records: Records, collector: InMemory | Streamed, **facts: Any) -> "Study":
-        return cls(
-            replicates=collector.done, failures=collector.failures, _records=records, **facts
-        )
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -182,12 +166,12 @@ class Study(Result):
 
     def performance(
         self,
-        estimate: Names | None = None,
+        estimate: Names = None,
         *,
         truth: ArrayLike,
-        std_error: Names | None = None,
-        low: Names | None = None,
-        high: Names | None = None,
+        std_error: Names = None,
+        low: Names = None,
+        high: Names = None,
         reference: Name = None,
         null: float = 0.0,
         level: float = 0.95,
@@ -217,24 +201,24 @@ class Study(Result):
             Carlo ``std_error``, 95% limits ``low`` and ``high``, and the ``replicates`` used.
         """
         given = {"std_error": std_error, "low": low, "high": high}
-        methods = methods_of(self._records, estimate, given, truth)
-        against = Comparison(
-            checked_truth(self._records, methods, truth, self.arguments),
-            _inputs.real(null, "null"),
-            critical_multiplier(_inputs.confidence_level(level)),
-            methods[0] if reference is None else chosen_method(methods, reference, "reference"),
-        )
-        return performance_table(self._records, methods, against, self.replicates)
+        methods = _performance.methods_of(self._records, estimate, given, truth)
+        truth = _performance.checked_truth(self._records, methods, truth, self.arguments)
+        null, z = _inputs.real(null, "null"), critical_multiplier(_inputs.confidence_level(level))
+        baseline = methods[0]
+        if reference is not None:
+            baseline = _performance.chosen_method(methods, reference, "reference")
+        against = _performance.Comparison(truth, null, z, baseline)
+        return _performance.table(self._records, methods, against, self.replicates)
 
     def plot_zip(
         self,
-        estimate: Names | None = None,
+        estimate: Names = None,
         ax: "Axes | None" = None,
         *,
         truth: ArrayLike,
-        std_error: Names | None = None,
-        low: Names | None = None,
-        high: Names | None = None,
+        std_error: Names = None,
+        low: Names = None,
+        high: Names = None,
         method: Name = None,
         entry: int = 0,
         level: float = 0.95,
@@ -244,16 +228,17 @@ class Study(Result):
         Misses that lean to one side show bias or skewness. ``entry`` chooses within an array.
         """
         records, given = self._records, {"std_error": std_error, "low": low, "high": high}
-        methods = methods_of(records, estimate, given, truth)
+        methods = _performance.methods_of(records, estimate, given, truth)
         alone = method is None and len(methods) == 1
-        own = methods[0] if alone else chosen_method(methods, method, "method")
+        own = methods[0] if alone else _performance.chosen_method(methods, method, "method")
         if own.low is None and own.std_error is None:
             raise InputError(f"{own.name!r} has no interval: name its std_error, or low and high.")
         values = records.column(own.estimate, "plot_zip")
         entry = _inputs.whole(entry, "entry", 0, values[0].size - 1)
-        truth = checked_truth(records, [own], truth, self.arguments)
-        critical_value = critical_multiplier(_inputs.confidence_level(level))
-        *limits, true = ends(records, own, within(records, own.prefix, truth), critical_value)
+        truth = _performance.checked_truth(records, [own], truth, self.arguments)
+        truth = _performance.within(records, own.prefix, truth)
+        z = critical_multiplier(_inputs.confidence_level(level))
+        *limits, true = _performance.ends(records, own, truth, z)
         errors, lows, highs = ((x - true).reshape(len(x), -1)[:, entry] for x in (values, *limits))
         return zipper(ax, errors, (lows, highs), own.name)
 
