@@ -54,6 +54,15 @@ class ResponsePlan(Plan):
         return {**by_question, **super()._columns()}
 
 
+class _Questions(NamedTuple):
+    """There is a sample for each but a known one, which is the last. Of two, 0 is sensitive."""
+
+    means: NDArray  # from that of the sensitive question
+    variances: NDArray
+    sensitive: int
+    samples: int
+
+
 @eager("jr.core.rr")
 def rr_allocation(
     pilot: ResponseFit | None = None,
@@ -223,15 +232,6 @@ def _ordered_probabilities(least: Any, design: Any) -> list[Any]:
 def _jointly(least: Array, means: Array, variances: Array, costs: Array, design: Array) -> Array:
     variance = ResponseVariance(jnp.array(_ordered_probabilities(least, design)), means, variances)
     return variance(jnp.array([design[2], 1 - design[2]]) / costs)
-
-
-class _Questions(NamedTuple):
-    """There is a sample for each but a known one, which is the last. Of two, 0 is sensitive."""
-
-    means: NDArray  # from that of the sensitive question
-    variances: NDArray
-    sensitive: int
-    samples: int
 
 
 def _checked_questions(

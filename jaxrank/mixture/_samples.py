@@ -21,6 +21,15 @@ _MOST_LEVELS = 50
 Levels = list[list[Any] | None]
 
 
+class Columns(NamedTuple):
+    """The matrices' columns, in which a category has an indicator for each level."""
+
+    names: list[Hashable]
+    owners: list[int]  # the variable of each
+    is_indicator: list[bool]
+    is_spare: list[bool]  # a last level, which the others imply
+
+
 class Samples(NamedTuple):
     """Float matrices with the same columns, the mixed sample first."""
 
@@ -272,15 +281,6 @@ def _text_taken(read: _Read) -> tuple[str, ...]:
             f"{option('variables')}."
         ),
     )
-
-
-class Columns(NamedTuple):
-    """The matrices' columns, in which a category has an indicator for each level."""
-
-    names: list[Hashable]
-    owners: list[int]  # the variable of each
-    is_indicator: list[bool]
-    is_spare: list[bool]  # a last level, which the others imply
 
 
 def _read_variable(pieces: dict[str, Any]) -> tuple[list[NDArray], list[Any] | None]:
