@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from jaxrank._files import Sheet, refuse_rows
+from jaxrank._results import draw_limits
 from jaxrank.cli import _groups, _options, _statistics
 from jaxrank.cli._groups import Analysis
 from jaxrank.cli._report import Report
@@ -78,7 +79,7 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
     questions["quantiles"] = lambda fit: fit.quantile(
         arguments.quantiles, level=level, method=arguments.method or method
     )
-    found = {name: question(fit) for name, question in questions.items()}
+    results = {name: question(fit) for name, question in questions.items()}
     band = fit.band(level, method=method, seed=arguments.seed)
     summary = fit._summary()
 
@@ -88,16 +89,16 @@ def _analyse(arguments: argparse.Namespace, sheet: Sheet) -> Analysis:
 
     facts = ("n", "set_sizes", "stages", "counts", "design", "estimator")
     report = Report(
-        text=[summary, *found.values(), band],
+        text=[summary, *results.values(), band],
         fields={
             **{name: getattr(fit, name) for name in facts},
             "assumption": assumption(fit._ranked),
-            **found,
+            **results,
             "probabilities": arguments.quantiles,
             "band": band,
         },
         table=curve,
-        plot=lambda ax: fit._draw(ax, band, fit.pointwise(level, method=method)),
+        plot=lambda ax: draw_limits(ax, band, fit.pointwise(level, method=method), fit._variable),
     )
     return Analysis(report, fit, questions, lambda: fit.pointwise(level, method=method))
 
