@@ -23,7 +23,7 @@ quick: .venv-test/ready
 	.venv-test/bin/python $(PYTEST) $(QUICK:%=tests/%.py)
 
 # The newest Python gets the newest JAX. Without the docs' tools, the notebooks and site are skipped.
-test-newest: PYTHON = $(shell .ci/newest-python)
+.venv-newest/ready: PYTHON = $(shell .ci/newest-python)
 test-newest: .venv-newest/ready
 	.venv-newest/bin/python -c "import jax, sys; print('jax', jax.__version__, 'on', sys.version)"
 	.venv-newest/bin/python $(PYTEST) $(TESTS)

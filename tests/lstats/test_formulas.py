@@ -75,7 +75,9 @@ class Paper:
         return (gap if method == "logit" else content - inside) / np.sqrt(variance)
 
 
-@pytest.fixture(params=[(w, tied) for w in WEIGHTINGS for tied in (False, True)], ids=str)
+@pytest.fixture(
+    scope="module", params=[(w, tied) for w in WEIGHTINGS for tied in (False, True)], ids=str
+)
 def both(request, study):
     weighting, tied = request.param
     values = np.round(study[0]) if tied else study[0]
