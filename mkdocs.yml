@@ -19,6 +19,7 @@ nav:
       - comparing.md
       - regression.md
       - influence.md
+      - extending.md
   - Planning and simulation:
       - design.md
       - monte-carlo.md

@@ -176,7 +176,7 @@ def _stated_or_fitted(
         raise InputError("pilot measures each subject once, so it cannot show their correlation.")
     name, statistic = _statistic(quantile, trim)
     square, product = map(float, _influence_moments(pilot._unstratified.design, *statistic))
-    if not (1e-200 < square < 1e200 and pilot._unit == 1):
+    if not (1e-200 < square < 1e200 and float(pilot._sample.scale) == 1):
         raise InputError(f"pilot shows no usable variation in {name}: check its values and units.")
     fitted, notes = float(np.clip(product / square, 0, 1)), []
     if not 0 < product / square <= 1 + 1e-9:
