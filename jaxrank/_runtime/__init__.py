@@ -18,9 +18,9 @@ from jaxrank._runtime.traces import (
     array_digest,
     fingerprint,
     inner_traces,
-    scan_parts,
     variables,
 )
+from jaxrank.numerics.in_numpy import scan_parts
 
 __all__ = [
     "ONE_CORE",

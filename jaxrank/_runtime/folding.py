@@ -15,13 +15,12 @@ from jax.interpreters.partial_eval import dce_jaxpr
 from numpy.typing import NDArray
 
 from jaxrank._runtime.eager import Settings
-from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered, require
-from jaxrank._runtime.traces import all_steps, scan_parts
+from jaxrank._runtime.traces import all_steps
+from jaxrank.numerics.in_numpy import CALLS, PRIMITIVES, NotCovered, require, scan_parts
 from jaxrank.numerics.keys import fold_in
 
 _MOST_ENTRIES = 2**16
 _MOST_STEPS, _ENTRIES_A_STEP = 20_000, 4096  # about half a second
-_CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 # As steps these take no memory, which as constants they would.
 _GENERATED = ("iota", "broadcast_in_dim")
 
@@ -92,8 +91,8 @@ class _Folder:
 
     def _step(self, step: Any, operands: list[_Value]) -> list[_Value]:
         name, known = step.primitive.name, [operand.known for operand in operands]
-        if name in _CALLS:
-            return self.run(step.params[_CALLS[name]], operands)
+        if name in CALLS:
+            return self.run(step.params[CALLS[name]], operands)
         if shorter := _shorter_form(step):
             return self.run(jax.make_jaxpr(shorter)(*(each.aval for each in step.invars)), operands)
         if name == "cond" and known[0] is not None and not step.params.get("branches_platforms"):

@@ -123,18 +123,6 @@ def all_steps(steps: Sequence[Any]) -> Iterator[Any]:
             yield from all_steps(inner.eqns)
 
 
-def scan_parts(step: Any) -> tuple[int, int]:
-    """How many of a scan's operands are fixed, and how many after those are carried."""
-    body = step.params["jaxpr"]
-
-    # JAX's releases record the parts in different ways, but what is scanned has one more axis.
-    def whole(outer: Sequence[Any], inner: Sequence[Any]) -> int:
-        return sum(a.aval.ndim == b.ndim for a, b in zip(outer, inner, strict=True))
-
-    carried = whole(step.outvars, body.out_avals)
-    return whole(step.invars, body.in_avals) - carried, carried
-
-
 def variables(atoms: Any) -> list[Any]:
     return list(dict.fromkeys(atom for atom in atoms if not isinstance(atom, Literal)))
 

@@ -1,7 +1,8 @@
 """The statistics, as pure functions of arrays.
 
-They work under ``jit``, ``vmap``, ``grad`` and ``jacfwd``, follow the dtype of their input and do
-not check it. A root that did not converge is NaN. A zero weight is padding and changes nothing.
+They work under ``jit``, ``vmap``, ``grad`` and ``jacfwd``, and follow the dtype of their input.
+Shapes and concrete values are checked, with a ``ValueError``, and traced values are not. A root
+that did not converge is NaN. A zero weight is padding and changes nothing.
 
 Each family makes a `Design` of its data, and the functions here take any design.
 """

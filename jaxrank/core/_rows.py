@@ -14,6 +14,7 @@ from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout, layout_of
 from jaxrank.core._urns import Urns
 from jaxrank.numerics.arrays import as_floats, concrete, divide, finite_padding, root_or_zero
+from jaxrank.numerics.checks import Domain, checked
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.selection import rounding
@@ -120,6 +121,7 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
         return self.size > self.layout.sizes[0] * (1 - rounding(self.weights.dtype) ** 0.75)
 
 
+@checked(weights=Domain(0, remedy="a weight of 0 leaves a row out"))
 @standard
 def weighted(
     values: Float[ArrayLike, "rows ..."],
@@ -146,7 +148,7 @@ def weighted(
     -------
     Design
         Its standard errors are NaN if a stratum has only one cluster, or a cluster lies in two
-        strata. A negative weight makes every result NaN. Simultaneous bands and unbiased
+        strata. A traced negative weight makes every result NaN. Simultaneous bands and unbiased
         U-statistics are NaN unless the weights are equal and there are no strata or clusters.
 
     Examples

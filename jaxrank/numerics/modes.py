@@ -9,6 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
+from jaxrank.numerics.checks import checked
+
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
@@ -43,8 +45,22 @@ def standard_modes() -> Iterator[None]:
 
 
 def standard(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """Run under `standard_modes`: for what users call, and for rules that JAX calls later."""
+    """`checked`, under `standard_modes`: for what users call, and rules that JAX calls later."""
+    return checked()(_in_standard_modes(function))
 
+
+def jitted(
+    *static: str,
+) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
+    """`standard` and ``jax.jit``, with the checks outside, where values are still concrete."""
+
+    def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+        return checked()(jax.jit(_in_standard_modes(function), static_argnames=static))
+
+    return decorate
+
+
+def _in_standard_modes(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
         with standard_modes():
@@ -73,7 +89,7 @@ def traced_once(
             return function(*bound.args, **bound.kwargs)
 
         of_leaves.__name__ = OWN_PREFIX + function.__name__
-        jitted = jax.jit(of_leaves, static_argnums=(0, 1, 2))
+        program = jax.jit(of_leaves, static_argnums=(0, 1, 2))
 
         @standard
         @functools.wraps(function)
@@ -87,7 +103,7 @@ def traced_once(
                 return function(*args, **kwargs)
             fixed = tuple(leaf if isinstance(leaf, _STATIC) else None for leaf in leaves)
             traced = [None if isinstance(leaf, _STATIC) else leaf for leaf in leaves]
-            return jitted(structure, fixed, named, traced)
+            return program(structure, fixed, named, traced)
 
         return call
 

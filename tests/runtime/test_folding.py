@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxrank as jr
 from jaxrank._runtime import all_steps, fold
-from jaxrank._runtime.in_numpy import PRIMITIVES
+from jaxrank.numerics.in_numpy import PRIMITIVES
 
 pytestmark = pytest.mark.usefixtures("x64")
 

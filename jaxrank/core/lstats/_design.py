@@ -23,9 +23,11 @@ from jaxrank.core.lstats._sample import (
     pooling_share,
     subject_layout,
     subject_sums,
+    subjects_in_range,
 )
 from jaxrank.core.lstats._tolerance import tolerance_interval
 from jaxrank.numerics.arrays import as_floats, divide, unfolded
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.selection import rounding
 
@@ -119,11 +121,12 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
         return urns._replace(weights=jnp.where(even, urns.weights, jnp.nan), units=self.subjects)
 
 
+@checked(subjects_in_range)
 @traced_once("subject_count")
 def repeated(
     values: Float[ArrayLike, " rows"],
     subjects: Int[ArrayLike, " rows"],
-    weights: str | Float[ArrayLike, " rows"] = "subject",
+    weights: str | Float[ArrayLike, "#rows"] = "subject",
     subject_count: int | None = None,
     pooled: ArrayLike | str | None = None,
 ) -> Sample:
@@ -136,8 +139,8 @@ def repeated(
     weights : {"subject", "observation"} or array
         Equal for each subject, equal for each row, or given. A zero weight is padding.
     subject_count : int, optional
-        A static bound above the subjects' numbers; by default the number of rows. A subject past
-        the bound makes every result NaN.
+        A static bound above the subjects' numbers; by default the number of rows. A traced
+        subject past the bound makes every result NaN.
     pooled : bool or "auto", optional
         See `Sample`. By default true for the named weights and false for an array. "auto" blends
         as `jaxrank.lstats.fit` does, continuously in the weights.

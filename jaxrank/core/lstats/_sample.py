@@ -7,11 +7,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, Shaped
 
 from jaxrank.core._layout import Layout
 from jaxrank.numerics.arrays import divide, finite_padding, gram
 from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.checks import Domain, check_labels, known
 from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.modes import standard
 
@@ -29,6 +31,10 @@ class SampleFields(NamedTuple):
     subjects: Int[Array, " rows"]
     counts: Float[Array, " subjects"]
     pooled: Shaped[Array, ""]
+
+    def _axis_lengths(self) -> dict[str, int]:
+        """For `checked`."""
+        return {"rows": len(self.values)}
 
     @property
     @standard
@@ -134,3 +140,16 @@ def covariance(
 
     covariance = if_any(share != 1, blended, lambda: pooled) if share.dtype == bool else blended()
     return jnp.where(sample.size > 1, covariance, jnp.nan)
+
+
+def subjects_in_range(subjects: ArrayLike, subject_count: int | None) -> None:
+    """A rule for `checked`."""
+    if (numbers := known(subjects)) is not None:
+        bound = numbers.size if subject_count is None else subject_count
+        remedy = "number the subjects from 0, or pass a larger subject_count"
+        Domain(0, bound - 1, whole=True, remedy=remedy).check("subjects", numbers[numbers >= 0])
+
+
+def strata_in_range(sample: SampleFields, strata: ArrayLike) -> None:
+    """A rule for `checked`."""
+    check_labels("strata", strata, len(sample.values), sample.weights)

@@ -6,10 +6,12 @@ from jaxtyping import Int
 from jaxrank.core._design import Design
 from jaxrank.core._layout import layout_of
 from jaxrank.core._rows import WeightedSample
-from jaxrank.core.lstats._sample import SampleFields
+from jaxrank.core.lstats._sample import SampleFields, strata_in_range
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.modes import traced_once
 
 
+@checked(strata_in_range)
 @traced_once()
 def stratified(sample: SampleFields, strata: Int[ArrayLike, " rows"]) -> Design:
     """The design of a `repeated` sample whose subjects are the clusters of a stratified survey.

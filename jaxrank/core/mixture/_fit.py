@@ -11,6 +11,7 @@ from jaxrank.core.mixture._interval import Fitting, inverted_interval
 from jaxrank.core.mixture._learned import LANDMARKS, learned_scores, tilted_scores
 from jaxrank.core.mixture._moments import Moments, Parts, Weights, as_samples, moments, variance
 from jaxrank.core.mixture._rate import solve
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.modes import standard, traced_once
 
@@ -50,6 +51,7 @@ class Fit(NamedTuple):
     separated: Bool[Array, ""]
 
 
+@checked(weights=NONNEGATIVE)
 @traced_once()
 def fit(
     mixed: Float[ArrayLike, "mixed *scores"],
@@ -57,7 +59,7 @@ def fit(
     second: Float[ArrayLike, "second *scores"],
     *,
     weights: Weights = None,
-    direction: Float[ArrayLike, "scores"] | None = None,
+    direction: Float[ArrayLike, "*scores"] | None = None,
     matrix: Float[ArrayLike, "scores scores"] | None = None,
     level: Float[ArrayLike, ""] = 0.95,
 ) -> Fit:
@@ -85,6 +87,7 @@ def tested_fit(
     return _complete(summary, (unclipped, along, root_count), tested, Fitting(parameters, 1), level)
 
 
+@checked(weights=NONNEGATIVE)
 @standard
 def fit_learned(
     key: PRNGKeyArray,

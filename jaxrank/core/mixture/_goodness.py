@@ -19,6 +19,7 @@ from jaxrank.core.mixture._moments import (
 from jaxrank.core.mixture._shares import information, nearest
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.beta import beta_cdf
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.modes import standard
 
 _MOST_COMPONENTS = 32
@@ -27,6 +28,7 @@ _REFITS = 3
 _TRIED_ERRORS = (-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3)
 
 
+@checked(weights=NONNEGATIVE)
 @standard
 def goodness_of_fit(
     mixed: Float[ArrayLike, "mixed *variables"],

@@ -32,6 +32,7 @@ from jaxrank.core.mixture._moments import (
     whitening,
 )
 from jaxrank.core.mixture._rate import rate_along
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.sorting import argsort
 
@@ -47,6 +48,7 @@ _SWEEPS = 16
 _LEAST_PILOT_RATE = 0.05
 
 
+@checked(weights=NONNEGATIVE)
 @standard
 def learned_scores(
     key: PRNGKeyArray,

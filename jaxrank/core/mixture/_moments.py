@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import as_floats, divide, finite_padding
+from jaxrank.numerics.checks import NONNEGATIVE, check_length, checked, shape_of
 from jaxrank.numerics.modes import standard
 
 Weights = Sequence[ArrayLike] | None
@@ -42,12 +43,20 @@ def as_samples(
     given: Sequence[ArrayLike], weights: Weights
 ) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
     """Matrices of one dtype, with zeros in the rows of padding, and their weights."""
+    if weights and len(weights) != len(given):
+        raise ValueError(
+            f"weights needs a vector for each of the {len(given)} samples, not {len(weights)}"
+        )
     samples, counts = [], []
     for sample, own in zip(as_floats(*given), weights or [1] * len(given), strict=True):
+        if shape_of(own) not in ((), (1,)):
+            check_length("weights", own, len(sample), "rows of its sample")
         weight = jnp.broadcast_to(jnp.asarray(own, sample.dtype), sample.shape[:1])
         matrix = sample.reshape(len(sample), -1)
         samples.append(finite_padding(matrix, weight[:, None] != 0))
         counts.append(weight)
+    if len(set(widths := [sample.shape[1] for sample in samples])) > 1:
+        raise ValueError(f"the samples need the same columns, but have {widths} of them")
     return tuple(samples), tuple(counts)
 
 
@@ -90,6 +99,7 @@ def mean_and_covariance(
     return origin + shift, (shares[:, None] * centred).T @ centred
 
 
+@checked(weights=NONNEGATIVE)
 @standard
 def moments(
     mixed: Float[ArrayLike, "mixed *scores"],
@@ -164,6 +174,7 @@ def variance(
     that of the two populations' mean scores, in either order. With a ``direction`` this is the
     variance (3.7) of the estimate along it. It is infinite where the means do not differ.
     """
+    check_length("sizes", sizes, 3, "samples")
     rate, sizes, difference, first, second = as_floats(
         rate, sizes, difference, first_covariance, second_covariance
     )

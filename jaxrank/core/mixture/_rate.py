@@ -17,6 +17,7 @@ from jaxrank.core.mixture._moments import (
     whitening,
 )
 from jaxrank.numerics.arrays import divide
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.roots import find_root, scan_for_roots
 
@@ -24,6 +25,7 @@ _CELLS = 128
 _MOST_ERRORS = 3
 
 
+@checked(weights=NONNEGATIVE)
 @traced_once("clip")
 def rate(
     mixed: Float[ArrayLike, "mixed *scores"],
@@ -31,7 +33,7 @@ def rate(
     second: Float[ArrayLike, "second *scores"],
     *,
     weights: Weights = None,
-    direction: Float[ArrayLike, "scores"] | None = None,
+    direction: Float[ArrayLike, "*scores"] | None = None,
     matrix: Float[ArrayLike, "scores scores"] | None = None,
     clip: bool = True,
 ) -> Float[Array, ""]:

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split
 from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.sorting import argsort, changes
 
@@ -69,6 +70,7 @@ def assign_scores(
     return jnp.zeros_like(table).at[order].set(scores, unique_indices=True)
 
 
+@checked(weights=NONNEGATIVE)
 @traced_once("expected")
 def rank_scores(
     mixed: Float[ArrayLike, "mixed *variables"],

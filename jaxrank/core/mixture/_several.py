@@ -15,6 +15,7 @@ from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split, sta
 from jaxrank.core.mixture._profile import Profile, Tested, profiles, tested_scores
 from jaxrank.core.mixture._shares import Populations, covariance_at, populations_of, solve_shares
 from jaxrank.numerics.arrays import root_or_zero
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.modes import standard
 
 _LEAST_PILOT = 0.1  # of an even share
@@ -51,6 +52,7 @@ class Worked(NamedTuple):
     profile: Profile
 
 
+@checked(weights=NONNEGATIVE)
 @standard
 def fit_shares(
     mixed: Float[ArrayLike, "mixed *scores"],
@@ -70,6 +72,7 @@ def fit_shares(
     return from_scores(samples, *discriminants(samples, counts), counts, level).fit
 
 
+@checked(weights=NONNEGATIVE)
 @standard
 def fit_learned_shares(
     key: PRNGKeyArray,

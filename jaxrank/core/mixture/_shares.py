@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from jaxrank.core.mixture._moments import mean_and_covariance, noise_factor, sizes_of
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.checks import check_length, check_sums_to_one, shape_of
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.nonnegative import solve_nonnegative
 
@@ -119,6 +120,8 @@ def shares_covariance(
 
     ``sizes`` are those of the mixed sample and then of each reference sample, and may be real.
     """
+    check_sums_to_one("shares", shares)
+    check_length("sizes", sizes, shape_of(shares)[0] + 1, "samples")
     shares, *moments = as_floats(shares, sizes, means, covariances)
     given = Populations(*moments)
     unlimited = given._replace(sizes=jnp.full_like(given.sizes, jnp.inf)).steadied()

@@ -16,7 +16,11 @@ _NEGLIGIBLE = 1e-5  # the share of 1 - level that may lie beyond a grid; it coun
 
 @standard
 def half_width(
-    coefficients: ArrayLike, sizes: ArrayLike, level: ArrayLike = 0.95, *, method: str = "finite"
+    coefficients: Float[ArrayLike, " sources"],
+    sizes: Float[ArrayLike, " sources"],
+    level: ArrayLike = 0.95,
+    *,
+    method: str = "finite",
 ) -> Float[Array, ""]:
     """The a for which sup |estimate - F| <= a with a chance of at least ``level``.
 

@@ -10,8 +10,10 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout, layout_of
+from jaxrank.core.rr._checks import answers_in_mechanism
 from jaxrank.core.rr._mechanism import Device, Table, device_of, score_covariance
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero, stored, unfolded
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.intervals import normal_multiplier
 from jaxrank.numerics.modes import traced_once
@@ -73,6 +75,7 @@ class Responses(NamedTuple):
         return jnp.where(simple.any(), found, 0 * found)
 
 
+@checked(answers_in_mechanism)
 @traced_once()
 def categorical(
     answers: Int[ArrayLike, " rows"],

@@ -12,11 +12,13 @@ from jaxrank.core._joint import Joint
 from jaxrank.core._layout import Layout, layout_of
 from jaxrank.core._rows import RowDesign, surveyed_shares
 from jaxrank.core._urns import Urns
+from jaxrank.core.rr._checks import an_entry_for_each_answer
 from jaxrank.core.rr._curves import limits, raw
 from jaxrank.core.rr._design import Survey
 from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._moments import covariance_components
 from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.modes import traced_once
 
@@ -104,6 +106,7 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
         return self._from_components(kendall_components(self._plain, "v"), self._urns(estimator), 2)
 
 
+@checked(an_entry_for_each_answer)
 @traced_once()
 def weighted(
     survey: Survey,

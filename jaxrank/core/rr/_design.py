@@ -15,12 +15,14 @@ from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
 from jaxrank.core._urns import Urns
 from jaxrank.core.rr._bands import half_width
+from jaxrank.core.rr._checks import question_in_design, sources_agree
 from jaxrank.core.rr._curves import cdf_interval
 from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._matrix import coefficients
 from jaxrank.core.rr._moments import covariance_components, variance_components
 from jaxrank.core.rr._survey import Answers, urn_sizes
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import of_own_group
 from jaxrank.numerics.modes import standard, traced_once
 
@@ -114,6 +116,7 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         return self._from_components(components, self._urns(estimator), 2)
 
 
+@checked(question_in_design, sources_agree)
 @traced_once()
 def pool(
     samples: Sequence[ArrayLike],

@@ -9,11 +9,14 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.core._urns import Kernel, on_all_tuples
+from jaxrank.core.rr._checks import a_size_for_each_sample, question_in_design
 from jaxrank.core.rr._matrix import coefficients, design_matrix
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.checks import check_sums_to_one, checked
 from jaxrank.numerics.modes import standard
 
 
+@checked(question_in_design)
 @standard
 def exact_variance(
     kernel: Kernel,
@@ -29,6 +32,8 @@ def exact_variance(
     ``laws`` has each question's chance of each of the ``values``. The covariances of (3.19) are
     gathered into Hoeffding's orthogonal terms. It takes memory for points ** degree numbers.
     """
+    check_sums_to_one("laws", laws)
+    a_size_for_each_sample("sizes", sizes, probabilities)
     values, laws, probabilities, sizes = as_floats(values, laws, probabilities, sizes)
     sizes, answers = jnp.atleast_1d(sizes), design_matrix(probabilities) @ laws
     signed, table = coefficients(probabilities, question), _table(kernel, values, degree)

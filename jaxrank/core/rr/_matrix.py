@@ -4,11 +4,19 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core.rr._checks import (
+    allocation_in_design,
+    design_shape,
+    question_in_design,
+    rows_sum_to_one,
+)
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.checks import ESTIMATED_PROBABILITY, check_length, checked, shape_of
 from jaxrank.numerics.linear import inverse
 from jaxrank.numerics.modes import standard
 
 
+@checked(rows_sum_to_one)
 @standard
 def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions"]:
     """The square matrix P of Sen (1973), (5.2): each source's chance of each question.
@@ -25,6 +33,7 @@ def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions
     return jnp.concatenate([design, jnp.eye(questions, dtype=design.dtype)[samples:]])
 
 
+@checked(question_in_design)
 @standard
 def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Array, " sources"]:
     """The c of F = sum(c G): a row of the inverse of P. Sen (1973), (2.2) and (5.4).
@@ -36,6 +45,7 @@ def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Arr
     return wanted @ inverse(design)
 
 
+@checked(question_in_design, allocation_in_design)
 @standard
 def variance_inflation(
     probabilities: ArrayLike, allocation: ArrayLike, question: ArrayLike = 0
@@ -51,6 +61,7 @@ def variance_inflation(
     )
 
 
+@checked(question_in_design, allocation_in_design)
 @standard
 def mean_variance(
     probabilities: ArrayLike,
@@ -64,6 +75,19 @@ def mean_variance(
     ``means`` and ``variances`` have an entry for each question. With the samples' sizes as
     ``allocation`` this is the exact variance; with their shares it is n times that.
     """
+    check_length("means", means, design_shape(probabilities)[1], "questions")
+    if shape_of(variances) not in ((), (1,)):
+        check_length("variances", variances, design_shape(probabilities)[1], "questions")
+    return _mean_variance(probabilities, allocation, means, variances, question)
+
+
+def _mean_variance(
+    probabilities: ArrayLike,
+    allocation: ArrayLike,
+    means: ArrayLike,
+    variances: ArrayLike,
+    question: ArrayLike,
+) -> Array:
     probabilities, allocation, means, variances = as_floats(
         probabilities, allocation, means, variances
     )
@@ -74,6 +98,7 @@ def mean_variance(
     return _combined(probabilities, allocation, spreads, question)
 
 
+@checked(question_in_design, allocation_in_design, below=ESTIMATED_PROBABILITY)
 @standard
 def cdf_variance(
     probabilities: ArrayLike, allocation: ArrayLike, below: ArrayLike, question: ArrayLike = 0
@@ -82,8 +107,9 @@ def cdf_variance(
 
     ``below`` holds each question's F(x). The rest is as in `mean_variance`.
     """
+    check_length("below", below, design_shape(probabilities)[1], "questions")
     probabilities, below = as_floats(probabilities, below)
-    return mean_variance(probabilities, allocation, below, below * (1 - below), question)
+    return _mean_variance(probabilities, allocation, below, below * (1 - below), question)
 
 
 def _combined(

@@ -8,6 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.checks import check_sums_to_one
 from jaxrank.numerics.linear import inverse
 from jaxrank.numerics.modes import standard
 
@@ -105,5 +106,7 @@ def prevalence_variance(
     >>> round(float(jr.core.rr.prevalence_variance(warner, [0.8, 0.2], 100)[1]), 4)
     0.0147
     """
+    check_sums_to_one("chances", chances, axis=-2)
+    check_sums_to_one("prevalences", prevalences)
     chances, prevalences, size = as_floats(chances, prevalences, size)
     return variance_at(device_of(chances), prevalences, size.reshape(1), 0)

@@ -27,6 +27,11 @@ def mixed_statistic(
     Each argument has a row of ``coefficients``: those of its question, from `coefficients`.
     """
     table, count = jnp.asarray(coefficients, survey.values.dtype), len(survey.sizes)
+    if table.shape[1:] != (count,):
+        raise ValueError(
+            f"coefficients needs a row for each argument and a column for each of the {count} "
+            f"sources, but has shape {table.shape}"
+        )
     rows = carrying(survey.values, count * table.T[survey.sources])
     even = survey._replace(values=rows, coefficients=jnp.full_like(survey.sizes, 1 / count))
     weighed = weighing(kernel, survey.values.shape[1:])

@@ -10,7 +10,9 @@ from jaxrank.core import _weighted
 from jaxrank.core._calibration import interval
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core.rr._checks import variances_not_negative
 from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.modes import standard
 
 
@@ -21,6 +23,7 @@ class Scrambling(NamedTuple):
     covariance: Float[Array, "2 2"]
 
 
+@checked(variances_not_negative)
 @standard
 def scrambling(
     multiplier: tuple[ArrayLike, ArrayLike] = (1, 0),

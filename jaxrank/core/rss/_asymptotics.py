@@ -1,7 +1,5 @@
 """Large-sample variances and efficiencies (Dümbgen and Zamanzade 2013, section 3)."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -12,14 +10,13 @@ from jaxtyping import Array, Float
 from jaxrank.core.rss._curves import Curves, Pair, curves_of, inside_unit_interval, just_inside
 from jaxrank.core.rss._estimators import check_estimator
 from jaxrank.numerics.arrays import against, as_floats, divide
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import jitted
 
 # The trapezoid rule's step of 0.1 resolves the narrowest order statistic of 100 normals.
 _NORMAL_REACH, _NORMAL_POINTS = 8.0, 161
 
 
-@partial(jax.jit, static_argnames=("estimator", "stages"))
-@standard
+@jitted("estimator", "stages")
 def asymptotic_covariance(
     first: Float[ArrayLike, "*batch"],
     second: Float[ArrayLike, "*batch"],
@@ -60,8 +57,7 @@ def asymptotic_covariance(
     return jnp.where(inner, covariance, outer)
 
 
-@partial(jax.jit, static_argnames=("estimator", "stages"))
-@standard
+@jitted("estimator", "stages")
 def asymptotic_variance(
     probability: Float[ArrayLike, "*batch"],
     allocation: Float[ArrayLike, " strata"],
@@ -76,8 +72,7 @@ def asymptotic_variance(
     )
 
 
-@partial(jax.jit, static_argnames=("set_size", "stages"))
-@standard
+@jitted("set_size", "stages")
 def efficiency_bound(
     probability: Float[ArrayLike, "*batch"], set_size: int, stages: int = 1
 ) -> Float[Array, "*batch"]:
@@ -87,8 +82,7 @@ def efficiency_bound(
     return (ratio + 1 / ratio + 2) / 4
 
 
-@partial(jax.jit, static_argnames=("set_size", "stages", "reference_stages"))
-@standard
+@jitted("set_size", "stages", "reference_stages")
 def relative_precision(
     probability: Float[ArrayLike, "*batch"],
     set_size: int,
@@ -114,8 +108,7 @@ def relative_precision(
     return value + (nearby - lax.stop_gradient(nearby))
 
 
-@partial(jax.jit, static_argnames=("set_size", "stages"))
-@standard
+@jitted("set_size", "stages")
 def judged_tails(
     probability: Float[ArrayLike, "*batch"],
     correlation: Float[ArrayLike, ""],

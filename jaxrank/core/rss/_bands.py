@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -16,7 +15,7 @@ from jaxrank.core._design import checked_side
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
 from jaxrank.numerics.arrays import as_floats
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import jitted, standard
 from jaxrank.numerics.roots import find_root
 
 AnyArray = TypeVar("AnyArray", Array, np.ndarray)
@@ -36,8 +35,7 @@ def kolmogorov_distance(
     return (abs(truth - (before + after) / 2) + (after - before) / 2).max(axis=-1)
 
 
-@partial(jax.jit, static_argnames=("counts", "stages", "side"))
-@standard
+@jitted("counts", "stages", "side")
 def critical_value(
     counts: tuple[int, ...],
     level: Float[ArrayLike, ""] = 0.95,

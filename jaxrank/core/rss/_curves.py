@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.numerics.arrays import MOST_UNROLLED, against, rescaled_sum
+from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, shape_of
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.poisson_binomial import at_least
 
@@ -61,6 +62,20 @@ class Curves:
         """The slope of B, taken from the smaller tail."""
         (lower, upper), (rise, fall) = _with_slope(self.tails, probability)
         return jnp.where(lower <= upper, rise, -fall)
+
+    def _axis_lengths(self) -> dict[str, int]:
+        """For `checked`. A constructor cannot check, since JAX rebuilds pytrees of anything."""
+        ranks, mixing = sum(self.set_sizes), self.rank_probabilities
+        if mixing is None:
+            return {"strata": ranks}
+        if shape_of(mixing)[1:] != (ranks,):
+            raise ValueError(
+                f"rank_probabilities needs a row for each stratum and a column for each of the "
+                f"{ranks} ranks, but has shape {shape_of(mixing)}"
+            )
+        PROBABILITY.check("rank_probabilities", mixing)
+        check_sums_to_one("rank_probabilities", mixing)
+        return {"strata": len(mixing)}
 
     def _log_tails(self, probability: Probability) -> Pair:
         """log B and log(1 - B), inside (0, 1). After two stages the tails themselves underflow."""

@@ -7,16 +7,18 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core.rss._checks import below_within_counts, total_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
 from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, rescaled_sum, sum_rows
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.checks import checked
+from jaxrank.numerics.modes import jitted, standard
 from jaxrank.numerics.roots import Residual, find_root
 
 ESTIMATORS = ("moment", "npmle", "stratified", "naive")
 
 
-@partial(jax.jit, static_argnames="stages")
-@standard
+@checked(total_within_counts)
+@jitted("stages")
 def moment(
     total: Float[ArrayLike, "*batch"],
     counts: Float[ArrayLike, " strata"],
@@ -60,8 +62,8 @@ def moment_and_slope(total: Array, counts: Array, curves: Curves) -> tuple[Array
     return jax.jvp(solve, (total,), (jnp.ones_like(total),))
 
 
-@partial(jax.jit, static_argnames="stages")
-@standard
+@checked(below_within_counts)
+@jitted("stages")
 def npmle(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -88,8 +90,8 @@ def npmle(
     return _leaving_the_ends(True, root, given, weights - given, counts, curves)
 
 
-@jax.jit
-@standard
+@checked(below_within_counts)
+@jitted()
 def stratified(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -102,8 +104,8 @@ def stratified(
     return (divide(below, counts) * shares).sum(axis=-1) / shares.sum()
 
 
-@jax.jit
-@standard
+@checked(below_within_counts)
+@jitted()
 def naive(
     below: Float[ArrayLike, "*batch strata"], counts: Float[ArrayLike, " strata"]
 ) -> Float[Array, "*batch"]:
@@ -112,8 +114,8 @@ def naive(
     return below.sum(axis=-1) / counts.sum()
 
 
-@partial(jax.jit, static_argnames=("estimator", "stages"))
-@standard
+@checked(below_within_counts)
+@jitted("estimator", "stages")
 def estimate(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],

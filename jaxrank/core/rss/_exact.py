@@ -1,7 +1,5 @@
 """Exact inference from the total count at or below x (Dümbgen and Zamanzade 2013, section 4)."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -9,18 +7,20 @@ from jax.scipy.special import logit, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
+from jaxrank.core.rss._checks import total_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of, just_inside
 from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import against, as_floats
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.intervals import wilson_bounds
-from jaxrank.numerics.modes import is_brief, standard
+from jaxrank.numerics.modes import is_brief, jitted
 from jaxrank.numerics.roots import find_root
 
 MOST_CONVOLVED = 256
 
 
-@partial(jax.jit, static_argnames="stages")
-@standard
+@checked(total_within_counts)
+@jitted("stages")
 def p_values(
     total: Float[ArrayLike, "*batch"],
     probability: Float[ArrayLike, "*batch"],
@@ -42,8 +42,8 @@ def p_values(
     return less, greater
 
 
-@partial(jax.jit, static_argnames="stages")
-@standard
+@checked(total_within_counts)
+@jitted("stages")
 def exact_bounds(
     total: Float[ArrayLike, "*batch"],
     counts: Float[ArrayLike, " strata"],
@@ -95,8 +95,7 @@ def one_sided_bound(
     return jnp.where(trivial, (1 + side) / 2, find_root(excess, 0, 1, start, tolerance=tolerance))
 
 
-@partial(jax.jit, static_argnames="stages")
-@standard
+@jitted("stages")
 def quantile_positions(
     probability: Float[ArrayLike, "*batch"],
     counts: Float[ArrayLike, " strata"],

@@ -1,8 +1,5 @@
 """The statistics of `jaxrank.core`, taking a `Tally` in place of a design."""
 
-from functools import partial
-
-import jax
 from jax.typing import ArrayLike
 from jaxtyping import Float
 
@@ -13,7 +10,7 @@ from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._samples import Tally
 from jaxrank.core.rss._table import of_tally
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import jitted, standard, traced_once
 
 
 @standard
@@ -95,8 +92,7 @@ def compare(
     return _comparison.compare(one, other, statistic, level=level, method=method, seed=seed)
 
 
-@partial(jax.jit, static_argnames=("estimator", "stages", "method", "design"))
-@standard
+@jitted("estimator", "stages", "method", "design")
 def quantile_interval(
     sample: Tally,
     probability: Float[ArrayLike, "*batch"],

@@ -1,28 +1,28 @@
 """Large-sample intervals for F(x), with and without the assumption of perfect ranking."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core.rss._checks import below_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of
 from jaxrank.core.rss._estimators import estimate, stratified, stratum_shares
 from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.intervals import normal_multiplier, score_bounds
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import jitted
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
 
 _PRIOR_UNITS = 3
 
 
-@partial(jax.jit, static_argnames=("estimator", "stages", "variance"))
-@standard
+@checked(below_within_counts)
+@jitted("estimator", "stages", "variance")
 def pointwise_variance(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -51,8 +51,7 @@ def pointwise_variance(
     return (sensitivities(below, counts, estimator, curves) ** 2 * counts * spread).sum(axis=-1)
 
 
-@jax.jit
-@standard
+@jitted()
 def wald_bounds(
     centre: Float[ArrayLike, "*batch"],
     variance: Float[ArrayLike, "*batch"],
@@ -64,8 +63,8 @@ def wald_bounds(
     return jnp.clip(centre - reach, 0, 1), jnp.clip(centre + reach, 0, 1)
 
 
-@partial(jax.jit, static_argnames="stages")
-@standard
+@checked(below_within_counts)
+@jitted("stages")
 def robust_bounds(
     below: Float[ArrayLike, "*batch strata"],
     counts: Float[ArrayLike, " strata"],
@@ -118,8 +117,7 @@ def share_error(below: Array, counts: Array, curves: Curves, *, robust: bool) ->
     )
 
 
-@jax.jit
-@standard
+@jitted()
 def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None = None) -> Array:
     """Kish's effective size of the stratified estimate: its worth if the ranks were random.
 
@@ -130,8 +128,7 @@ def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None 
     return 1 / divide(stratum_shares(counts, curves_of(counts, 1, curves)) ** 2, counts).sum()
 
 
-@jax.jit
-@standard
+@jitted()
 def robust_half_width(
     counts: Float[ArrayLike, " strata"],
     level: Float[ArrayLike, ""] = 0.95,

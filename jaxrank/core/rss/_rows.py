@@ -19,6 +19,7 @@ from jaxrank.core._joint import Joint
 from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
 from jaxrank.core.rss import _variances
+from jaxrank.core.rss._checks import a_rank_for_each_curve, ranks_in_set
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._design import STATIC, RankedDesign, in_order_of
 from jaxrank.core.rss._estimators import check_estimator, moment_and_slope, stratum_shares
@@ -27,6 +28,7 @@ from jaxrank.core.rss._samples import tally
 from jaxrank.core.rss._table import RankedTable, check_options, of_tally
 from jaxrank.numerics.arrays import as_floats, concrete, divide, gram, unfolded
 from jaxrank.numerics.batching import if_any, shared_in_batch
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums, of_own_group
 from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.sorting import argsort, position, take
@@ -242,6 +244,7 @@ class RankedRows(RankedDesign, RowDesign):
         return Layout(None, self._strata, self._present, self.counts)
 
 
+@checked(ranks_in_set, a_rank_for_each_curve)
 @standard
 def ranked(
     values: Float[ArrayLike, " n"],

@@ -1,6 +1,5 @@
 """Raw values and ranks as counts at or below each value, and as weighted points."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,10 +7,12 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
+from jaxrank.core.rss._checks import ranks_in_set
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import estimate
 from jaxrank.numerics.arrays import as_floats, running_sums
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.checks import checked
+from jaxrank.numerics.modes import jitted
 from jaxrank.numerics.sorting import sort_by
 
 
@@ -27,8 +28,8 @@ class Tally(NamedTuple):
         return self.below[..., -1, :]
 
 
-@partial(jax.jit, static_argnames="set_size")
-@standard
+@checked(ranks_in_set)
+@jitted("set_size")
 def tally(
     values: Float[ArrayLike, " n"], ranks: Int[ArrayLike, "n *rankers"], set_size: int
 ) -> Tally:
@@ -42,8 +43,7 @@ def tally(
     return Tally(values, below.astype(values.dtype))
 
 
-@partial(jax.jit, static_argnames=("estimator", "stages"))
-@standard
+@jitted("estimator", "stages")
 def weights(
     sample: Tally, estimator: str = "moment", stages: int = 1, *, curves: Curves | None = None
 ) -> Float[Array, " n"]:

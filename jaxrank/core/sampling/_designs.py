@@ -14,6 +14,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 from jaxrank.core.sampling._choice import choose
 from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
 from jaxrank.numerics.arrays import as_floats, stored
+from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, checked, known
 from jaxrank.numerics.keys import split
 from jaxrank.numerics.modes import standard
 
@@ -78,6 +79,8 @@ def randomized_response(
     counts, chances = static_sizes(sizes, "sizes"), jnp.asarray(probabilities)
     if chances.ndim == 1:
         chances = jnp.stack([chances, 1 - chances], axis=1)
+    else:
+        check_sums_to_one("probabilities", probabilities)
     if chances.shape != (len(counts), len(questions)):
         raise ValueError(
             f"probabilities are for {chances.shape} samples and questions, but there are "
@@ -106,11 +109,14 @@ def categorical_response(
     chances : array
         Of each answer (row) given each true category, as a `jaxrank.rr.Mechanism` holds them.
     """
+    check_sums_to_one("chances", chances, axis=-2)
     shares, chances = jnp.asarray(prevalence), jnp.asarray(chances)
     if chances.ndim != 2:
         raise ValueError("chances must be a matrix: draw each sample of a mechanism on its own")
     if chances.shape[1] == 2:
         shares = jnp.stack([1 - shares, shares], axis=-1)
+    else:
+        check_sums_to_one("prevalence", prevalence)
     if shares.shape not in (chances.shape[1:], (size, chances.shape[1])):
         raise ValueError(f"prevalence has the wrong shape for {size} answers of this mechanism")
     thresholds = jnp.cumsum(shares @ chances.T, axis=-1)[..., :-1]
@@ -129,6 +135,8 @@ def scrambled_response(
 ) -> Float[Array, " size"]:
     """The answers of people with these true values, as `jaxrank.rr.fit_scrambled` takes them."""
     values, keys = jnp.asarray(values), split(key, 3)
+    if values.ndim != 1:
+        raise ValueError(f"values must be a vector, but has shape {values.shape}")
     scale = 1 if multiplier is None else draw(keys[0], multiplier, len(values))
     shift = 0 if addend is None else draw(keys[1], addend, len(values))
     scrambled = values * scale + shift if multiply_first else (values + shift) * scale
@@ -136,6 +144,7 @@ def scrambled_response(
     return jnp.where(is_scrambled, scrambled, values)
 
 
+@checked(rate=PROBABILITY)
 @standard
 def mixture(
     key: PRNGKeyArray, sizes: Sequence[int], rate: Float[ArrayLike, ""], first: Law, second: Law
@@ -170,6 +179,9 @@ def mixture_of(
     ``sizes`` are those of the mixed sample and then of each reference sample. The last share is
     taken as what the others leave of 1.
     """
+    if (given := known(shares)) is not None and given.ndim == 1:
+        PROBABILITY.check("shares", given[:-1])
+        PROBABILITY.check("the sum of all shares but the last", given[:-1].sum())
     counts, shares = static_sizes(sizes, "sizes").tolist(), jnp.asarray(shares)
     if not len(counts) - 1 == len(shares) == len(populations):
         raise ValueError(

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._normal import normal_quantile
 from jaxrank.core.sampling._uniform import uniform
+from jaxrank.numerics.checks import Domain
 from jaxrank.numerics.modes import standard
 
 Shape: TypeAlias = int | tuple[int, ...]
@@ -109,4 +110,5 @@ def static_sizes(sizes: Sequence[int], name: str) -> np.ndarray:
 
 
 def _as_shape(shape: Shape) -> tuple[int, ...]:
+    Domain(0, whole=True).check("shape", shape)
     return tuple(int(length) for length in np.atleast_1d(shape))

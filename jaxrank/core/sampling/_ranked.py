@@ -19,8 +19,10 @@ from jaxrank.core.sampling._laws import (
     simple_random,
     static_sizes,
 )
+from jaxrank.core.sampling._monotone import quantiles_in_order
 from jaxrank.core.sampling._order import chosen_candidates, uniform_scale
 from jaxrank.core.sampling._uniform import uniform
+from jaxrank.numerics.checks import Domain
 from jaxrank.numerics.keys import split
 from jaxrank.numerics.modes import standard
 
@@ -140,9 +142,12 @@ def at_ranks(
 
     The ranks may be traced, so one compiled program serves every allocation of a sample size.
     """
-    ranks = jnp.asarray(ranks)
     if set_size < 1 or stages < 1:
         raise ValueError(f"set_size and stages must be at least 1, not {set_size} and {stages}")
+    Domain(1, set_size, whole=True, remedy="ranks run from 1 to set_size").check("ranks", ranks)
+    ranks = jnp.asarray(ranks)
+    if ranks.ndim != 1:
+        raise ValueError(f"ranks must be a vector, but has shape {ranks.shape}")
     if correlation is not None and concomitant is not None:
         raise ValueError("give correlation or concomitant, not both")
     if population is None or callable(population):
@@ -169,7 +174,11 @@ def at_ranks(
         probability = inside_unit_interval(ndtr(_blurred(noise_key, probability, correlation)))
     if concomitant is not None:
         return jnp.asarray(population)[_unit_at(tie_key, probability, jnp.asarray(concomitant))]
-    return jnp.asarray(population(probability) if callable(population) else probability)
+    if not callable(population):
+        return probability
+    if set_size == 1:
+        return jnp.asarray(population(probability))
+    return quantiles_in_order(population, probability)
 
 
 def _blurred(key: PRNGKeyArray, probability: Array, correlation: ArrayLike) -> Array:

@@ -3,11 +3,17 @@
 Each takes a step's operands and parameters. A form that is not covered raises `NotCovered`.
 """
 
-from collections.abc import Callable
+import math
+import statistics
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from jax.extend.core import Literal
 from numpy.typing import NDArray
+
+CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
+_MOST_TURNS = 64
 
 
 class NotCovered(Exception):
@@ -186,3 +192,68 @@ PRIMITIVES: dict[str, Callable[..., Any]] = {
     "gather": _gather,
     "scatter-add": _scatter_add,
 }
+
+# These serve `evaluate` alone: folding them would move a study's last digits.
+_APPROXIMATE: dict[str, Any] = {
+    **{name: getattr(np, name) for name in ("tan", "sinh", "cosh", "tanh", "cbrt", "exp2")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
+    "rsqrt": lambda x: x**-0.5,
+    "logistic": lambda x: 1 / (1 + np.exp(-x)),
+    "erf": np.vectorize(math.erf),
+    "erfc": np.vectorize(math.erfc),
+    "erf_inv": np.vectorize(lambda x: statistics.NormalDist().inv_cdf((1 + x) / 2) / 2**0.5),
+}
+_EVALUATED = PRIMITIVES | {name: _entrywise(function) for name, function in _APPROXIMATE.items()}
+_EVALUATED["polynomial"] = lambda x, *terms, **_: sum(c * x**k for k, c in enumerate(terms))
+
+
+def evaluate(trace: Any, *inputs: NDArray) -> list[NDArray]:
+    """The outputs of a closed trace, which must hold no tracer and no long loop."""
+    try:
+        with np.errstate(all="ignore"):
+            return _run(trace, inputs)
+    except (KeyError, TypeError, ValueError, OverflowError):  # something that NumPy does not take
+        raise NotCovered from None
+
+
+def _run(trace: Any, inputs: Sequence[NDArray]) -> list[NDArray]:
+    variables = [*trace.jaxpr.constvars, *trace.jaxpr.invars]
+    values = dict(zip(variables, [*map(np.asarray, trace.consts), *inputs], strict=True))
+
+    def read(atom: Any) -> NDArray:
+        return np.asarray(atom.val, atom.aval.dtype) if isinstance(atom, Literal) else values[atom]
+
+    for step in trace.jaxpr.eqns:
+        name, operands = step.primitive.name, list(map(read, step.invars))
+        if name in CALLS:
+            results = _run(step.params[CALLS[name]], operands)
+        elif name == "scan":
+            results = _short_scan(step, operands)
+        else:
+            result = _EVALUATED[name](*operands, **step.params)
+            results = result if step.primitive.multiple_results else [result]
+        for variable, result in zip(step.outvars, results, strict=True):
+            values[variable] = np.asarray(result, variable.aval.dtype)
+    return list(map(read, trace.jaxpr.outvars))
+
+
+def _short_scan(step: Any, operands: list[NDArray]) -> list[NDArray]:
+    """One that stacks no results, as for a polynomial."""
+    (fixed, carried), length = scan_parts(step), step.params["length"]
+    require(length <= _MOST_TURNS and carried == len(step.outvars))
+    carry, scanned = operands[fixed : fixed + carried], operands[fixed + carried :]
+    for turn in range(length)[:: -1 if step.params["reverse"] else 1]:
+        carry = _run(step.params["jaxpr"], [*operands[:fixed], *carry, *(x[turn] for x in scanned)])
+    return carry
+
+
+def scan_parts(step: Any) -> tuple[int, int]:
+    """How many of a scan's operands are fixed, and how many after those are carried."""
+    body = step.params["jaxpr"]
+
+    # JAX's releases record the parts in different ways, but what is scanned has one more axis.
+    def whole(outer: Sequence[Any], inner: Sequence[Any]) -> int:
+        return sum(a.aval.ndim == b.ndim for a, b in zip(outer, inner, strict=True))
+
+    carried = whole(step.outvars, body.out_avals)
+    return whole(step.invars, body.in_avals) - carried, carried
