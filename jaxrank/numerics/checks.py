@@ -185,7 +185,9 @@ def _shared_axes(parameters: Mapping[str, inspect.Parameter]) -> dict[str, list[
                 axes[name] = []
             elif getattr(kind, "dim_str", "") and parameter.kind != parameter.VAR_POSITIONAL:
                 axes[name] = kind.dim_str.split()
-        uses.update(axis.lstrip("#") for axis in axes.get(name, ()) if axis[0] not in "*._")
+        uses.update(
+            axis.lstrip("#") for axis in axes.get(name, ()) if axis.lstrip("#")[0].isalpha()
+        )
     least = 1 if [] in axes.values() else 2
     return {
         name: own

@@ -69,6 +69,7 @@ ACCEPTED = [
     lambda: rss.wald_bounds(0.5, 0.0, np.array([0, 1])),
     lambda: [drawn(None, correlation=end) for end in (-1, 1)],
     lambda: rss.tally(X, RANKS - 1.0, 2),
+    lambda: rss.ranking_test(KEY, rss.tally(X, RANKS, 3), replicates=9),
     lambda: lstats.repeated(X, RANKS - 2, 1.0, subject_count=2),
     lambda: lstats.l_statistic(X, X, None, [0.25, 0.75], 0.5),
     lambda: rr.categorical([0, 1, 9], WARNER, weights=[1, 1, 0]),
@@ -119,6 +120,15 @@ def test_the_checks_add_no_operation_and_compile_nothing(compilations):
     with compilations() as compiled:
         assert steps(checked) == steps(unchecked)
     assert not compiled
+
+
+def test_a_function_that_passed_is_probed_again_with_other_numbers():
+    def sample(sign):
+        return jax.eval_shape(lambda: drawn(lambda u: sign * u))
+
+    sample(1)
+    with pytest.raises(ValueError, match="never decreases"):
+        sample(-1)
 
 
 def test_the_message_reaches_a_study():

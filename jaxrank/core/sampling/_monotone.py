@@ -1,12 +1,13 @@
 """A user's quantile function, which must not decrease, since units are ranked before it is used."""
 
 import contextlib
-from collections.abc import Callable
+import types
+from collections import deque
+from collections.abc import Callable, Hashable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.checks import known
@@ -15,17 +16,21 @@ from jaxrank.numerics.in_numpy import NotCovered, evaluate
 _MOST_PROBED = 1024
 _ROUNDING = 1e-6
 
+# A trial is traced at each call, and tracing ``ndtri`` once more would double that time.
+_passed: deque[Hashable] = deque(maxlen=64)
 
-def quantiles_in_order(
+
+def check_increasing(
     population: Callable[[Array], Array], probability: Float[Array, " units"]
-) -> Array:
-    """``population(probability)``, refused if it is seen to decrease.
+) -> None:
+    """Refuse a function that is seen to decrease, on a grid like the draws that it will be given.
 
-    Under a transform it is traced once, and that trace is both probed in NumPy and replayed, so
-    nothing compiles. One that reads a traced value, or that NumPy cannot follow, is not probed.
+    Under a transform its trace is run in NumPy, so that nothing compiles. One that reads a traced
+    value, or that NumPy cannot follow, passes.
     """
-    if population is ndtri:
-        return ndtri(probability)
+    identity = _identity(population)
+    if identity is not None and identity in _passed.copy():
+        return
     probe = jax.ShapeDtypeStruct((min(len(probability), _MOST_PROBED),), probability.dtype)
 
     def quantiles(u: Array) -> Array:  # a new function, whose trace JAX cannot have kept
@@ -33,16 +38,26 @@ def quantiles_in_order(
 
     if not isinstance(probability, jax.core.Tracer) and probe.shape == probability.shape:
         _refuse_decrease(lambda u: known(quantiles(jnp.asarray(u))), probe)
-        return quantiles(probability)
+        return
     try:
         trace = jax.make_jaxpr(quantiles)(probe)
     except Exception:  # It may need values, or the sample's length. Any other error comes again.
-        return quantiles(probability)
+        return
     with contextlib.suppress(NotCovered):
         _refuse_decrease(lambda u: evaluate(trace, u)[0], probe)
-    if probe.shape != probability.shape:
-        return quantiles(probability)
-    return jax.core.eval_jaxpr(trace.jaxpr, trace.consts, probability)[0]
+        _passed.append(identity)
+
+
+def _identity(function: Callable[[Array], Array]) -> Hashable:
+    """A plain function's code and the numbers that it closes over. None if it holds more."""
+    if not isinstance(function, types.FunctionType) or function.__kwdefaults__:
+        return None
+    try:
+        held = [cell.cell_contents for cell in function.__closure__ or ()]
+    except ValueError:  # a variable that is not assigned yet
+        return None
+    held += function.__defaults__ or ()
+    return (function.__code__, *held) if all(isinstance(x, int | float) for x in held) else None
 
 
 def _refuse_decrease(

@@ -19,7 +19,7 @@ from jaxrank.core.sampling._laws import (
     simple_random,
     static_sizes,
 )
-from jaxrank.core.sampling._monotone import quantiles_in_order
+from jaxrank.core.sampling._monotone import check_increasing
 from jaxrank.core.sampling._order import chosen_candidates, uniform_scale
 from jaxrank.core.sampling._uniform import uniform
 from jaxrank.numerics.checks import Domain
@@ -176,9 +176,9 @@ def at_ranks(
         return jnp.asarray(population)[_unit_at(tie_key, probability, jnp.asarray(concomitant))]
     if not callable(population):
         return probability
-    if set_size == 1:
-        return jnp.asarray(population(probability))
-    return quantiles_in_order(population, probability)
+    if set_size > 1:
+        check_increasing(population, probability)
+    return jnp.asarray(population(probability))
 
 
 def _blurred(key: PRNGKeyArray, probability: Array, correlation: ArrayLike) -> Array:
