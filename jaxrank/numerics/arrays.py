@@ -1,7 +1,7 @@
 """Small array idioms that the core shares."""
 
 from collections.abc import Callable, Sequence
-from typing import NoReturn, TypeVar
+from typing import NoReturn, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,7 @@ from jaxtyping import Array
 from jaxrank.numerics.modes import is_brief
 
 Inputs = TypeVar("Inputs")
+EitherArray: TypeAlias = Array | np.ndarray  # for a formula that the eager layer runs in NumPy
 
 # Unrolled loops run faster and compile slower.
 MOST_UNROLLED = 8

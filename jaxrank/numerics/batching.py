@@ -52,7 +52,7 @@ def _shared(design: Any, data: Array) -> Array:
 
 
 @_shared.def_vmap
-def _(size: int, batched: list[Any], *_: Any) -> tuple[Array, bool]:
+def _(size: int, batched: list[Any], *_: object) -> tuple[Array, bool]:
     return jnp.array(size > 1 and not any(jax.tree.leaves(batched[0]))), False
 
 

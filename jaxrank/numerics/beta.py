@@ -1,4 +1,4 @@
-"""The beta law, differentiable in its shapes, as JAX's is not."""
+"""The beta distribution, differentiable in its shapes, as JAX's is not."""
 
 import jax
 import jax.numpy as jnp
@@ -17,19 +17,19 @@ def beta_cdf(a: Array, b: Array, x: Array) -> Array:
 
 @standard
 def _beta_cdf_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    (a, b, x), found = primals, beta_cdf(*primals)
-    step, moved = float(jnp.finfo(found.dtype).eps) ** 0.25, jnp.zeros_like(found)
+    (a, b, x), value = primals, beta_cdf(*primals)
+    step, tangent = float(jnp.finfo(value.dtype).eps) ** 0.25, jnp.zeros_like(value)
     less, more = 1 - step, 1 + step
     if not isinstance(tangents[0], SymbolicZero):
         rise = beta_cdf(a * more, b, x) - beta_cdf(a * less, b, x)
-        moved += rise / (2 * step * a) * tangents[0]
+        tangent += rise / (2 * step * a) * tangents[0]
     if not isinstance(tangents[1], SymbolicZero):
         rise = beta_cdf(a, b * more, x) - beta_cdf(a, b * less, x)
-        moved += rise / (2 * step * b) * tangents[1]
+        tangent += rise / (2 * step * b) * tangents[1]
     if not isinstance(tangents[2], SymbolicZero):
         log_density = (a - 1) * jnp.log(x) + (b - 1) * jnp.log1p(-x)
-        moved += jnp.exp(log_density - gammaln(a) - gammaln(b) + gammaln(a + b)) * tangents[2]
-    return found, moved
+        tangent += jnp.exp(log_density - gammaln(a) - gammaln(b) + gammaln(a + b)) * tangents[2]
+    return value, tangent
 
 
 beta_cdf.defjvp(_beta_cdf_jvp, symbolic_zeros=True)

@@ -178,7 +178,8 @@ def _concrete_parts(value: object) -> Iterator[np.ndarray]:
 
 def _shared_axes(parameters: Mapping[str, inspect.Parameter]) -> dict[str, list[str]]:
     """The names of each argument's axes, if another axis or argument can give one its length."""
-    axes, uses = {}, Counter[str]()
+    axes: dict[str, list[str]] = {}
+    uses = Counter[str]()
     for name, parameter in parameters.items():
         for kind in typing.get_args(parameter.annotation) or [parameter.annotation]:
             if hasattr(kind, "_axis_lengths"):

@@ -17,14 +17,16 @@ from jaxrank.numerics.modes import standard
 Residual = Callable[[Array], Array]
 
 
-def opened(function: Residual, x: Array) -> tuple[Callable[[list[Any], Array], Array], list[Any]]:
+def opened(
+    function: Residual, x: Array
+) -> tuple[Callable[[list[Array], Array], Array], list[Array]]:
     """The function with all that it closes over as a first argument, and that argument."""
     traced: Any = jax.make_jaxpr(function)(x)
     # A derivative rule outlives the trace, so it must hold no tracer. Newer jaxprs carry theirs.
     bare = traced.with_consts(()) if hasattr(traced, "with_consts") else traced.jaxpr
     own = len(bare.constvars)
 
-    def given(constants: list[Any], x: Array) -> Array:
+    def given(constants: list[Array], x: Array) -> Array:
         return jax.core.eval_jaxpr(bare, constants[:own], *constants[own:], x)[0]
 
     return given, list(traced.consts)
@@ -46,7 +48,7 @@ def implicit_root(
 
     @jax.custom_jvp
     @standard
-    def solve(constants: list[Any], start: Array, hints: tuple) -> tuple[Array, Any]:
+    def solve(constants: list[Array], start: Array, hints: tuple) -> tuple[Array, Any]:
         return search(partial(given, constants), start, *hints)
 
     @partial(solve.defjvp, symbolic_zeros=True)

@@ -204,6 +204,7 @@ _APPROXIMATE: dict[str, Any] = {
     "erf_inv": np.vectorize(lambda x: statistics.NormalDist().inv_cdf((1 + x) / 2) / 2**0.5),
 }
 _EVALUATED = PRIMITIVES | {name: _entrywise(function) for name, function in _APPROXIMATE.items()}
+_EVALUATED["select_n"] = lambda which, *cases: np.choose(which, cases)
 _EVALUATED["polynomial"] = lambda x, *terms, **_: sum(c * x**k for k, c in enumerate(terms))
 
 
@@ -221,7 +222,8 @@ def _run(trace: Any, inputs: Sequence[NDArray]) -> list[NDArray]:
     values = dict(zip(variables, [*map(np.asarray, trace.consts), *inputs], strict=True))
 
     def read(atom: Any) -> NDArray:
-        return np.asarray(atom.val, atom.aval.dtype) if isinstance(atom, Literal) else values[atom]
+        dtype = atom.aval.dtype
+        return np.asarray(atom.val, dtype) if isinstance(atom, Literal) else values[atom]
 
     for step in trace.jaxpr.eqns:
         name, operands = step.primitive.name, list(map(read, step.invars))

@@ -1,4 +1,4 @@
-"""The law of sqrt(n) sup |F_n - F| for a continuous F, at finite n and in the limit."""
+"""The distribution of sqrt(n) sup |F_n - F| for a continuous F, at finite n and in the limit."""
 
 import math
 
@@ -15,7 +15,7 @@ from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding
 
 _MOST_EXACT = 128
-# Past this z^2, the chance of crossing both boundaries is below 1e-8.
+# Past this z^2, the probability of crossing both boundaries is below 1e-8.
 _ONE_SIDED_FROM = 2.5
 _STATES = 2 * int(math.sqrt(_ONE_SIDED_FROM * _MOST_EXACT)) + 2
 _TERMS = 6
@@ -29,15 +29,15 @@ def limit_tail(z: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.where(z > 1, far, 1 - _expansion(z)[0])
 
 
-def limit_critical_value(miss: Float[Array, "..."]) -> Float[Array, "..."]:
-    """The z at which `limit_tail` is ``miss``."""
-    start = jnp.sqrt(jnp.log(2 / miss) / 2)
-    return find_root(lambda z: jnp.log(miss / limit_tail(z)), 0.1, 6.0, start)
+def limit_critical_value(alpha: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The z at which `limit_tail` is ``alpha``."""
+    start = jnp.sqrt(jnp.log(2 / alpha) / 2)
+    return find_root(lambda z: jnp.log(alpha / limit_tail(z)), 0.1, 6.0, start)
 
 
 @jax.custom_jvp
 def tail(z: Float[Array, " points"], size: Float[Array, ""]) -> Float[Array, " points"]:
-    """The chance that sqrt(n) D_n exceeds z. ``size`` is a whole number, and may be traced.
+    """The probability that sqrt(n) D_n exceeds z. ``size`` is a whole number, and may be traced.
 
     Exact to 1e-8 up to n = 128. Beyond that, expansions in n are good to 1e-5 and improve with n.
     """
@@ -49,18 +49,18 @@ def tail(z: Float[Array, " points"], size: Float[Array, ""]) -> Float[Array, " p
 def _tail_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """The slope comes first, since a loop as long as the size cannot be run in reverse."""
     z, size = primals[0], lax.stop_gradient(primals[1])
-    chance, slope = jax.jvp(lambda z: _tail(z, size), (z,), (jnp.ones_like(z),))
-    return chance, jnp.where(jnp.isfinite(slope), slope, 0) * tangents[0]
+    probability, slope = jax.jvp(lambda z: _tail(z, size), (z,), (jnp.ones_like(z),))
+    return probability, jnp.where(jnp.isfinite(slope), slope, 0) * tangents[0]
 
 
 def _tail(z: Array, size: Array) -> Array:
     return jnp.clip(lax.cond(size <= _MOST_EXACT, _exact_tail, _expanded_tail, z, size), 0, 1)
 
 
-def critical_value(miss: Float[Array, ""], size: Float[Array, ""]) -> Float[Array, ""]:
-    """The z at which `tail` is ``miss``."""
-    start = jnp.sqrt(jnp.minimum(jnp.log(2 / miss) / 2, 0.9 * size))
-    return find_root(lambda z: jnp.log(miss / tail(z[None], size)[0]), 0, jnp.sqrt(size), start)
+def critical_value(alpha: Float[Array, ""], size: Float[Array, ""]) -> Float[Array, ""]:
+    """The z at which `tail` is ``alpha``."""
+    start = jnp.sqrt(jnp.minimum(jnp.log(2 / alpha) / 2, 0.9 * size))
+    return find_root(lambda z: jnp.log(alpha / tail(z[None], size)[0]), 0, jnp.sqrt(size), start)
 
 
 def half_width(level: ArrayLike, size: Float[Array, ""]) -> Float[Array, ""]:
@@ -72,22 +72,24 @@ def half_width(level: ArrayLike, size: Float[Array, ""]) -> Float[Array, ""]:
 
 def _exact_tail(z: Array, size: Array) -> Array:
     size = jnp.minimum(size, _MOST_EXACT)
-    reach = z * jnp.sqrt(size)
+    distance = z * jnp.sqrt(size)
     near = z**2 < _ONE_SIDED_FROM
-    within = jax.vmap(_durbin, (0, None))(jnp.where(near, reach, 1), size)
-    return jnp.where(near, 1 - within, 2 * _one_sided_tail(reach, size))
+    within = jax.vmap(_durbin, (0, None))(jnp.where(near, distance, 1), size)
+    return jnp.where(near, 1 - within, 2 * _one_sided_tail(distance, size))
 
 
-def _durbin(reach: Array, size: Array) -> Array:
+def _durbin(distance: Array, size: Array) -> Array:
     """P(n D_n < reach): the middle entry of the n-th power of Durbin's matrix.
 
     The matrix is Toeplitz but for its first column and last row, and is never formed.
     """
-    middle = jnp.floor(reach).astype(jnp.int32)
-    slack, last = middle + 1 - reach, 2 * middle
+    middle = jnp.floor(distance).astype(jnp.int32)
+    slack, last = middle + 1 - distance, 2 * middle
     states = jnp.arange(_STATES)
     # Poisson probabilities in place of 1 / j! keep every power of the matrix below 1.
-    poisson = np.array([math.exp(-1) / math.factorial(j) for j in range(_STATES + 1)], reach.dtype)
+    poisson = np.array(
+        [math.exp(-1) / math.factorial(j) for j in range(_STATES + 1)], distance.dtype
+    )
     jumps = np.arange(_STATES)[:, None] - np.arange(_STATES) + 1
     toeplitz = np.where(jumps >= 0, poisson[jumps], 0)
     first_column = poisson[1:] * slack ** (states + 1)
@@ -99,18 +101,18 @@ def _durbin(reach: Array, size: Array) -> Array:
         moved += jnp.where(states == last, corner * state[0] - last_row @ state, 0)
         return jnp.where(states <= last, moved, 0)
 
-    start = (states == middle).astype(reach.dtype)
+    start = (states == middle).astype(distance.dtype)
     end = lax.fori_loop(0, size.astype(jnp.int32), step, start)
     return end[middle] * jnp.exp(gammaln(size + 1) + size - size * jnp.log(size))
 
 
-def _one_sided_tail(reach: Array, size: Array) -> Array:
+def _one_sided_tail(distance: Array, size: Array) -> Array:
     """P(n D_n^+ > reach), by Birnbaum and Tingey's sum."""
-    j = jnp.arange(_MOST_EXACT, dtype=reach.dtype)
-    place = (reach[:, None] + j) / size
+    j = jnp.arange(_MOST_EXACT, dtype=distance.dtype)
+    place = (distance[:, None] + j) / size
     logs = gammaln(size + 1) - gammaln(j + 1) - gammaln(size - j + 1)
     logs += (size - j) * jnp.log1p(-place) + (j - 1) * jnp.log(place)
-    return reach / size * jnp.where(place < 1, jnp.exp(logs), 0).sum(axis=1)
+    return distance / size * jnp.where(place < 1, jnp.exp(logs), 0).sum(axis=1)
 
 
 def _expanded_tail(z: Array, size: Array) -> Array:

@@ -110,7 +110,7 @@ def traced_once(
     return decorate
 
 
-def _passes_jit(leaf: Any) -> bool:
+def _passes_jit(leaf: object) -> bool:
     """In 32 bits a large seed would overflow, and a level near 1 would lose its complement."""
     if isinstance(leaf, int | float) and not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         return abs(leaf) < 2**31 and not 0.999 < leaf < 1

@@ -69,8 +69,8 @@ def _search(gradient: Callable[[Vector], Vector], start: Vector, groups: Array) 
     tolerance = float(jnp.finfo(start.dtype).eps) ** (0.7 if len(groups) else 0.8)
 
     def at(x: Vector, slack: Vector, steps: Array) -> _Path:
-        found = gradient(x)
-        return _Path(x, slack, found - groups @ (x * (found - slack)) / totals @ groups, steps)
+        raw = gradient(x)
+        return _Path(x, slack, raw - groups @ (x * (raw - slack)) / totals @ groups, steps)
 
     def error(state: _Path) -> Array:
         return jnp.abs(jnp.minimum(state.x, state.gradient)).max()
@@ -90,9 +90,9 @@ def _search(gradient: Callable[[Vector], Vector], start: Vector, groups: Array) 
         advance,
         at(start, jnp.ones_like(start), jnp.zeros((), jnp.int32)),
     )
-    found = jnp.where(end.x > jnp.maximum(end.gradient, tolerance), end.x, 0)
-    found *= 1 + (totals / (groups @ found) - 1) @ groups
-    return jnp.where(error(end) <= tolerance, found, jnp.nan)
+    solution = jnp.where(end.x > jnp.maximum(end.gradient, tolerance), end.x, 0)
+    solution *= 1 + (totals / (groups @ solution) - 1) @ groups
+    return jnp.where(error(end) <= tolerance, solution, jnp.nan)
 
 
 def _inside(x: Vector, step: Vector) -> Vector:

@@ -1,6 +1,6 @@
-"""The law of the number of successes among independent trials with unequal chances.
+"""The distribution of the number of successes among independent trials with unequal probabilities.
 
-Chances come as pairs, of success and of failure, so that neither is ever 1 minus the other.
+Probabilities come as pairs, of success and of failure, so that neither is ever 1 minus the other.
 """
 
 import jax.numpy as jnp
@@ -23,15 +23,15 @@ def at_least(
     *,
     logarithms: bool = False,
 ) -> Float[Array, "trials *batch"]:
-    """The chances of at least 1, 2, ... successes, with all chances as logarithms if asked."""
+    """The probabilities of at least 1, 2, ... successes, all in logarithms if asked."""
     one, zero = (0.0, _LOG_OF_ZERO) if logarithms else (1.0, 0.0)
 
-    def add_trial(reached: Array, chances: tuple[Array, Array]) -> tuple[Array, None]:
-        hit, miss = chances
-        one_short = jnp.concatenate([jnp.full_like(reached[:1], one), reached[:-1]])
+    def add_trial(tails: Array, probabilities: tuple[Array, Array]) -> tuple[Array, None]:
+        hit, miss = probabilities
+        one_short = jnp.concatenate([jnp.full_like(tails[:1], one), tails[:-1]])
         if logarithms:
-            return jnp.logaddexp(reached + miss, one_short + hit), None
-        return reached * miss + one_short * hit, None
+            return jnp.logaddexp(tails + miss, one_short + hit), None
+        return tails * miss + one_short * hit, None
 
     return lax.scan(add_trial, jnp.full_like(success, zero), (success, failure))[0]
 
@@ -98,8 +98,8 @@ def _log_lower_tail(
 ) -> Array:
     """log P(S <= total) below the mean, or -inf where ``empty``.
 
-    The tilted law is centred on ``total``, where the trapezoid rule inverts its characteristic
-    function. Any tilt gives the same answer, so the tilt carries no derivative.
+    The tilted distribution is centred on ``total``, where the trapezoid rule inverts its
+    characteristic function. Any tilt gives the same answer, so the tilt carries no derivative.
     """
     frozen = lax.stop_gradient((total, counts, success, failure))
     tilt = _centring_tilt(*frozen)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -30,10 +29,10 @@ def antiderivative(
     upper = jnp.clip(lax.stop_gradient(upper), 0, 1)
     given, closed_over = opened(function, upper[0])
 
-    def integral(constants: list[Any], upper: Array) -> Array:
+    def integral(constants: list[Array], upper: Array) -> Array:
         return _integral(jnp.vectorize(partial(given, constants)), upper)
 
-    def slopes(constants: list[Any], place: int, upper: Array) -> Array:
+    def slopes(constants: list[Array], place: int, upper: Array) -> Array:
         own = jnp.asarray(constants[place])
         steps = float(jnp.finfo(own.dtype).eps) ** 0.4 * jnp.maximum(jnp.abs(own), _SMALLEST_SCALE)
 
@@ -52,10 +51,10 @@ def antiderivative(
     @partial(with_rule.defjvp, symbolic_zeros=True)
     @standard
     def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-        found = with_rule(*primals)
+        value = with_rule(*primals)
         moving = {i: t for i, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)}
         parts = (jnp.ravel(t) @ slopes(primals[0], i, primals[1]) for i, t in moving.items())
-        return found, sum(parts, jnp.zeros_like(found)).astype(found.dtype)
+        return value, sum(parts, jnp.zeros_like(value)).astype(value.dtype)
 
     return with_rule(closed_over, upper)
 

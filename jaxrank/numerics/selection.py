@@ -87,19 +87,19 @@ def _search(values: Array, weights: Array, targets: Array) -> Array:
         return narrow(*ends, jnp.maximum(ends[0], -largest) / 2 + jnp.minimum(ends[1], largest) / 2)
 
     def try_next_point(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        low, high, found = state
+        low, high, done = state
         # Halving the bits ends within 64 steps, however wild the outliers.
         middle = from_ordered_bits((ordered_bits(low) >> 1) + (ordered_bits(high) >> 1), low.dtype)
         above, high = narrow(low, high, jnp.clip(middle, low, high))
         point = extreme(jnp.min, jnp.where(values > above[..., None], values, jnp.inf))
-        return jnp.where(found, low, point), high, found | reached(point) | ~(point < last)
+        return jnp.where(done, low, point), high, done | reached(point) | ~(point < last)
 
     first = jnp.full_like(targets, extreme(jnp.min, values))
     # These steps leave about one chance in 30 of a second point in the bracket.
     steps = len(values).bit_length() + 5
     low, high = lax.fori_loop(0, steps, halve, (first, jnp.full_like(targets, last)))
-    found = reached(first) | ~(first < last)
-    state = jnp.where(found, first, low), high, found
+    done = reached(first) | ~(first < last)
+    state = jnp.where(done, first, low), high, done
     return jnp.minimum(lax.while_loop(lambda s: ~s[2].all(), try_next_point, state)[0], last)
 
 

@@ -1,4 +1,4 @@
-"""Quantiles of Student's law, as a polynomial in the normal quantile and the degrees of freedom.
+"""Student's quantiles, as a polynomial in the normal quantile and the degrees of freedom.
 
 With w^2 = df log(1 + t^2 / df), the ratio of w to the normal quantile is smooth and near 1. It is
 interpolated at Chebyshev's points. A fixed level then leaves a short sum for each replicate.
@@ -26,7 +26,7 @@ _NEWTON_STEPS = 4
 
 @traced_once()
 def student_multiplier(level: Float[Array, ""], freedom: Float[Array, "*batch"]) -> Array:
-    """How many standard errors a two-sided interval reaches: NaN below 0.1 degrees of freedom."""
+    """The critical value of a two-sided interval: NaN below 0.1 degrees of freedom."""
     dtype = jnp.result_type(level, freedom, float)
     z, inverse = normal_multiplier(level, freedom.astype(dtype)), 1 / freedom
     at_level = _basis(_mapped(jnp.abs(z), _NORMAL_SCALE, _FARTHEST)) @ _coefficients().astype(dtype)

@@ -17,10 +17,10 @@ from jaxrank.numerics.student import student_multiplier
 
 def quantile_interval(sample: SampleFields, probability: ArrayLike, level: ArrayLike) -> Interval:
     """Exact for one measurement a subject, with equal weights. An unbounded end is infinite."""
-    found = Interval(*_intervals.quantile_interval(sample, probability, level)[:4])
+    interval = Interval(*_intervals.quantile_interval(sample, probability, level)[:4])
     fixed, level = lax.stop_gradient((sample, jnp.asarray(level, sample.values.dtype)))
     probability = lax.stop_gradient(jnp.asarray(probability, level.dtype))
-    size = _effective_size(fixed, lax.stop_gradient(found.estimate), probability, level)
+    size = _effective_size(fixed, lax.stop_gradient(interval.estimate), probability, level)
 
     def binomial_rank(size: Array, share: Array) -> Array:
         return wilks_rank(size, 1 - share, (1 + level) / 2, len(sample.values))
@@ -34,18 +34,20 @@ def quantile_interval(sample: SampleFields, probability: ArrayLike, level: Array
         return sign * jnp.where(rank >= 1, limit, -jnp.inf)
 
     low, high = lower_limit(1, probability), lower_limit(-1, 1 - probability)
-    return found._replace(
-        low=jnp.minimum(low, found.estimate), high=jnp.maximum(high, found.estimate)
+    return interval._replace(
+        low=jnp.minimum(low, interval.estimate), high=jnp.maximum(high, interval.estimate)
     )
 
 
 def cdf_interval(sample: SampleFields, x: Array, level: ArrayLike) -> Interval:
     """Wilson's interval with a continuity correction."""
-    found = _intervals.cdf_interval(sample, x, level)
+    interval = _intervals.cdf_interval(sample, x, level)
     level = jnp.asarray(level, sample.values.dtype)
-    size = _effective_size(sample, x, found.estimate, level)
-    low, high = score_bounds(found.estimate.clip(0, 1), size, level)
-    return found._replace(low=jnp.minimum(low, found.low), high=jnp.maximum(high, found.high))
+    size = _effective_size(sample, x, interval.estimate, level)
+    low, high = score_bounds(interval.estimate.clip(0, 1), size, level)
+    return interval._replace(
+        low=jnp.minimum(low, interval.low), high=jnp.maximum(high, interval.high)
+    )
 
 
 def _effective_size(sample: SampleFields, x: Array, share: Array, level: Array) -> Array:

@@ -58,8 +58,8 @@ def event_correlation(
         events = second & present, first & second & present
         others, same = (subject_sums(sample, event.astype(dtype)) for event in events)
     one, other = (_Frequency(shares.every @ seen, shares.single @ seen) for seen in (ones, others))
-    found = _correlation(one, other, shares.pair @ (ones * others - same))
-    return jnp.where((sample.counts > 1).any(), found, 0)
+    correlation = _correlation(one, other, shares.pair @ (ones * others - same))
+    return jnp.where((sample.counts > 1).any(), correlation, 0)
 
 
 def map_points(function: Callable[..., Array], *points: Array) -> Array:
@@ -68,8 +68,8 @@ def map_points(function: Callable[..., Array], *points: Array) -> Array:
     if not points[0].ndim:
         return function(*points)
     flat = tuple(array.ravel() for array in points)
-    found = lax.map(lambda each: function(*each), flat, batch_size=_POINTS_AT_ONCE)
-    return found.reshape(points[0].shape)
+    mapped = lax.map(lambda each: function(*each), flat, batch_size=_POINTS_AT_ONCE)
+    return mapped.reshape(points[0].shape)
 
 
 @standard
@@ -105,8 +105,8 @@ def pooled_inverse_size(sample: SampleFields, correlation: Array) -> Array:
     A correlation so negative that the sum vanishes is replaced by 0.
     """
     own, cross = weight_products(sample)
-    found = own + cross * correlation
-    return jnp.where(found > own * rounding(own.dtype) ** 0.5, found, own)
+    variance = own + cross * correlation
+    return jnp.where(variance > own * rounding(own.dtype) ** 0.5, variance, own)
 
 
 def direct_inverse_size(sample: SampleFields, event: Bool[Array, " rows"]) -> Float[Array, ""]:

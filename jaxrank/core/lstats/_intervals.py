@@ -126,11 +126,13 @@ def _share_interval(
         raise ValueError(f"method must be one of {CDF_METHODS}, not {method!r}.")
     share = jnp.where(share >= 1 - rounding(share.dtype), 1, share)
     variance = share * (1 - share) * inverse
-    found = wald(share, root_or_zero(variance), level)
+    interval = wald(share, root_or_zero(variance), level)
     if method == "wilson":
         inverse = jnp.where(
             variance == 0, pooled_inverse_size(sample, jnp.ones_like(share)), inverse
         )
         low, high = wilson_bounds(share, normal_multiplier(level, share) ** 2 * inverse)
-        found = found._replace(low=low, high=high)
-    return found._replace(low=jnp.clip(found.low, 0, share), high=jnp.clip(found.high, share, 1))
+        interval = interval._replace(low=low, high=high)
+    return interval._replace(
+        low=jnp.clip(interval.low, 0, share), high=jnp.clip(interval.high, share, 1)
+    )

@@ -83,7 +83,7 @@ def _inverse_information(counts: Array, share: Array, variance: Array) -> Array:
 def normal_quantile(
     fit: NormalFit, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> Interval:
-    """The fitted normal law's quantiles, with delta-method standard errors: section 7."""
+    """The fitted normal distribution's quantiles, with delta-method standard errors: section 7."""
     z, spread = ndtri(jnp.asarray(probability, fit.mean.dtype)), jnp.sqrt(fit.between + fit.within)
     variance = fit.covariance[0, 0] + (z / (2 * spread)) ** 2 * fit.covariance[1:, 1:].sum()
     return wald(fit.mean + z * spread, jnp.sqrt(variance), level)

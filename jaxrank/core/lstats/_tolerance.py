@@ -127,8 +127,10 @@ def _tail_size(
         [x <= select(x, sample.weights, tails[k])[:, None] for k, x in enumerate(facing)]
     )
     outside = events[:, 0].any(axis=0)
-    found = lax.map(lambda e: event_correlation(sample, e, e), jnp.vstack([outside, events[:, 1]]))
-    in_own, in_wider = found[0], found[1:].mean()
+    correlations = lax.map(
+        lambda e: event_correlation(sample, e, e), jnp.vstack([outside, events[:, 1]])
+    )
+    in_own, in_wider = correlations[0], correlations[1:].mean()
     pooled = pooled_inverse_size(sample, jnp.maximum(jnp.maximum(in_own, in_wider), 0))
     direct = blend(sample.pooled, pooled, direct_inverse_size(sample, outside))
     inflation = jnp.maximum(direct / pooled, 1)
@@ -151,13 +153,13 @@ def _wilks_size(content: Array, level: Array, sides: int) -> Array:
 def wilks_rank(size: Array, content: Array, level: Array, most: int) -> Array:
     """The m at which a Beta(size + 1 - m, m) content has this confidence (Wilks 1941).
 
-    It is interpolated between whole numbers, at which the Beta law is a binomial sum.
+    It is interpolated between whole numbers, at which the Beta distribution is a binomial sum.
     """
     outside = jnp.arange(most + 1, dtype=size.dtype)
     inside = jnp.maximum(size - outside, 0)
     ways = gammaln(size + 1) - gammaln(outside + 1) - gammaln(inside + 1)
-    chances = jnp.exp(ways + outside * jnp.log1p(-content) + inside * jnp.log(content))
-    risks = jnp.where(outside < size, jnp.cumsum(chances), 1)
+    masses = jnp.exp(ways + outside * jnp.log1p(-content) + inside * jnp.log(content))
+    risks = jnp.where(outside < size, jnp.cumsum(masses), 1)
     allowed = (1 - level) * (1 + rounding(size.dtype))
     rank = jnp.argmax(risks > allowed)
     safe, unsafe = jnp.log(risks[rank - 1]), jnp.log(risks[rank])

@@ -59,7 +59,7 @@ def left_out_discriminant(
     """Each unit's place along a direction fitted without it, and how many scores were combined.
 
     Weighted as here, least squares gives the direction of Chatterjee's (1972) equation (4.12). The
-    ridge and the limit on the rate steady it when scores are many, and vanish in large samples.
+    ridge and the limit on the rate regularise it when scores are many, and vanish in large samples.
     """
     pooled, varying = standardize(jnp.concatenate(samples), jnp.concatenate(counts))
     sizes, parameters = sizes_of(counts), varying.sum().astype(pooled.dtype)

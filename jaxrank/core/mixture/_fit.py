@@ -1,6 +1,6 @@
 """A rate with its standard error and intervals, as one pytree."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -68,7 +68,7 @@ def fit(
 
 
 def tested_fit(
-    scores: tuple[Any, Any, Any],
+    scores: tuple[ArrayLike, ArrayLike, ArrayLike],
     weights: Weights,
     direction: ArrayLike | None,
     matrix: ArrayLike | None,
@@ -99,18 +99,18 @@ def fit_learned(
     level: Float[ArrayLike, ""] = 0.95,
 ) -> Fit:
     """The rate along `learned_scores`, from ``rank_scores(..., scores="normal")``."""
-    chances = learned_scores(key, mixed, first, second, weights=weights)
-    return fit_to_chances(chances, weights, level)[0]
+    posteriors = learned_scores(key, mixed, first, second, weights=weights)
+    return fit_to_chances(posteriors, weights, level)[0]
 
 
 def fit_to_chances(
-    chances: Parts, weights: Weights, level: Float[ArrayLike, ""]
+    posteriors: Parts, weights: Weights, level: Float[ArrayLike, ""]
 ) -> tuple[Fit, Tested, Parts]:
     """The fit from `learned_scores`, and the tilted scores on which its estimate rests."""
-    scores = tilted_scores(chances, weights)
+    scores = tilted_scores(posteriors, weights)
     summary = moments(*scores, weights=weights)
     # Tilted scores are too skewed for a test near 0 and 1, so the interval takes the plain ones.
-    tested = moments(*chances, weights=weights)
+    tested = moments(*posteriors, weights=weights)
     # The blend is a second stage. Simulation, not theory, shows that the same allowance covers it.
     fitting = Fitting(LANDMARKS, 2)
     return *_complete(summary, solve(summary, jnp.ones(1), None), tested, fitting, level), scores
@@ -123,18 +123,18 @@ def _complete(
     sizes, difference, _, first, second = summary
     estimate, level = jnp.clip(unclipped, 0, 1), jnp.asarray(level, unclipped.dtype)
     std_error = jnp.sqrt(variance(estimate, sizes, difference, first, second, direction=direction))
-    reach = normal_multiplier(level, std_error) * std_error
+    half_width = normal_multiplier(level, std_error) * std_error
     low, high, separated = inverted_interval(tested, fitting, level)
-    found = Fit(
+    result = Fit(
         estimate=estimate,
         unclipped=unclipped,
         std_error=std_error,
         low=jnp.where(estimate < low, estimate, low),
         high=jnp.where(estimate > high, estimate, high),
-        wald_low=jnp.maximum(estimate - reach, 0),
-        wald_high=jnp.minimum(estimate + reach, 1),
+        wald_low=jnp.maximum(estimate - half_width, 0),
+        wald_high=jnp.minimum(estimate + half_width, 1),
         direction=direction,
         root_count=root_count,
         separated=separated,
     )
-    return found, (tested, fitting)
+    return result, (tested, fitting)

@@ -47,13 +47,13 @@ def goodness_of_fit(
     samples, counts = as_samples((mixed, first, second, *others), weights)
     if others:
         return goodness_of_several(samples, counts)
-    sizes, means, errors, kept = _summaries(samples, counts)
+    sizes, means, errors, retained = _summaries(samples, counts)
     difference = means[2] - means[1]
 
     def at(rate: Array) -> tuple[Array, Array, Array]:
         contrast = jnp.stack([jnp.ones_like(rate), -rate, rate - 1])
         parts = contrast[:, None, None] ** 2 * errors
-        return contrast @ means, parts, cho_factor(parts.sum(axis=0) + jnp.diag(1 - kept))[0]
+        return contrast @ means, parts, cho_factor(parts.sum(axis=0) + jnp.diag(1 - retained))[0]
 
     def refit(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
         direction = cho_solve((at(jnp.clip(state[0], 0, 1))[2], False), difference)
@@ -70,46 +70,46 @@ def goodness_of_fit(
     tried = closest + jnp.sqrt(variance) * jnp.array(_TRIED_ERRORS, sizes.dtype)
     distances = jax.vmap(distance_at)(jnp.clip(tried, 0, 1))
     _, parts, root = at(jnp.clip(tried[jnp.argmin(distances)], 0, 1))
-    shares = parts @ cho_solve((root, False), jnp.diag(kept))
+    shares = parts @ cho_solve((root, False), jnp.diag(retained))
     # A rate held at an end of [0, 1] absorbs no degree of freedom.
-    tested = kept.sum() - ((closest > 0) & (closest < 1))
-    return _hotelling(distances.min(), tested, _freedom(shares, sizes, kept.sum()))
+    tested = retained.sum() - ((closest > 0) & (closest < 1))
+    return _hotelling(distances.min(), tested, _freedom(shares, sizes, retained.sum()))
 
 
 def goodness_of_several(samples: Parts, counts: Parts) -> tuple[Array, Array]:
-    sizes, means, errors, kept = _summaries(samples, counts)
+    sizes, means, errors, retained = _summaries(samples, counts)
     offsets, even = means[1:] - means[0], jnp.full_like(sizes[1:], 1 / (len(sizes) - 1))
 
     def at(shares: Array) -> tuple[Array, Array]:
         parts = jnp.append(1, shares)[:, None, None] ** 2 * errors
-        return parts, parts.sum(axis=0) + jnp.diag(1 - kept)
+        return parts, parts.sum(axis=0) + jnp.diag(1 - retained)
 
     def refit(shares: Array, _: None) -> tuple[Array, None]:
         return nearest(information(offsets, at(shares)[1]), even), None
 
     shares = lax.scan(refit, even, length=_REFITS)[0]
     parts, covariance = at(shares)
-    own = parts @ cho_solve(cho_factor(covariance), jnp.diag(kept))
+    own = parts @ cho_solve(cho_factor(covariance), jnp.diag(retained))
     distance, fitted = shares @ information(offsets, covariance) @ shares, (shares > 0).sum() - 1
-    return _hotelling(distance, kept.sum() - fitted, _freedom(own, sizes, kept.sum()))
+    return _hotelling(distance, retained.sum() - fitted, _freedom(own, sizes, retained.sum()))
 
 
 def _summaries(samples: Parts, counts: Parts) -> tuple[Array, Array, Array, Array]:
-    """The sizes, the components' means and those means' covariances, and which are kept."""
+    """The sizes, the components' means and those means' covariances, and which are retained."""
     sizes = sizes_of(counts)
-    components, kept = _components(jnp.concatenate(samples), jnp.concatenate(counts), sizes)
+    components, retained = _components(jnp.concatenate(samples), jnp.concatenate(counts), sizes)
     summaries = map(mean_and_covariance, split(components, counts), counts)
     means, covariances = map(jnp.stack, zip(*summaries, strict=True))
     # A few more units, spread like the pooled sample, stand for values too rare to have been seen.
-    size, added = sizes[:, None, None], kept.sum() / 2
-    errors = (size * covariances + added * jnp.diag(kept)) / (size - 1 + added) / size
-    return sizes, means, errors, kept
+    size, added = sizes[:, None, None], retained.sum() / 2
+    errors = (size * covariances + added * jnp.diag(retained)) / (size - 1 + added) / size
+    return sizes, means, errors, retained
 
 
 def _components(
     pooled: Float[Array, "units variables"], counts: Float[Array, "units"], sizes: Array
 ) -> tuple[Float[Array, "units components"], Float[Array, "components"]]:
-    """Whitened principal components, which never see the labels. Those not kept are zero."""
+    """Whitened principal components, which never see the labels. Those not retained are zero."""
     shares = counts / counts.sum()
     location, _ = standardize(pooled, counts)
     # The squares are never scaled up: where two values are equally common, they are only rounding.
@@ -118,9 +118,9 @@ def _components(
     variances, axes = jnp.linalg.eigh((shares[:, None] * features).T @ features)
     variances, axes = variances[::-1][:_MOST_COMPONENTS], axes[:, ::-1][:, :_MOST_COMPONENTS]
     affordable = jnp.arange(len(variances)) < jnp.maximum(sizes.min() // _UNITS_PER_COMPONENT, 2)
-    kept = affordable & (variances > jnp.finfo(axes.dtype).eps ** 0.5)
-    scales = jnp.where(kept, lax.rsqrt(jnp.where(kept, variances, 1)), 0)
-    return features @ (axes * scales), kept.astype(axes.dtype)
+    retained = affordable & (variances > jnp.finfo(axes.dtype).eps ** 0.5)
+    scales = jnp.where(retained, lax.rsqrt(jnp.where(retained, variances, 1)), 0)
+    return features @ (axes * scales), retained.astype(axes.dtype)
 
 
 def _freedom(

@@ -74,16 +74,16 @@ def student_ratio(multiplier: Array, freedom: Array) -> Array:
 
 
 def misclassification(summary: Moments, fitting: Fitting) -> Float[Array, "2"]:
-    """The chances that a sample of the first, and of the second, lies nearer the other's mean.
+    """The probability that a sample of each population lies nearer the other's mean.
 
-    It is the normal law's, for one score that is as in `inverted_interval`.
+    It is the normal distribution's, for one score that is as in `inverted_interval`.
     """
     gap, sizes = summary.difference[0], summary.sizes
     spreads = _reference_variances(summary) * (sizes[1:] / (sizes[1:] - 1))
-    # The gap is itself an estimate, and the chances are averaged over its error.
+    # The gap is itself an estimate, and the probabilities are averaged over its error.
     errors = jnp.sqrt(spreads / sizes[0] + (spreads / sizes[1:]).sum() / 2)
-    chances = ndtr(-divide(jnp.abs(gap) / 2, errors, jnp.inf))
-    return jnp.where(_oriented(gap, fitting), chances, 0.5)
+    probabilities = ndtr(-divide(jnp.abs(gap) / 2, errors, jnp.inf))
+    return jnp.where(_oriented(gap, fitting), probabilities, 0.5)
 
 
 def _reference_variances(summary: Moments) -> Float[Array, "2"]:

@@ -1,8 +1,9 @@
-"""A score learned from the ranks: the cross-fitted chance that a unit is of the first population.
+"""A score learned from the ranks: a unit's cross-fitted probability of the first population.
 
-Of all functions of a unit, that chance minimises Chatterjee's (1972) variance (3.7), when the prior
-odds are the ratio of the two multiples in (4.1). Three ridge regressions estimate it, each leaving
-out the unit that it scores, and a logistic regression with slopes kept positive blends them.
+Of all functions of a unit, that probability minimises Chatterjee's (1972) variance (3.7), when the
+prior odds are the ratio of the two multiples in (4.1). Three ridge regressions estimate it, each
+leaving out the unit that it scores, and a logistic regression with slopes kept positive blends
+them.
 """
 
 from collections.abc import Callable
@@ -58,7 +59,7 @@ def learned_scores(
     *,
     weights: Weights = None,
 ) -> Parts:
-    """Each unit's chance of being of the first population at even odds, from normal rank scores.
+    """Each unit's probability of the first population at even odds, from normal rank scores.
 
     ``key`` picks the units on which a Gaussian kernel is centred, whatever the order of the rows.
     """
@@ -71,7 +72,7 @@ def learned_scores(
 
 
 def learned_chances(key: PRNGKeyArray, samples: Parts, counts: Parts) -> Parts:
-    """Each unit's chance of each of any number of populations at even odds, a row for each unit."""
+    """Each unit's probability of each population at even odds, a row for each unit."""
     learners = _learners(key, samples, counts)
     opinions = jnp.stack([left_out_distances(part, counts, ridge) for part, ridge in learners])
     own, sizes = labels_of(counts), sizes_of(counts[1:])
@@ -79,9 +80,9 @@ def learned_chances(key: PRNGKeyArray, samples: Parts, counts: Parts) -> Parts:
     known = jnp.where(weights[:, None] != 0, opinions[:, len(counts[0]) :], 0)
 
     def derivatives(slopes: Array) -> tuple[Array, Array]:
-        chances = jax.nn.softmax(jnp.tensordot(slopes, known, 1))
-        centred = (known - (known * chances).sum(axis=2, keepdims=True)).reshape(len(known), -1)
-        curvature = (centred * (weights[:, None] * chances).ravel()) @ centred.T
+        posteriors = jax.nn.softmax(jnp.tensordot(slopes, known, 1))
+        centred = (known - (known * posteriors).sum(axis=2, keepdims=True)).reshape(len(known), -1)
+        curvature = (centred * (weights[:, None] * posteriors).ravel()) @ centred.T
         return centred @ (weights[:, None] * own).ravel(), curvature
 
     slopes = _bounded_newton(derivatives, jnp.full(len(opinions), _LEAST_SLOPE, sizes.dtype))
@@ -104,13 +105,13 @@ def _learners(
     )
 
 
-def tilted_scores(chances: Parts, weights: Weights) -> Parts:
-    """Move the chances from even prior odds to the odds that are best at a first estimate."""
-    summary = moments(*chances, weights=weights)
+def tilted_scores(posteriors: Parts, weights: Weights) -> Parts:
+    """Move the probabilities from even prior odds to the odds that are best at a first estimate."""
+    summary = moments(*posteriors, weights=weights)
     pilot = jnp.nan_to_num(rate_along(summary, summary.difference), nan=0.5)
     pilot = jnp.clip(pilot, _LEAST_PILOT_RATE, 1 - _LEAST_PILOT_RATE)
     of_first, of_second = covariance_factors(pilot, summary.sizes)
-    return jax.tree.map(lambda p: of_first * p / (of_first * p + of_second * (1 - p)), chances)
+    return jax.tree.map(lambda p: of_first * p / (of_first * p + of_second * (1 - p)), posteriors)
 
 
 def _kernel_features(
@@ -150,9 +151,9 @@ def _blend(
     least = jnp.full(len(design), _LEAST_SLOPE, design.dtype).at[0].set(-jnp.inf)
 
     def derivatives(slopes: Array) -> tuple[Array, Array]:
-        chance = jax.nn.sigmoid(slopes @ design)
-        curvature = (design * weights * chance * (1 - chance)) @ design.T
-        return design @ (weights * (labels - chance)), curvature
+        probability = jax.nn.sigmoid(slopes @ design)
+        curvature = (design * weights * probability * (1 - probability)) @ design.T
+        return design @ (weights * (labels - probability)), curvature
 
     return _bounded_newton(derivatives, least) @ design
 

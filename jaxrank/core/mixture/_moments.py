@@ -138,8 +138,8 @@ def definite_covariances(
     spread = jnp.diag(first_covariance + second_covariance)
     eps = jnp.finfo(spread.dtype).eps
     spread += eps**0.5 * difference**2
-    lift = jnp.diag(jnp.where(spread > 0, eps**0.75 * spread, 1))
-    return first_covariance + lift, second_covariance + lift
+    ridge = jnp.diag(jnp.where(spread > 0, eps**0.75 * spread, 1))
+    return first_covariance + ridge, second_covariance + ridge
 
 
 def optimal_direction(

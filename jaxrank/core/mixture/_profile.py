@@ -88,11 +88,13 @@ def tested_scores(scores: Populations, fitting: Fitting, level: Array, noise: Ar
     distinct = (
         jnp.zeros((count, count), bool).at[first, second].set(jax.vmap(separated)(first, second))
     )
-    steady = Populations(sizes, scores.means[:, :-1], scores.covariances[:, :-1, :-1]).steadied()
+    regular = Populations(
+        sizes, scores.means[:, :-1], scores.covariances[:, :-1, :-1]
+    ).regularised()
     own = sizes[1:]
     widening = own / (own - 1) * student_ratio(normal_multiplier(level, own), own - 1)
     fitted = (noise / own)[:, None, None] * (jnp.eye(count - 1, dtype=own.dtype) - 1 / count)
-    widened = steady._replace(covariances=(steady.covariances + fitted) * widening[:, None, None])
+    widened = regular._replace(covariances=(regular.covariances + fitted) * widening[:, None, None])
     return Tested(widened, distinct | distinct.T)
 
 

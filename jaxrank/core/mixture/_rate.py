@@ -62,7 +62,7 @@ def solve(
     elif len(summary.difference) == 1:
         along = summary.difference
     else:
-        return _steadied(summary, *_optimised(summary))
+        return _regularised(summary, *_optimised(summary))
     ratio = rate_along(summary, along)
     return ratio, along, ((ratio >= 0) & (ratio <= 1)).astype(jnp.int32)
 
@@ -78,24 +78,24 @@ def best_direction(summary: Moments, rate: Float[Array, ""]) -> Float[Array, "sc
     return optimal_direction(jnp.clip(rate, 0, 1), sizes, difference, first, second)
 
 
-def _steadied(
+def _regularised(
     summary: Moments, root: Array, count: Array, degenerate: Array
 ) -> tuple[Array, Array, Array]:
-    """The root, unless it is an artefact: then an estimate with a steadier G, and a count of 0.
+    """The root, unless it is an artefact: then an estimate with a regularised G, and a count of 0.
 
     A score that is constant in one reference sample seems to have no noise near that end. It then
-    rules the direction there, and can draw the root to it from afar. The steadier G is taken at a
+    rules the direction there, and can draw the root to it from afar. That G is taken at a
     half, and adds one unit's worth of each score's own variance to each sample's covariance.
     """
     sizes, difference, _, first, second = summary
     ridges = jnp.diag(jnp.diagonal(first + second)) / sizes[1:, None, None]
     at_half = optimal_direction(0.5, sizes, difference, first + ridges[0], second + ridges[1])
     at_root = best_direction(summary, root)
-    steady = rate_along(summary, at_half)
-    noise = variance(steady.clip(0, 1), sizes, difference, first, second, direction=at_half)
-    astray = degenerate & ((root.clip(0, 1) - steady.clip(0, 1)) ** 2 > _MOST_ERRORS**2 * noise)
-    direction = jnp.where(astray, at_half, at_root)
-    return jnp.where(astray, steady, root), direction, jnp.where(astray, 0, count)
+    fallback = rate_along(summary, at_half)
+    noise = variance(fallback.clip(0, 1), sizes, difference, first, second, direction=at_half)
+    spurious = degenerate & ((root.clip(0, 1) - fallback.clip(0, 1)) ** 2 > _MOST_ERRORS**2 * noise)
+    direction = jnp.where(spurious, at_half, at_root)
+    return jnp.where(spurious, fallback, root), direction, jnp.where(spurious, 0, count)
 
 
 def _optimised(summary: Moments) -> tuple[Float[Array, ""], Int[Array, ""], Array]:
@@ -114,7 +114,7 @@ def _optimised(summary: Moments) -> tuple[Float[Array, ""], Int[Array, ""], Arra
 
 
 def _locate(summary: Moments) -> tuple[Array, ...]:
-    """A start near the chosen root, its bracket's reach each way, the slope's sign, the count.
+    """A start near the chosen root, its bracket's width each way, the slope's sign, the count.
 
     Last, whether some combination of the scores is constant in just one reference sample.
     """
@@ -148,12 +148,12 @@ def _locate(summary: Moments) -> tuple[Array, ...]:
     inside = crossed.any()
     outside = jnp.where(values[0] > 0, -values[0], 1 - values[-1])
     start = jnp.where(inside, secants[cell], outside)
-    reach = jnp.where(inside, jnp.stack([start - grid[cell], grid[cell + 1] - start]), abs(start))
+    widths = jnp.where(inside, jnp.stack([start - grid[cell], grid[cell + 1] - start]), abs(start))
     # The margin keeps a root on a cell's edge within the bracket, whatever the rounding.
-    margin = 0.05 * reach.sum() + _slack(start)
+    margin = 0.05 * widths.sum() + _slack(start)
     sign = jnp.where(inside & falls[cell], -1, 1).astype(dtype)
     degenerate = jnp.abs(first_share - 0.5).max() > 0.5 - _slack(start)
-    return start, reach + margin, sign, crossed.sum(dtype=jnp.int32), degenerate
+    return start, widths + margin, sign, crossed.sum(dtype=jnp.int32), degenerate
 
 
 def _slack(rate: Array) -> float:

@@ -24,7 +24,7 @@ SCORE_FUNCTIONS: dict[str, ScoreFunction] = {
     "klotz": lambda u: ndtri(u) ** 2,
 }
 _NODES = 97
-_REACH = 3.2
+_LAST_NODE = 3.2
 
 
 def score_points(
@@ -32,14 +32,14 @@ def score_points(
 ) -> tuple[Float[Array, "ranks nodes"], Float[Array, "ranks nodes"]]:
     """Where to evaluate a score function for each rank, and the weights of its values there.
 
-    Equation (2.9) has one point. The expectation (2.10) is over a beta law, taken by the trapezoid
-    rule on a stretched logit scale, which copes with functions unbounded at 0 and 1.
+    Equation (2.9) has one point. The expectation (2.10) is over a beta distribution, taken by the
+    trapezoid rule on a stretched logit scale, which copes with functions unbounded at 0 and 1.
     """
     below = jnp.minimum(ranks, size)[:, None]
     above = size + 1 - below
     if not expected:
         return below / (size + 1), jnp.ones_like(below)
-    steps = jnp.linspace(-_REACH, _REACH, _NODES, dtype=ranks.dtype)
+    steps = jnp.linspace(-_LAST_NODE, _LAST_NODE, _NODES, dtype=ranks.dtype)
     logits = jnp.log(below / above) + 2 * jnp.sqrt(1 / below + 1 / above) * jnp.sinh(steps)
     log_density = -below * jax.nn.softplus(-logits) - above * jax.nn.softplus(logits)
     edge = jnp.finfo(ranks.dtype).epsneg

@@ -97,18 +97,18 @@ def _check(references: Sequence[ArrayLike]) -> None:
         raise ValueError("references must list at least two samples, none of them empty")
 
 
-def of_two(found: Fit) -> SharesFit:
+def of_two(binary: Fit) -> SharesFit:
     def both(first: Array, second: Array) -> Array:
         return jnp.stack([first, 1 - second])
 
-    signs = jnp.array([1, -1], found.estimate.dtype)
+    signs = jnp.array([1, -1], binary.estimate.dtype)
     return SharesFit(
-        estimate=both(found.estimate, found.estimate),
-        std_error=jnp.full(2, found.std_error),
-        low=both(found.low, found.high),
-        high=both(found.high, found.low),
-        covariance=jnp.outer(signs, signs) * found.std_error**2,
-        distinct=~jnp.eye(2, dtype=bool) & found.separated,
+        estimate=both(binary.estimate, binary.estimate),
+        std_error=jnp.full(2, binary.std_error),
+        low=both(binary.low, binary.high),
+        high=both(binary.high, binary.low),
+        covariance=jnp.outer(signs, signs) * binary.std_error**2,
+        distinct=~jnp.eye(2, dtype=bool) & binary.separated,
     )
 
 
@@ -127,33 +127,35 @@ def from_scores(
     return _complete(moments, tested, Fitting(parameters, 1), level, parameters)
 
 
-def from_chances(chances: Parts, counts: Parts, level: ArrayLike) -> Worked:
-    """The estimate rests on the chances moved to the prior odds of a first one.
+def from_chances(posteriors: Parts, counts: Parts, level: ArrayLike) -> Worked:
+    """The estimate rests on the probabilities moved to the prior odds of a first one.
 
     Those are too skewed for a test near 0, so the intervals take the even ones.
     """
-    even = populations_of(chances, counts)
-    pilot = solve_shares(populations_of([part[:, :-1] for part in chances], counts).steadied())
+    even = populations_of(posteriors, counts)
+    pilot = solve_shares(
+        populations_of([part[:, :-1] for part in posteriors], counts).regularised()
+    )
     prior = jnp.maximum(pilot, _LEAST_PILOT / len(pilot))
-    moments = populations_of([at_prior(part, prior)[:, :-1] for part in chances], counts)
+    moments = populations_of([at_prior(part, prior)[:, :-1] for part in posteriors], counts)
     return _complete(moments, even, Fitting(LANDMARKS, 2), level, _STRAYS)
 
 
-def at_prior(chances: Float[Array, "units populations"], prior: Array) -> Array:
-    """Bayes's rule, from chances at even odds. NumPy in, NumPy out."""
-    joint = chances * prior
+def at_prior(posteriors: Float[Array, "units populations"], prior: Array) -> Array:
+    """Bayes's rule, from probabilities at even odds. NumPy in, NumPy out."""
+    joint = posteriors * prior
     return joint / joint.sum(axis=1, keepdims=True)
 
 
 def _complete(
     moments: Populations, even: Populations, fitting: Fitting, level: ArrayLike, noise: ArrayLike
 ) -> Worked:
-    steady, level = moments.steadied(), jnp.asarray(level, moments.sizes.dtype)
-    estimate, tested = solve_shares(steady), tested_scores(even, fitting, level, noise)
-    covariance = covariance_at(estimate, moments, steady)
+    regular, level = moments.regularised(), jnp.asarray(level, moments.sizes.dtype)
+    estimate, tested = solve_shares(regular), tested_scores(even, fitting, level, noise)
+    covariance = covariance_at(estimate, moments, regular)
     profile = profiles(tested, jnp.eye(len(estimate), dtype=bool))
     low, high = profile.limits(level).T
-    found = SharesFit(
+    result = SharesFit(
         estimate=estimate,
         std_error=root_or_zero(jnp.diagonal(covariance)),
         low=jnp.minimum(low, estimate),
@@ -161,4 +163,4 @@ def _complete(
         covariance=covariance,
         distinct=tested.distinct,
     )
-    return Worked(found, moments, tested, profile)
+    return Worked(result, moments, tested, profile)

@@ -37,7 +37,7 @@ class Populations(NamedTuple):
         centred = self.means - shares @ self.means
         return (centred.T * shares) @ centred
 
-    def steadied(self) -> "Populations":
+    def regularised(self) -> "Populations":
         """Each reference sample gains a unit from anywhere: such may be too rare to be seen."""
         even = jnp.full_like(self.sizes[1:], 1 / len(self.means))
         anywhere = self.covariances.mean(axis=0) + self.between(even)
@@ -45,8 +45,8 @@ class Populations(NamedTuple):
         # A score that is constant, or collinear with others, then does no harm.
         square = (self.means**2).mean(axis=0)
         varies = spread > eps * square
-        lift = jnp.diag(jnp.where(varies, eps**0.4 * spread, jnp.where(square > 0, square, 1)))
-        added = anywhere / self.sizes[1:, None, None] + lift
+        ridge = jnp.diag(jnp.where(varies, eps**0.4 * spread, jnp.where(square > 0, square, 1)))
+        added = anywhere / self.sizes[1:, None, None] + ridge
         return self._replace(covariances=self.covariances + added)
 
 
@@ -69,17 +69,17 @@ def nearest(form: Array, start: Shares, groups: Array | None = None) -> Shares:
     return solve_nonnegative(lambda shares: form @ shares, start, groups)
 
 
-def solve_shares(steady: Populations) -> Shares:
+def solve_shares(regular: Populations) -> Shares:
     """Equation (4.13) on the simplex: the shares that fit best in the metric of their own G."""
-    even = jnp.full_like(steady.sizes[1:], 1 / len(steady.means))
-    centred = steady.means - even @ steady.means
-    scale = jnp.diagonal(information(centred, steady.noise(even))).max()
+    even = jnp.full_like(regular.sizes[1:], 1 / len(regular.means))
+    centred = regular.means - even @ regular.means
+    scale = jnp.diagonal(information(centred, regular.noise(even))).max()
     scale = jnp.maximum(lax.stop_gradient(scale), 1)
 
     def solve(tie: Array) -> Shares:
         def gradient(shares: Shares) -> Shares:
-            noise = steady.noise(even + tie * (shares - even))
-            return centred @ cho_solve(cho_factor(noise), shares @ steady.means) / scale
+            noise = regular.noise(even + tie * (shares - even))
+            return centred @ cho_solve(cho_factor(noise), shares @ regular.means) / scale
 
         return solve_nonnegative(gradient, even, jnp.ones_like(even)[None])
 
@@ -89,10 +89,10 @@ def solve_shares(steady: Populations) -> Shares:
 
 
 def covariance_at(
-    shares: Shares, plain: Populations, steady: Populations
+    shares: Shares, plain: Populations, regular: Populations
 ) -> Float[Array, "populations populations"]:
     """The delta method on every sample's mean scores, as if no share were held at 0."""
-    factor, count = cho_factor(steady.noise(shares)), len(shares)
+    factor, count = cho_factor(regular.noise(shares)), len(shares)
     centred = plain.means - plain.means.mean(axis=0)
 
     def unconstrained(mixed: Array) -> Shares:
@@ -124,5 +124,5 @@ def shares_covariance(
     check_length("sizes", sizes, shape_of(shares)[0] + 1, "samples")
     shares, *moments = as_floats(shares, sizes, means, covariances)
     given = Populations(*moments)
-    unlimited = given._replace(sizes=jnp.full_like(given.sizes, jnp.inf)).steadied()
+    unlimited = given._replace(sizes=jnp.full_like(given.sizes, jnp.inf)).regularised()
     return covariance_at(shares, given, unlimited._replace(sizes=given.sizes))

@@ -22,38 +22,38 @@ def half_width(
     *,
     method: str = "finite",
 ) -> Float[Array, ""]:
-    """The a for which sup |estimate - F| <= a with a chance of at least ``level``.
+    """The a for which sup |estimate - F| <= a with a probability of at least ``level``.
 
     Sen (1973), for any number of samples: "finite" is (4.31), "limit" is (4.33) and "asymptotic"
     is Theorem 4.2. A known distribution has infinite size. The first two are good to about 1e-5.
     """
-    coefficients, sizes, miss = as_floats(coefficients, sizes, 1 - level)
+    coefficients, sizes, alpha = as_floats(coefficients, sizes, 1 - level)
     known = jnp.isinf(sizes)
     # Of two samples' coefficients, it is the negative one that can reach 0.
     magnitudes = jnp.where(coefficients > 0, coefficients, -coefficients)
     scales = jnp.where(known, 0, divide(magnitudes, root_or_zero(jnp.where(known, 1, sizes))))
     if method == "asymptotic":
-        return jnp.sqrt((scales**2).sum()) * kolmogorov.limit_critical_value(miss)
+        return jnp.sqrt((scales**2).sum()) * kolmogorov.limit_critical_value(alpha)
     if method not in ("finite", "limit"):
         raise ValueError(f"method must be 'finite', 'limit' or 'asymptotic', not {method!r}")
     # The Dvoretzky-Kiefer-Wolfowitz inequality says where every sample's tail is negligible.
-    reach = jnp.sqrt(jnp.log(2 / (_NEGLIGIBLE * miss)) / 2)
+    grid_end = jnp.sqrt(jnp.log(2 / (_NEGLIGIBLE * alpha)) / 2)
     steps = jnp.linspace(0, 1, _CELLS + 1, dtype=scales.dtype)
     if method == "limit":
-        grids = jnp.broadcast_to(reach * steps, (len(sizes), len(steps)))
+        grids = jnp.broadcast_to(grid_end * steps, (len(sizes), len(steps)))
         tails = kolmogorov.limit_tail(grids)
     else:
         sizes = jnp.where(known | (sizes <= 0), 1, sizes)
         whole = lax.stop_gradient(sizes)
-        grids = jnp.minimum(reach, jnp.sqrt(whole))[:, None] * steps
+        grids = jnp.minimum(grid_end, jnp.sqrt(whole))[:, None] * steps
         tails = lax.map(lambda one: kolmogorov.tail(*one), (grids, whole))
-        # The law is for whole sizes. Between them it moves as its leading term, -1 / (6 sqrt(n)).
+        # The tail is for whole sizes. Between them it moves as its leading term, -1 / (6 sqrt(n)).
         grids += (whole**-0.5 - sizes**-0.5)[:, None] / 6
-    return _upper_quantile_of_sum(scales[:, None] * grids, tails, miss)
+    return _upper_quantile_of_sum(scales[:, None] * grids, tails, alpha)
 
 
 def _upper_quantile_of_sum(
-    grids: Float[Array, "terms edges"], tails: Float[Array, "terms edges"], miss: Array
+    grids: Float[Array, "terms edges"], tails: Float[Array, "terms edges"], alpha: Array
 ) -> Array:
     """Sen's (4.30), applied once for each further term, from the widest to the narrowest."""
     order = jnp.argsort(-grids[:, -1])
@@ -73,10 +73,10 @@ def _upper_quantile_of_sum(
     first = grids[0, -1], jnp.log(tails[0] + tiny)
     span, log_tail = lax.scan(add, first, (grids[1:], tails[1:]))[0]
     rising = lax.cummax(-log_tail)
-    cell = position(rising, -jnp.log(miss))
+    cell = position(rising, -jnp.log(alpha))
     # A tiny sample's tail ends at 0, and in that cell its logarithm is nothing like a line.
     return jnp.where(
-        jnp.exp(-rising[cell]) > _NEGLIGIBLE * miss,
-        jnp.interp(-jnp.log(miss), rising, span * steps),
-        jnp.interp(-miss, -jnp.exp(-rising), span * steps),
+        jnp.exp(-rising[cell]) > _NEGLIGIBLE * alpha,
+        jnp.interp(-jnp.log(alpha), rising, span * steps),
+        jnp.interp(-alpha, -jnp.exp(-rising), span * steps),
     )

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxrank.core.rr._survey import Answers
 from jaxrank.numerics import checks
 from jaxrank.numerics.checks import check_labels, check_length, check_sums_to_one, shape_of
 
@@ -56,7 +56,7 @@ def sources_agree(
 
 
 def an_entry_for_each_answer(
-    survey: Any, weights: ArrayLike | None, strata: ArrayLike | None, clusters: ArrayLike | None
+    survey: Answers, weights: ArrayLike | None, strata: ArrayLike | None, clusters: ArrayLike | None
 ) -> None:
     """A known distribution's rows come last, and need none. A traced survey hides their number."""
     rows, sources, sizes = len(survey.values), *map(checks.known, (survey.sources, survey.sizes))

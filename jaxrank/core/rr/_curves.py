@@ -46,15 +46,15 @@ def limits(
     if method not in ("wilson", "wald"):
         raise ValueError(f"method must be 'wilson' or 'wald', not {method!r}")
     below, coefficients, sizes = as_floats(below, coefficients, sizes)
-    pull = divide(normal_multiplier(level, below) ** 2, sizes)
+    z2_over_n = divide(normal_multiplier(level, below) ** 2, sizes)
     # A known distribution has no error, and a negative coefficient turns an interval round.
-    squares, turned = jnp.where(pull > 0, coefficients**2, 0), coefficients < 0
-    pull = pull * jnp.asarray(inflation, pull.dtype)[..., None]
-    low, high = wilson_bounds(below, jnp.where(pull > 0, pull, 1))
+    squares, turned = jnp.where(z2_over_n > 0, coefficients**2, 0), coefficients < 0
+    z2_over_n = z2_over_n * jnp.asarray(inflation, z2_over_n.dtype)[..., None]
+    low, high = wilson_bounds(below, jnp.where(z2_over_n > 0, z2_over_n, 1))
     down = (jnp.where(turned, high, low) - below) ** 2 @ squares
     up = (jnp.where(turned, low, high) - below) ** 2 @ squares
     if method == "wald":
-        both = (pull * below * (1 - below)) @ squares
+        both = (z2_over_n * below * (1 - below)) @ squares
         down, up = jnp.where(both > 0, both, down), jnp.where(both > 0, both, up)
     centre = jnp.clip(raw(below, coefficients), 0, 1)
     low, high = centre - root_or_zero(down), centre + root_or_zero(up)
@@ -103,9 +103,9 @@ def _below(survey: Answers, x: ArrayLike) -> Float[Array, "... sources"]:
         ordered, below = tally(survey)
         return heights_at(ordered.values, below, x)
     if survey.values.ndim == 1:
-        reached = survey.values <= x[..., None]
+        at_or_below = survey.values <= x[..., None]
     else:
-        reached = jnp.all(survey.values <= x[..., None, :], axis=-1)
+        at_or_below = jnp.all(survey.values <= x[..., None, :], axis=-1)
     membership = survey.membership.T
-    under = reached @ membership
-    return divide(under, under + ~reached @ membership)
+    under = at_or_below @ membership
+    return divide(under, under + ~at_or_below @ membership)

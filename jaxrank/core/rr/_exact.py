@@ -1,4 +1,4 @@
-"""The exact variance of a U-statistic, where the questions' laws are known."""
+"""The exact variance of a U-statistic, where the questions' distributions are known."""
 
 import math
 from collections import Counter
@@ -29,8 +29,8 @@ def exact_variance(
 ) -> Float[Array, ""]:
     """The variance of `u_statistic` at these sizes: Sen (1973), (3.20) and (3.21), exactly.
 
-    ``laws`` has each question's chance of each of the ``values``. The covariances of (3.19) are
-    gathered into Hoeffding's orthogonal terms. It takes memory for points ** degree numbers.
+    ``laws`` has each question's probability of each of the ``values``. The covariances of (3.19)
+    are gathered into Hoeffding's orthogonal terms. It takes memory for points ** degree numbers.
     """
     check_sums_to_one("laws", laws)
     a_size_for_each_sample("sizes", sizes, probabilities)
@@ -38,9 +38,9 @@ def exact_variance(
     sizes, answers = jnp.atleast_1d(sizes), design_matrix(probabilities) @ laws
     signed, table = coefficients(probabilities, question), _table(kernel, values, degree)
     total = jnp.zeros((), laws.dtype)
-    for kept in range(degree, 0, -1):
-        for drawn in combinations_with_replacement(range(len(sizes)), kept):
-            factor: ArrayLike = math.perm(degree, kept) ** 2
+    for order in range(degree, 0, -1):
+        for drawn in combinations_with_replacement(range(len(sizes)), order):
+            factor: ArrayLike = math.perm(degree, order) ** 2
             for sample, count in Counter(drawn).items():
                 ordered = (sizes[sample] - jnp.arange(count)).prod()
                 factor *= signed[sample] ** (2 * count) / (math.factorial(count) * ordered)
@@ -56,11 +56,11 @@ def _table(kernel: Kernel, values: Array, degree: int) -> Array:
     return sum(map(table.transpose, permutations(range(degree)))) / math.factorial(degree)  # type: ignore[return-value]
 
 
-def _orthogonal_square(table: Array, laws: list[Array]) -> Array:
+def _orthogonal_square(table: Array, distributions: list[Array]) -> Array:
     """The mean square of the part that no fewer of the arguments explain."""
-    for axis, law in enumerate(laws):
-        table = table - jnp.expand_dims(jnp.tensordot(law, table, (0, axis)), axis)
+    for axis, masses in enumerate(distributions):
+        table = table - jnp.expand_dims(jnp.tensordot(masses, table, (0, axis)), axis)
     square = table**2
-    for law in reversed(laws):
-        square = square @ law
+    for masses in reversed(distributions):
+        square = square @ masses
     return square

@@ -24,16 +24,16 @@ _PLAIN, _DAMPED, _ONWARD = range(3)  # the stages of `_best_climb`
 class _Local(NamedTuple):
     """The log likelihood, and each row's derivatives in its log odds and in the nuisance."""
 
-    height: Array
-    pull: Float[Array, " rows"]
-    bend: Float[Array, " rows"]
-    of_nuisance: tuple[Array, Array, Array] | None  # its pull, the mixed derivative and its bend
+    log_likelihood: Array
+    residual: Float[Array, " rows"]
+    curvature: Float[Array, " rows"]
+    of_nuisance: tuple[Array, Array, Array] | None  # the first, mixed and second derivatives
 
 
 class Model(NamedTuple):
     terms: Float[Array, "terms rows"]
     weights: Float[Array, " rows"]
-    chances: Float[Array, "2 rows"]  # of the answer given, without the trait and with it
+    probabilities: Float[Array, "2 rows"]  # of the answer given, without the trait and with it
     slopes: Float[Array, "2 rows"] | None
 
     @property
@@ -45,44 +45,46 @@ class Model(NamedTuple):
 
     def local(self, log_odds: Array, nuisance: Array) -> _Local:
         """Written out, since autodiff would take the exponential again for each derivative."""
-        without, held = self.chances + (0 if self.slopes is None else nuisance * self.slopes)
+        without, held = self.probabilities + (0 if self.slopes is None else nuisance * self.slopes)
         # Each share is taken on its own, so that neither is lost in the other's rounding.
         positive = log_odds > 0
         odds = jnp.exp(jnp.where(positive, -log_odds, log_odds))
         share, rest = (jnp.where(side, 1, odds) / (1 + odds) for side in (positive, ~positive))
-        chance = without * rest + held * share
-        slope = (held - without) * share * rest / chance
-        pull = self.weights * slope
-        found = _Local(self.weights @ jnp.log(chance), pull, pull * (rest - share - slope), None)
+        probability = without * rest + held * share
+        slope = (held - without) * share * rest / probability
+        residual = self.weights * slope
+        derivatives = _Local(
+            self.weights @ jnp.log(probability), residual, residual * (rest - share - slope), None
+        )
         if self.slopes is None:
-            return found
-        own = (self.slopes[0] * rest + self.slopes[1] * share) / chance
-        mixed = (self.slopes[1] - self.slopes[0]) * share * rest / chance - slope * own
+            return derivatives
+        own = (self.slopes[0] * rest + self.slopes[1] * share) / probability
+        mixed = (self.slopes[1] - self.slopes[0]) * share * rest / probability - slope * own
         weights = self.weights
-        return found._replace(of_nuisance=(weights * own, weights * mixed, -weights * own**2))
+        return derivatives._replace(of_nuisance=(weights * own, weights * mixed, -weights * own**2))
 
     def at(self, theta: Vector) -> _Local:
         return self.local(self.log_odds(theta), theta[-1])
 
     def score(self, local: _Local) -> Vector:
-        total = product(self.terms, local.pull)
+        total = product(self.terms, local.residual)
         return total if local.of_nuisance is None else jnp.append(total, local.of_nuisance[0].sum())
 
     def information(self, local: _Local) -> Float[Array, "unknowns unknowns"]:
-        block = weighted_gram(self.terms, local.bend)
+        block = weighted_gram(self.terms, local.curvature)
         if local.of_nuisance is None:
             return -block
         edge = jnp.append(self.terms @ local.of_nuisance[1], local.of_nuisance[2].sum())
         return -jnp.vstack([jnp.column_stack([block, edge[:-1]]), edge])
 
 
-def free_unknowns(has_nuisance: bool, kept: Array, theta: Vector) -> Bool[Array, " unknowns"]:
+def free_unknowns(has_nuisance: bool, included: Array, theta: Vector) -> Bool[Array, " unknowns"]:
     """A nuisance that rests on 0 or 1 stays there."""
-    return kept.at[-1].set((theta[-1] > 0) & (theta[-1] < 1)) if has_nuisance else kept
+    return included.at[-1].set((theta[-1] > 0) & (theta[-1] < 1)) if has_nuisance else included
 
 
 def maximum(
-    model: Model, kept: Array, whitening: Array, start: Vector
+    model: Model, included: Array, whitening: Array, start: Vector
 ) -> tuple[Vector, tuple[Vector, Vector]]:
     has_nuisance = model.has_nuisance  # the derivative's rule outlives the model's tracers
 
@@ -99,13 +101,13 @@ def maximum(
     def score(theta: Vector) -> Vector:
         return model.score(model.at(theta))
 
-    return implicit_root(score, search, undo_slope, start, model, kept, whitening)
+    return implicit_root(score, search, undo_slope, start, model, included, whitening)
 
 
 class _Climb(NamedTuple):
     theta: Vector
     step: Vector
-    height: Array
+    log_likelihood: Array
     converged: Array
 
 
@@ -118,7 +120,7 @@ class _Progress(NamedTuple):
     converged: Array
 
 
-def _best_climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb:
+def _best_climb(start: Vector, model: Model, included: Array, whitening: Array) -> _Climb:
     """A few outlying rows can hold the search on a lower maximum.
 
     Where there are such, it also climbs with them damped, and then on from there.
@@ -134,8 +136,8 @@ def _best_climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _
         stage, best, theta = state
         weights = lax.cond(stage == _DAMPED, damped, lambda: model.weights)
         origin = jnp.where(stage == _ONWARD, theta, start)
-        end = _climb(origin, model._replace(weights=weights), kept, whitening)
-        higher = end.converged & (end.height > best.height + 1e-9)
+        end = _climb(origin, model._replace(weights=weights), included, whitening)
+        higher = end.converged & (end.log_likelihood > best.log_likelihood + 1e-9)
         better = (stage == _PLAIN) | ((stage == _ONWARD) & higher)
         return stage + 1, jax.tree.map(partial(jnp.where, better), end, best), end.theta
 
@@ -144,7 +146,7 @@ def _best_climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _
     return lax.while_loop(lambda state: state[0] <= last_stage, turn, first)[1]
 
 
-def _climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb:
+def _climb(start: Vector, model: Model, included: Array, whitening: Array) -> _Climb:
     """Newton's method, uphill even where the likelihood is not concave, and in short steps.
 
     The likelihood is flat where the log odds are extreme, so a long step could strand the search.
@@ -152,10 +154,10 @@ def _climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb
     eps = float(jnp.finfo(start.dtype).eps)
 
     def advance(state: _Progress) -> _Progress:
-        theta, log_odds, height = state.theta, state.log_odds, state.local.height
+        theta, log_odds, log_likelihood = state.theta, state.log_odds, state.local.log_likelihood
         score = model.score(state.local)
-        pulled_inside = kept & (score * (0.5 - theta) > 0)
-        free = free_unknowns(model.has_nuisance, kept, theta) | pulled_inside
+        points_inward = included & (score * (0.5 - theta) > 0)
+        free = free_unknowns(model.has_nuisance, included, theta) | points_inward
         information = model.information(state.local)
         information = jnp.where(free & free[:, None], information, 0.1 * jnp.diag(~free))
         bends, axes = jnp.linalg.eigh(whitening.T @ information @ whitening)
@@ -167,24 +169,30 @@ def _climb(start: Vector, model: Model, kept: Array, whitening: Array) -> _Climb
         length = jnp.where(model.weights != 0, jnp.abs(moves) / (1 + jnp.abs(log_odds)), 0).max()
         converged = (jnp.maximum(length, jnp.abs(step[-1])) < eps**0.3) & (bends[0] > flat)
 
-        def reached(share: Array) -> tuple[Array, Vector, _Local]:
+        def try_step(share: Array) -> tuple[Array, Vector, _Local]:
             following = theta + share * step
             if model.has_nuisance:
                 following = following.at[-1].set(following[-1].clip(0, 1))
             return share, following, model.local(log_odds + share * moves, following[-1])
 
         def too_long(trial: tuple[Array, Vector, _Local]) -> Array:
-            high_enough = trial[2].height >= height - 64 * eps * jnp.abs(height)
+            high_enough = trial[2].log_likelihood >= log_likelihood - 64 * eps * jnp.abs(
+                log_likelihood
+            )
             return ~high_enough & ~converged & (trial[0] > 0.5**_MOST_HALVINGS)
 
-        first = reached(jnp.minimum(divide(_LONGEST_STEP, length, 1), 1))
-        share, theta, local = lax.while_loop(too_long, lambda trial: reached(trial[0] / 2), first)
+        first = try_step(jnp.minimum(divide(_LONGEST_STEP, length, 1), 1))
+        share, theta, local = lax.while_loop(too_long, lambda trial: try_step(trial[0] / 2), first)
         return _Progress(theta, log_odds + share * moves, local, step, state.steps + 1, converged)
 
     def unfinished(state: _Progress) -> Array:
-        return ~state.converged & (state.steps < _MOST_STEPS) & jnp.isfinite(state.local.height)
+        return (
+            ~state.converged
+            & (state.steps < _MOST_STEPS)
+            & jnp.isfinite(state.local.log_likelihood)
+        )
 
     log_odds, no = model.log_odds(start), jnp.array(False)
     first = _Progress(start, log_odds, model.at(start), 0 * start, jnp.int32(0), no)
     end = lax.while_loop(unfinished, advance, first)
-    return _Climb(end.theta, end.step, end.local.height, end.converged)
+    return _Climb(end.theta, end.step, end.local.log_likelihood, end.converged)

@@ -10,9 +10,10 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrank.core._equations import effective_units
 from jaxrank.core._interval import Interval, wald
+from jaxrank.core._layout import layout_of
 from jaxrank.core.rr._categorical import Responses
 from jaxrank.core.rr._likelihood import Model, Vector, free_unknowns, maximum
-from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.arrays import EitherArray, divide, root_or_zero
 from jaxrank.numerics.linear import weighted_gram
 from jaxrank.numerics.modes import traced_once
 
@@ -37,7 +38,7 @@ class Logistic(NamedTuple):
         return shift @ self.centred, shift @ self.centred_covariance @ shift.T
 
 
-def _shift(centre: Any, count: int) -> Any:
+def _shift(centre: EitherArray, count: int) -> EitherArray:
     xp = centre.__array_namespace__()
     identity = xp.eye(count, dtype=centre.dtype)
     return identity - xp.outer(identity[0], xp.pad(centre, (1, count - 1 - len(centre))))
@@ -55,8 +56,8 @@ def logistic_regression(
     matrix = jnp.asarray(covariates, responses.weights.dtype).reshape(len(responses.answers), -1)
     present, count = responses.weights != 0, matrix.shape[1] + 1
     matrix = jnp.where(present[:, None], matrix, matrix[present.argmax()])
-    found = fit_logistic(responses, matrix.T, jnp.ones(count, bool), responses.layout is not None)
-    estimate, covariance = found.from_zero()
+    fitted = fit_logistic(responses, matrix.T, jnp.ones(count, bool), responses.layout is not None)
+    estimate, covariance = fitted.from_zero()
     errors = root_or_zero(jnp.diagonal(covariance))[:count]
     freedom = None if responses.layout is None else jnp.full(count, responses.freedom)
     return wald(estimate[:count], errors, level, freedom)
@@ -65,51 +66,50 @@ def logistic_regression(
 def fit_logistic(
     responses: Responses,
     covariates: Float[Array, "columns rows"],
-    kept: Bool[Array, " terms"],
+    included: Bool[Array, " terms"],
     sandwich: bool,
 ) -> Logistic:
-    """The terms that are not ``kept`` are held at 0. Padding must be finite."""
+    """The terms that are not ``included`` are held at 0. Padding must be finite."""
     weights, device = responses.weights, responses.device
     if device.chances.shape[-1] != 2:
         raise ValueError("a logistic regression needs a mechanism with two true categories")
-    terms, centre, multiples = _standardised(covariates, weights, kept)
+    terms, centre, multiples = _standardised(covariates, weights, included)
 
     def of_rows(table: Array, padding: int) -> Array:
         return jnp.where(weights != 0, table[responses.samples, responses.answers].T, padding)
 
     slopes = None if device.slopes is None else of_rows(device.slopes, 0)
     model = Model(terms, weights, of_rows(device.chances, 1), slopes)
-    gram = lax.stop_gradient(weighted_gram(terms, weights) + jnp.diag(~kept))
+    gram = lax.stop_gradient(weighted_gram(terms, weights) + jnp.diag(~included))
     if slopes is not None:
         gram, multiples = jax.scipy.linalg.block_diag(gram, 1), jnp.append(multiples, 1)
-        kept = jnp.append(kept, True)
+        included = jnp.append(included, True)
     scales = jnp.sqrt(jnp.diagonal(gram))
     spreads, axes = jnp.linalg.eigh(gram / scales / scales[:, None])
     whitening = axes / jnp.sqrt(spreads) / scales[:, None]
 
-    theta, (last, drift) = maximum(model, kept, whitening, _start(responses, kept))
+    theta, (last, drift) = maximum(model, included, whitening, _start(responses, included))
     local = model.at(jnp.where(jnp.isnan(theta), last, theta))
-    free = free_unknowns(model.has_nuisance, kept, theta)
+    free = free_unknowns(model.has_nuisance, included, theta)
     both = free & free[:, None]
     inverse = jnp.linalg.inv(jnp.where(both, model.information(local), jnp.diag(~free)))
     inverse = jnp.where(jnp.isnan(theta).any(), jnp.nan, jnp.where(both, inverse, 0))
     units = jnp.full_like(theta, jnp.inf)
     if sandwich:
-        scores = (terms * local.pull).T
+        scores = (terms * local.residual).T
         if local.of_nuisance is not None:
             scores = jnp.column_stack([scores, local.of_nuisance[0]])
         moves = scores @ inverse * multiples @ _shift(centre, len(theta)).T
-        units = effective_units(
-            moves, jnp.asarray if responses.layout is None else responses.layout.totals
-        )
-        inverse = inverse @ _covariance_of_sum(responses, scores) @ inverse
+        layout = responses.layout or layout_of(weights, None, None)
+        units = effective_units(moves, layout.totals)
+        inverse = inverse @ layout.covariance(scores) @ inverse
     else:
         inverse /= responses.counts.sum()
     return Logistic(
         centred=multiples * theta,
         centred_covariance=inverse * multiples * multiples[:, None],
         centre=centre,
-        log_likelihood=local.height,
+        log_likelihood=local.log_likelihood,
         drift=drift * scales,
         independence=spreads[0],
         uncertainty=jnp.sqrt((inverse * gram).sum()),
@@ -130,27 +130,22 @@ def mean_log_odds(
     return jax.value_and_grad(log_odds)(coefficients)
 
 
-def _covariance_of_sum(responses: Responses, terms: Float[Array, "rows unknowns"]) -> Array:
-    if responses.layout is not None:
-        return responses.layout.covariance(terms)
-    size = responses.counts.sum()
-    return terms.T @ terms * size / (size - 1)
-
-
-def _standardised(covariates: Array, weights: Array, kept: Array) -> tuple[Array, ...]:
-    """The intercept and the scaled columns, centred if that is kept; the centre; the multiples."""
+def _standardised(covariates: Array, weights: Array, included: Array) -> tuple[Array, ...]:
+    """The intercept and scaled columns, centred if it is included; the centre; the multiples."""
     fixed, shares = lax.stop_gradient((covariates, weights))
-    centre = jnp.where(kept[0], fixed @ shares, 0)
+    centre = jnp.where(included[0], fixed @ shares, 0)
     # The scale has only to keep squares finite, so a few rows do.
     scale = jnp.abs(fixed[:, :: len(shares) // _SCALED_ROWS + 1] - centre[:, None]).max(axis=1)
-    inverse_scale = divide(1, scale, 1) * kept[1:]
+    inverse_scale = divide(1, scale, 1) * included[1:]
     columns = (covariates - centre[:, None]) * inverse_scale[:, None]
-    terms = jnp.vstack([jnp.full_like(weights, kept[0]), columns])
-    return terms, centre, jnp.append(kept[0], inverse_scale)
+    terms = jnp.vstack([jnp.full_like(weights, included[0]), columns])
+    return terms, centre, jnp.append(included[0], inverse_scale)
 
 
-def _start(responses: Responses, kept: Array) -> Vector:
+def _start(responses: Responses, included: Array) -> Vector:
     """The same prevalence for all, not too near an end, and a nuisance of a half."""
     share = jnp.tensordot(responses.law, responses.device.unbiased_scores(), 2)[1].clip(0.05, 0.95)
-    start = jnp.zeros(len(kept), share.dtype).at[0].set(kept[0] * jnp.log(share / (1 - share)))
+    start = (
+        jnp.zeros(len(included), share.dtype).at[0].set(included[0] * jnp.log(share / (1 - share)))
+    )
     return lax.stop_gradient(start if responses.device.slopes is None else start.at[-1].set(0.5))

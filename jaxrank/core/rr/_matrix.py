@@ -19,10 +19,11 @@ from jaxrank.numerics.modes import standard
 @checked(rows_sum_to_one)
 @standard
 def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions"]:
-    """The square matrix P of Sen (1973), (5.2): each source's chance of each question.
+    """The square matrix P of Sen (1973), (5.2): each source's probability of each question.
 
-    A number or a vector gives each sample's chance of the first of two questions. With one sample
-    fewer than questions, the last question's distribution is known, and is a source of its own.
+    A number or a vector gives each sample's probability of the first of two questions. With one
+    sample fewer than questions, the last question's distribution is known, and is a source of its
+    own.
     """
     (design,) = as_floats(probabilities)
     if design.ndim < 2:

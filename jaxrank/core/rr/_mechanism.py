@@ -1,4 +1,4 @@
-"""A mechanism for categorical answers: the chance of each answer, and how to undo it."""
+"""A mechanism for categorical answers: the probability of each answer, and how to undo it."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ Table = Float[Array, "samples answers categories"]
 
 
 class Device(NamedTuple):
-    """An answer has the chance ``chances + nuisance * slopes``, for a nuisance from 0 to 1."""
+    """An answer has the probability ``chances + nuisance * slopes``, for a nuisance from 0 to 1."""
 
     chances: Table
     slopes: Table | None = None
@@ -27,7 +27,7 @@ class Device(NamedTuple):
 
     @property
     def extremes(self) -> Float[Array, "samples answers kinds"]:
-        """The answers' possible laws are the mixtures of these: each category, at each end."""
+        """The answers' distribution is a mixture of these: each category, at each end."""
         if self.slopes is None:
             return self.chances
         return jnp.concatenate([self.at(0), self.at(1)], axis=-1)
@@ -42,22 +42,22 @@ class Device(NamedTuple):
             return self.scores
         return self.best_scores(self.at(0.5).mean(axis=-1), jnp.ones_like(self.chances[:, 0, 0]))
 
-    def best_scores(self, law: Float[Array, "samples answers"], sizes: Array) -> Table:
+    def best_scores(self, distribution: Float[Array, "samples answers"], sizes: Array) -> Table:
         """Each answer's score for each category. The samples' mean scores add up to prevalences.
 
-        They are unbiased whatever the nuisance, and vary least if the answers have this law.
+        They are unbiased whatever the nuisance, and vary least under this distribution.
         """
         categories = self.chances.shape[-1]
         if self.slopes is None:
-            conditions, wanted = self.chances, jnp.eye(categories, dtype=law.dtype)
+            conditions, wanted = self.chances, jnp.eye(categories, dtype=distribution.dtype)
         else:
             conditions = jnp.concatenate([self.chances, _common_slope(self.slopes)], axis=-1)
-            wanted = jnp.eye(categories + 1, categories, dtype=law.dtype)
-        if law.size == len(wanted):  # then no other scores are unbiased
+            wanted = jnp.eye(categories + 1, categories, dtype=distribution.dtype)
+        if distribution.size == len(wanted):  # then no other scores are unbiased
             square = conditions.reshape(len(wanted), -1)
             return (inverse(square).T @ wanted).reshape(self.chances.shape)
-        roots = jnp.sqrt(jnp.where(law > 0, divide(sizes[:, None], law), 1))
-        roots = jnp.where(law > 0, roots, 0)[..., None]
+        roots = jnp.sqrt(jnp.where(distribution > 0, divide(sizes[:, None], distribution), 1))
+        roots = jnp.where(distribution > 0, roots, 0)[..., None]
         basis, triangle = jnp.linalg.qr((roots * conditions).reshape(-1, len(wanted)))
         return roots * (basis @ jnp.linalg.solve(triangle.T, wanted)).reshape(self.chances.shape)
 
@@ -76,19 +76,19 @@ def device_of(chances: ArrayLike, slopes: ArrayLike | None = None) -> Device:
 
 
 def score_covariance(
-    scores: Table, law: Float[Array, "samples answers"], sizes: Float[Array, " samples"]
+    scores: Table, distribution: Float[Array, "samples answers"], sizes: Float[Array, " samples"]
 ) -> Float[Array, "categories categories"]:
-    """That of the estimate, in simple random samples whose answers have this law."""
+    """That of the estimate, in simple random samples whose answers have this distribution."""
     # Subtracting a score that occurs first makes the variance of constant answers exactly 0.
-    common = jnp.argmax(lax.stop_gradient(law), axis=1)
+    common = jnp.argmax(lax.stop_gradient(distribution), axis=1)
     shifted = scores - jnp.take_along_axis(scores, common[:, None, None], axis=1)
-    centred = shifted - (law[..., None] * shifted).sum(axis=1, keepdims=True)
-    return jnp.einsum("sa,saj,sak->jk", law / sizes[:, None], centred, centred)
+    centred = shifted - (distribution[..., None] * shifted).sum(axis=1, keepdims=True)
+    return jnp.einsum("sa,saj,sak->jk", distribution / sizes[:, None], centred, centred)
 
 
 def variance_at(device: Device, prevalences: Array, sizes: Array, nuisance: ArrayLike) -> Array:
-    law = device.at(nuisance) @ prevalences
-    return jnp.diagonal(score_covariance(device.unbiased_scores(), law, sizes))
+    distribution = device.at(nuisance) @ prevalences
+    return jnp.diagonal(score_covariance(device.unbiased_scores(), distribution, sizes))
 
 
 @standard

@@ -15,6 +15,7 @@ from jaxrank.core._tuples import over_all_tuples
 from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._design import Survey
 from jaxrank.core.rr._of_survey import Statistic
+from jaxrank.numerics.arrays import EitherArray
 from jaxrank.numerics.modes import standard
 
 
@@ -35,11 +36,11 @@ def mixed_statistic(
     rows = carrying(survey.values, count * table.T[survey.sources])
     even = survey._replace(values=rows, coefficients=jnp.full_like(survey.sizes, 1 / count))
     weighed = weighing(kernel, survey.values.shape[1:])
-    found = over_all_tuples(even, even._urns("u"), weighed, len(table), False)
-    return Statistic(found.estimate, found.std_error)
+    statistic = over_all_tuples(even, even._urns("u"), weighed, len(table), False)
+    return Statistic(statistic.estimate, statistic.std_error)
 
 
-def carrying(values: Any, multiples: Any) -> Any:
+def carrying(values: EitherArray, multiples: EitherArray) -> Any:
     """Each answer's columns, and then its multiple for each argument. NumPy in, NumPy out."""
     return multiples.__array_namespace__().concat(
         [values.reshape(len(values), -1), multiples], axis=1

@@ -13,7 +13,7 @@ from jaxrank.numerics.arrays import against, as_floats, divide
 from jaxrank.numerics.modes import jitted
 
 # The trapezoid rule's step of 0.1 resolves the narrowest order statistic of 100 normals.
-_NORMAL_REACH, _NORMAL_POINTS = 8.0, 161
+_LARGEST_Z, _NORMAL_POINTS = 8.0, 161
 
 
 @jitted("estimator", "stages")
@@ -120,7 +120,7 @@ def judged_tails(
     """B and 1 - B, ranks first, when a concomitant with a normal copula does the ranking."""
     probability, correlation = as_floats(probability, correlation)
     curves = Curves((set_size,), stages) if curves is None else curves
-    z = jnp.linspace(-_NORMAL_REACH, _NORMAL_REACH, _NORMAL_POINTS, dtype=probability.dtype)
+    z = jnp.linspace(-_LARGEST_Z, _LARGEST_Z, _NORMAL_POINTS, dtype=probability.dtype)
     mass = jax.nn.softmax(-(z**2) / 2)
     y = ndtri(inside_unit_interval(probability))[..., None]
     # At perfect ranking a trace of noise stays, or the slope in the correlation would be lost.

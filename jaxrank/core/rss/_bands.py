@@ -1,8 +1,9 @@
-"""The Kolmogorov distance and its exact law (Dümbgen and Zamanzade 2013, section 4)."""
+"""The Kolmogorov distance and its exact distribution (Dümbgen and Zamanzade 2013, section 4)."""
 
 import math
 from collections.abc import Callable
 from functools import partial
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from jaxtyping import Array, Float
 from jaxrank.core._design import checked_side
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
-from jaxrank.numerics.arrays import as_floats
+from jaxrank.numerics.arrays import EitherArray, as_floats
 from jaxrank.numerics.modes import jitted, standard
 from jaxrank.numerics.roots import find_root
 
@@ -50,35 +51,37 @@ def critical_value(
     def lower_tails(p: Array) -> Array:
         return Curves((len(counts),), stages).tails(p)[0][jnp.array(occupied)]
 
-    law = DistanceLaw(
+    distance = DistanceLaw(
         heights, tuple(counts[rank] for rank in occupied), lower_tails, checked_side(side)
     )
     tolerance = 8 * float(jnp.finfo(sizes.dtype).eps) ** 0.5
-    return find_root(partial(law.excess, level), 0, 1, law.guess(level), tolerance=tolerance)
+    return find_root(
+        partial(distance.excess, level), 0, 1, distance.guess(level), tolerance=tolerance
+    )
 
 
 class DistanceLaw(NamedTuple):
-    """The exact law of the distance from F of an estimate whose height is ``heights[total]``.
+    """The exact distribution of the distance from F of the estimate ``heights[total]``.
 
     NumPy in, NumPy out. Its arrays have the shape of the counts, so under JAX each design compiles
     again, and that takes far longer than a small sample's arithmetic.
     """
 
-    heights: Any
+    heights: EitherArray
     counts: tuple[int, ...]  # of the occupied strata
     lower_tails: Callable[[Any], Any]  # their curves
     side: str = "two-sided"
 
-    def excess(self, level: Any, half_width: Any) -> Any:
+    def excess(self, level: EitherArray | float, half_width: EitherArray | float) -> Any:
         """It rises through 0 where `coverage` is ``level``, and is nearly linear."""
         return self.straightened(self.coverage(half_width)) - self.straightened(level)
 
-    def straightened(self, covered: Any) -> Any:
-        """The chance of a miss falls like exp(-c d^2), so this is nearly proportional to d."""
+    def straightened(self, covered: EitherArray | float) -> Any:
+        """The probability of a miss falls like exp(-c d^2), so this is nearly proportional to d."""
         xp = self._arrays
         return xp.sqrt(-xp.log1p(-xp.clip(covered, 0, 1)))
 
-    def guess(self, level: Any) -> Any:
+    def guess(self, level: EitherArray | float) -> Any:
         """A half-width from the estimate's variance near the median."""
         xp, counts = self._arrays, self._sizes
         left, middle, right = self.lower_tails(xp.asarray([0.45, 0.5, 0.55], counts.dtype)).T
@@ -88,35 +91,37 @@ class DistanceLaw(NamedTuple):
         # A Gaussian tail bound would have 2. This only starts a search.
         return xp.sqrt(2.1 * xp.log(sides / (1 - level)) * variance)
 
-    def coverage(self, half_width: Any) -> Any:
-        """The chance that the estimate stays within ``half_width`` of F.
+    def coverage(self, half_width: EitherArray | float) -> EitherArray:
+        """The probability that the estimate stays within ``half_width`` of F.
 
-        The joint law of the strata's counts is carried through the times at which the total is
-        bounded. The counts move as Poisson processes, conditioned at the end on their sizes, which
-        gives the binomial law.
+        The joint distribution of the strata's counts is carried through the times at which the
+        total is bounded. The counts move as Poisson processes, conditioned at the end on their
+        sizes, which gives the binomial distribution.
         """
         xp, sizes, shape = self._arrays, self._sizes, [count + 1 for count in self.counts]
         times, least, most = self._bounds_on_the_total(half_width)
         expected = sizes[:, None] * xp.diff(self.lower_tails(times), axis=1, prepend=0)
         totals = sum(xp.indices(shape, dtype=xp.int32, sparse=True))
-        chances_at = _poisson(xp, max(shape), sizes.dtype)
+        masses_at = _poisson(xp, max(shape), sizes.dtype)
 
-        def advance(step: Any, law: Any) -> Any:
-            moves = _toeplitz(xp, chances_at(expected[:, step]))
+        def advance(step: Array | int, joint: EitherArray) -> EitherArray:
+            moves = _toeplitz(xp, masses_at(expected[:, step]))
             for axis, length in enumerate(shape):
                 # Each product moves its axis to the back, so all end in their first places.
-                law = law.reshape(length, -1).T @ moves[axis, :length, :length]
-            return law.reshape(shape) * ((totals >= least[step]) & (totals <= most[step]))
+                joint = joint.reshape(length, -1).T @ moves[axis, :length, :length]
+            return joint.reshape(shape) * ((totals >= least[step]) & (totals <= most[step]))
 
-        law, steps = xp.asarray(totals == 0, sizes.dtype), (times < 1).sum() + 1
+        joint, steps = xp.asarray(totals == 0, sizes.dtype), (times < 1).sum() + 1
         if xp is np:
             for step in range(steps):
-                law = advance(step, law)
+                joint = advance(step, joint)
         else:
-            law = lax.fori_loop(0, steps, advance, law)
-        return law[self.counts] / chances_at(sizes)[np.arange(len(shape)), self.counts].prod()
+            joint = lax.fori_loop(0, steps, advance, joint)
+        return joint[self.counts] / masses_at(sizes)[np.arange(len(shape)), self.counts].prod()
 
-    def _bounds_on_the_total(self, half_width: Any) -> tuple[Any, Any, Any]:
+    def _bounds_on_the_total(
+        self, half_width: EitherArray | float
+    ) -> tuple[EitherArray, EitherArray, EitherArray]:
         """The total is below y until heights[y] - d, and above y from heights[y] + d."""
         xp, size = self._arrays, sum(self.counts)
         position = xp.arange(size + 1, dtype=xp.int32)
@@ -131,30 +136,30 @@ class DistanceLaw(NamedTuple):
         return times[order], least[order], most[order]
 
     @property
-    def _arrays(self) -> Any:
+    def _arrays(self) -> ModuleType:
         return np if isinstance(self.heights, np.ndarray) else jnp
 
     @property
-    def _sizes(self) -> Any:
+    def _sizes(self) -> EitherArray:
         return self._arrays.asarray(self.counts, self.heights.dtype)
 
 
-def _poisson(xp: Any, length: int, dtype: Any) -> Callable[[Any], Any]:
-    """From some means to a row for each, of the chances of 0, 1, 2 and so on."""
+def _poisson(xp: ModuleType, length: int, dtype: np.dtype) -> Callable[[EitherArray], EitherArray]:
+    """From some means to a row for each, of the probabilities of 0, 1, 2 and so on."""
     counts = xp.arange(length, dtype=dtype)
     log_factorials = xp.asarray([math.lgamma(count + 1) for count in range(length)], dtype)
     # A subnormal number would slow every product that it enters.
     least = float(xp.finfo(dtype).tiny) ** 0.5
 
-    def chances_at(means: Any) -> Any:
+    def masses_at(means: EitherArray) -> EitherArray:
         means = xp.maximum(means[:, None], least**0.5)
-        found = xp.exp(counts * xp.log(means) - means - log_factorials)
-        return found * (found > least)
+        masses = xp.exp(counts * xp.log(means) - means - log_factorials)
+        return masses * (masses > least)
 
-    return chances_at
+    return masses_at
 
 
-def _toeplitz(xp: Any, rows: Any) -> Any:
+def _toeplitz(xp: ModuleType, rows: EitherArray) -> EitherArray:
     """For each row, the upper triangular matrix with its entry j - i at (i, j), by copies alone."""
     count, length = rows.shape
     padded = xp.concatenate([rows, xp.zeros((count, length + 1), rows.dtype)], axis=1)

@@ -1,4 +1,4 @@
-"""The strata's curves B(p): the chance that a stratum's unit is at most x when F(x) = p."""
+"""The strata's curves B(p): the probability that a stratum's unit is at most x when F(x) = p."""
 
 import dataclasses
 import math
@@ -108,7 +108,7 @@ class Curves:
     def _largest_set(self) -> Any:
         return max(self.set_sizes)
 
-    def _are_ranks(self) -> Any:
+    def _are_ranks(self) -> Array | bool:
         """Which strata are no padding."""
         return True
 
@@ -134,7 +134,7 @@ class PaddedCurves(Curves):
     def _largest_set(self) -> Any:
         return self.set_size
 
-    def _are_ranks(self) -> Any:
+    def _are_ranks(self) -> Array | bool:
         return jnp.arange(self.set_sizes[0]) < self.set_size
 
 

@@ -36,9 +36,9 @@ def p_values(
     probability = jnp.where(at_end, just_inside(probability), probability)
     tails = curves_of(counts, stages, curves).tails(jnp.stack([probability, probability]))
     at_most, above = poisson_binomial.log_tails(jnp.stack([total, total - 1]), counts, *tails)
-    found = jnp.exp(jnp.stack([at_most[0], above[1]]))
-    fixed = lax.stop_gradient(found)
-    less, greater = jnp.where(at_end, jnp.round(fixed) + (found - fixed), found)
+    both = jnp.exp(jnp.stack([at_most[0], above[1]]))
+    fixed = lax.stop_gradient(both)
+    less, greater = jnp.where(at_end, jnp.round(fixed) + (both - fixed), both)
     return less, greater
 
 
@@ -87,8 +87,10 @@ def one_sided_bound(
 
     start = (cut + 0.5) / size
     if is_brief():  # a rougher start, from Wilson's limits at about the size that ranking is worth
-        pull = -2 * jnp.log(2 * lax.stop_gradient(error)) / (size * curves._largest_set() ** 0.7)
-        start = jnp.where(upper, *wilson_bounds(start, jnp.abs(pull))[::-1])
+        z2_over_n = (
+            -2 * jnp.log(2 * lax.stop_gradient(error)) / (size * curves._largest_set() ** 0.7)
+        )
+        start = jnp.where(upper, *wilson_bounds(start, jnp.abs(z2_over_n))[::-1])
     else:
         start = find_root(normal_excess, 0, 1, start, tolerance=1e-4)
     tolerance = 4 * float(jnp.finfo(total.dtype).eps) ** 0.5
@@ -138,7 +140,7 @@ def positions_among(
     below, above = (tail[:, strata] for tail in tails)
     success = jnp.where(absent, 0, jnp.concatenate([below, above]))
     failure = jnp.where(absent, 1, jnp.concatenate([above, below]))
-    # The chances that at least 1, 2, ... units lie below each quantile, and then above it.
-    reached = jax.vmap(poisson_binomial.at_least)(success, failure)
-    below, above = (reached > (1 - level) / 2).sum(axis=1).reshape(2, *probability.shape)
+    # The probabilities that at least 1, 2, ... units lie below each quantile, and then above it.
+    upper_tails = jax.vmap(poisson_binomial.at_least)(success, failure)
+    below, above = (upper_tails > (1 - level) / 2).sum(axis=1).reshape(2, *probability.shape)
     return counts.sum().astype(below.dtype) - above, below + 1

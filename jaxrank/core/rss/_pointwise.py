@@ -59,8 +59,8 @@ def wald_bounds(
 ) -> Bounds:
     """Abu-Dayyeh et al. (2002), (2.7), cut to [0, 1]."""
     centre, variance, level = as_floats(centre, variance, level)
-    reach = normal_multiplier(level, centre) * root_or_zero(variance)
-    return jnp.clip(centre - reach, 0, 1), jnp.clip(centre + reach, 0, 1)
+    half_width = normal_multiplier(level, centre) * root_or_zero(variance)
+    return jnp.clip(centre - half_width, 0, 1), jnp.clip(centre + half_width, 0, 1)
 
 
 @checked(below_within_counts)

@@ -46,12 +46,12 @@ def simulated_critical_value(
         "simulated_critical_value", (level, curves_of(sizes, stages, curves))
     )
     strata = jnp.asarray(np.repeat(np.arange(len(counts)), counts), jnp.int32)
-    found = _distances(
+    distances = _distances(
         key, strata, jnp.ones(len(strata), bool), sizes, estimator, curves, replicates, side
     )
-    # A new distance is at most the j-th of R simulated ones with chance j / (R + 1).
+    # A new distance is at most the j-th of R simulated ones with probability j / (R + 1).
     rank = jnp.ceil(level * (replicates + 1) * (1 - rounding(level.dtype))).astype(jnp.int32)
-    return jnp.append(jnp.sort(found), jnp.inf)[jnp.maximum(rank, 1) - 1]
+    return jnp.append(jnp.sort(distances), jnp.inf)[jnp.maximum(rank, 1) - 1]
 
 
 @standard

@@ -156,7 +156,7 @@ def of_tally(
 
 
 def _estimated(below: Array, counts: Array, estimator: str, curves: Curves) -> dict[str, Any]:
-    heights = jax.vmap(lambda *own: estimate(*own, estimator, curves=curves))(below, counts)
+    heights = jax.vmap(lambda *own: estimate(*own, estimator, curves=curves))(below, counts)  # type: ignore[misc, arg-type]
     slopes = jax.vmap(lambda *own: _variances.sensitivities(*own, estimator, curves))(below, counts)
     tables = dict(below=below, heights=heights, slopes=slopes, counts=counts)
     return tables | dict(curves=curves, estimator=estimator)

@@ -50,7 +50,7 @@ def within_rank_variance(
     A stratum with one unit has no spread of its own, and gets the one that its curve implies.
     """
     counts = below[-1]
-    _, spread = _moments(_influences(gradient, slopes), _law(below, curve, curves))
+    _, spread = _moments(_influences(gradient, slopes), _stratum_cdfs(below, curve, curves))
     parts = spread * jnp.where(counts == 1, 1, divide(counts**2, counts - 1))
     return parts.sum(), within_rank_freedom(parts, counts)
 
@@ -156,7 +156,7 @@ def unit_effects(
 ) -> Column:
     """What each point's one unit adds, from its stratum's mean or, if it is alone, its curve's."""
     influences = _influences(gradient, slopes)
-    centre, _ = _moments(influences, _law(below, curve, curves))
+    centre, _ = _moments(influences, _stratum_cdfs(below, curve, curves))
     return influences[jnp.arange(len(stratum)), stratum] - centre[stratum]
 
 
@@ -193,17 +193,17 @@ def _influences(gradient: Column, slopes: Table) -> Table:
     return unit_influences(gradient[:, None], slopes)
 
 
-def _law(below: Table, curve: Column, curves: Curves) -> Table:
+def _stratum_cdfs(below: Table, curve: Column, curves: Curves) -> Table:
     """Each stratum's own distribution function or, for a lone unit, the one its curve implies."""
     counts = below[-1]
     return jnp.where(counts == 1, curves.tails(curve)[0].T, divide(below, counts))
 
 
-def _moments(values: Array, law: Table) -> tuple[Counts, Counts]:
+def _moments(values: Array, cdfs: Table) -> tuple[Counts, Counts]:
     """The mean and variance of ``values`` under each column's distribution function."""
-    masses = jnp.diff(law, axis=0, prepend=0)
+    masses = jnp.diff(cdfs, axis=0, prepend=0)
     # Measured from the heaviest point, a constant has a variance of exactly 0.
-    origin = jnp.take_along_axis(jnp.broadcast_to(values, law.shape), masses.argmax(0)[None], 0)
+    origin = jnp.take_along_axis(jnp.broadcast_to(values, cdfs.shape), masses.argmax(0)[None], 0)
     mean = (masses * (values - origin)).sum(axis=0)
     return origin[0] + mean, (masses * (values - origin - mean) ** 2).sum(axis=0)
 
@@ -240,14 +240,14 @@ def _expected_within_share(size: Int[Array, ""], k: int, dtype: DTypeLike) -> Sc
     others, whole = jnp.arange(k, dtype=dtype), size.astype(dtype)
 
     def drop(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        own, law, expected = state
+        own, masses, expected = state
         whole_ways, *ways = gammaln(jnp.stack([whole, own, whole - own]) + 1)
-        chance = jnp.exp(
+        probability = jnp.exp(
             whole_ways - sum(ways) - own * math.log(k - 1) + whole * math.log(1 - 1 / k)
         )
-        stays = law * others / (k - 1)
-        expected += chance / own * (law / (others + 1) ** 2).sum()
-        return own - 1, stays + jnp.roll(law - stays, 1), expected
+        stays = masses * others / (k - 1)
+        expected += probability / own * (masses / (others + 1) ** 2).sum()
+        return own - 1, stays + jnp.roll(masses - stays, 1), expected
 
     first = (whole, (others == 0).astype(dtype), jnp.zeros_like(whole))
     return lax.while_loop(lambda state: state[0] >= 1, drop, first)[2]

@@ -1,7 +1,7 @@
 """Repeated measurements, randomized response and mixtures.
 
-A law here is a function of a key and a shape, such as `normal` or ``jax.random.laplace``, or a
-finite population with a row for each unit, drawn with replacement.
+A distribution here is a function of a key and a shape, such as `normal` or ``jax.random.laplace``,
+or a finite population with a row for each unit, drawn with replacement.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._choice import choose
-from jaxrank.core.sampling._laws import Law, draw, normal, static_sizes
+from jaxrank.core.sampling._laws import Distribution, draw, normal, static_sizes
 from jaxrank.numerics.arrays import as_floats, stored
 from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, checked, known
 from jaxrank.numerics.keys import split
@@ -33,8 +33,8 @@ def repeated_measurements(
     *,
     between: Float[ArrayLike, ""] = 1.0,
     within: Float[ArrayLike, ""] = 1.0,
-    effects: Law = normal,
-    errors: Law = normal,
+    effects: Distribution = normal,
+    errors: Distribution = normal,
 ) -> Float[Array, " measurements"]:
     """``between * effect + within * error``, subject by subject (Assaad and Choudhary 2013, 26).
 
@@ -46,7 +46,7 @@ def repeated_measurements(
     between, within : float
         The scales of the subjects' effects and of the errors.
     effects, errors : function of a key and a shape, or array
-        Their laws, such as ``functools.partial(student_t, degrees_of_freedom=3)``.
+        Their distributions, such as ``functools.partial(student_t, degrees_of_freedom=3)``.
     """
     subjects = subjects_of(sizes)
     effect_key, error_key = split(key)
@@ -62,7 +62,7 @@ def randomized_response(
     key: PRNGKeyArray,
     sizes: Sequence[int],
     probabilities: Float[ArrayLike, "samples *questions"],
-    questions: Sequence[Law],
+    questions: Sequence[Distribution],
 ) -> tuple[Shaped[Array, "size ..."], ...]:
     """The answers of each sample, where a device picks each person's question (Sen 1973).
 
@@ -72,22 +72,22 @@ def randomized_response(
     sizes : sequence of int
         The size of each sample.
     probabilities : array
-        Each sample's chance of the first of two questions, or a matrix of samples by questions.
+        Each sample's probability of the first of two questions, or a samples-by-questions matrix.
     questions : sequence of functions of a key and a shape, or of arrays
-        The law of the answer to each question.
+        The distribution of the answer to each question.
     """
-    counts, chances = static_sizes(sizes, "sizes"), jnp.asarray(probabilities)
-    if chances.ndim == 1:
-        chances = jnp.stack([chances, 1 - chances], axis=1)
+    counts, table = static_sizes(sizes, "sizes"), jnp.asarray(probabilities)
+    if table.ndim == 1:
+        table = jnp.stack([table, 1 - table], axis=1)
     else:
         check_sums_to_one("probabilities", probabilities)
-    if chances.shape != (len(counts), len(questions)):
+    if table.shape != (len(counts), len(questions)):
         raise ValueError(
-            f"probabilities are for {chances.shape} samples and questions, but there are "
+            f"probabilities are for {table.shape} samples and questions, but there are "
             f"{len(counts)} sizes and {len(questions)} questions"
         )
     keys = split(key, len(counts))
-    return tuple(_mixed(keys[i], int(n), chances[i], questions) for i, n in enumerate(counts))
+    return tuple(_mixed(keys[i], int(n), table[i], questions) for i, n in enumerate(counts))
 
 
 @standard
@@ -128,8 +128,8 @@ def scrambled_response(
     key: PRNGKeyArray,
     values: Float[ArrayLike, " size"],
     *,
-    multiplier: Law | None = None,
-    addend: Law | None = None,
+    multiplier: Distribution | None = None,
+    addend: Distribution | None = None,
     truthful: Float[ArrayLike, ""] = 0.0,
     multiply_first: bool = False,
 ) -> Float[Array, " size"]:
@@ -147,7 +147,11 @@ def scrambled_response(
 @checked(rate=PROBABILITY)
 @standard
 def mixture(
-    key: PRNGKeyArray, sizes: Sequence[int], rate: Float[ArrayLike, ""], first: Law, second: Law
+    key: PRNGKeyArray,
+    sizes: Sequence[int],
+    rate: Float[ArrayLike, ""],
+    first: Distribution,
+    second: Distribution,
 ) -> tuple[Shaped[Array, "mixed ..."], Shaped[Array, "first ..."], Shaped[Array, "second ..."]]:
     """A mixed sample and a sample of each of its two components (Chatterjee 1972).
 
@@ -157,9 +161,9 @@ def mixture(
     sizes : three ints
         Of the mixed sample, the first and the second.
     rate : float
-        The chance that a unit of the mixed sample is of the first kind.
+        The probability that a unit of the mixed sample is of the first kind.
     first, second : function of a key and a shape, or array
-        The components' laws. Either may give a row of variables for each unit.
+        The components' distributions. Either may give a row of variables for each unit.
     """
     mixed, (of_first, of_second) = mixture_of(
         key, sizes, jnp.array([rate, 1 - rate]), (first, second)
@@ -172,7 +176,7 @@ def mixture_of(
     key: PRNGKeyArray,
     sizes: Sequence[int],
     shares: Float[ArrayLike, " populations"],
-    populations: Sequence[Law],
+    populations: Sequence[Distribution],
 ) -> tuple[Shaped[Array, "mixed ..."], tuple[Shaped[Array, "_ ..."], ...]]:
     """`mixture`, for any number of populations: the mixed sample, and a tuple of the references.
 
@@ -193,10 +197,15 @@ def mixture_of(
     return _mixed(mixed_key, counts[0], shares, populations), references
 
 
-def _mixed(key: PRNGKeyArray, size: int, chances: Array, laws: Sequence[Law]) -> Array:
-    device_key, *law_keys = split(key, 1 + len(laws))
-    values, *others = (draw(k, law, size) for k, law in zip(law_keys, laws, strict=True))
-    chosen = choose(device_key, size, jnp.cumsum(chances)[:-1])
+def _mixed(
+    key: PRNGKeyArray, size: int, probabilities: Array, distributions: Sequence[Distribution]
+) -> Array:
+    device_key, *value_keys = split(key, 1 + len(distributions))
+    values, *others = (
+        draw(k, distribution, size)
+        for k, distribution in zip(value_keys, distributions, strict=True)
+    )
+    chosen = choose(device_key, size, jnp.cumsum(probabilities)[:-1])
     for place, other in enumerate(others):
         values = jnp.where(chosen.reshape(size, *[1] * (values.ndim - 1)) > place, other, values)
     return values

@@ -1,4 +1,4 @@
-"""Independent draws: from a population, and from the laws of the papers' simulations."""
+"""Independent draws: from a population, and from the distributions of the papers' simulations."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,10 +16,10 @@ from jaxrank.numerics.checks import Domain
 from jaxrank.numerics.modes import standard
 
 Shape: TypeAlias = int | tuple[int, ...]
-# A quantile function, or a finite population with a row for each unit. None is the uniform law.
+# A quantile function, or a finite population with a row for each unit. None is uniform.
 Population: TypeAlias = Callable[[Array], Array] | ArrayLike | None
 # A function such as `normal`, of a key and a shape, or a finite population.
-Law: TypeAlias = Callable[[PRNGKeyArray, tuple[int, ...]], Array] | ArrayLike
+Distribution: TypeAlias = Callable[[PRNGKeyArray, tuple[int, ...]], Array] | ArrayLike
 
 
 @standard
@@ -65,13 +65,17 @@ def student_t(
 def skew_normal(
     key: PRNGKeyArray, shape: Shape, skewness: Float[ArrayLike, ""]
 ) -> Float[Array, "*shape"]:
-    """The law with density 2 phi(x) Phi(skewness x) (Azzalini 1985)."""
+    """The distribution with density 2 phi(x) Phi(skewness x) (Azzalini 1985)."""
     folded, free = normal(key, (2, *_as_shape(shape)))
     return (skewness * jnp.abs(folded) + free) / jnp.sqrt(1 + jnp.square(skewness))
 
 
-def draw(key: PRNGKeyArray, law: Law, size: int) -> Shaped[Array, "size ..."]:
-    return law(key, (size,)) if callable(law) else simple_random(key, size, population=law)
+def draw(key: PRNGKeyArray, distribution: Distribution, size: int) -> Shaped[Array, "size ..."]:
+    return (
+        distribution(key, (size,))
+        if callable(distribution)
+        else simple_random(key, size, population=distribution)
+    )
 
 
 def draw_units(

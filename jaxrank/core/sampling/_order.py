@@ -1,4 +1,4 @@
-"""Order statistics of ranked sets: by ranking the sets, or from their law where sets are large."""
+"""Order statistics of ranked sets: by ranking small sets, or from their distribution."""
 
 from functools import partial
 
@@ -21,7 +21,7 @@ _MOST_RANKED = 125
 def uniform_scale(
     key: PRNGKeyArray, ranks: Ranks, set_size: int, stages: int
 ) -> Float[Array, " units"]:
-    """F(X) for one perfectly ranked unit of each rank listed. Every route is exact in law."""
+    """F(X) for one perfectly ranked unit of each rank listed. Every route is exact."""
     if set_size <= MOST_UNROLLED and set_size**stages <= _MOST_RANKED:
         return stored(_by_ranking(uniform(key, (set_size,) * stages + ranks.shape), ranks))
     if stages == 1:
