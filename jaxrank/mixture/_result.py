@@ -12,7 +12,7 @@ from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Estimate, HypothesisTest, Summary
 from jaxrank._results.digits import supported, uncertainty
 from jaxrank._runtime import compiled, eager
-from jaxrank.core.mixture._interval import inverted_interval, misclassification
+from jaxrank.core.mixture._fit import inverted_interval, misclassification
 from jaxrank.mixture._classification import Classification
 from jaxrank.mixture._pictures import draw_samples
 

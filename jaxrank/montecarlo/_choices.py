@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxrank._runtime import Replay, all_steps, scan_parts
-from jaxrank.core.sampling._choice import marked_choice
+from jaxrank.core.sampling._draws import marked_choice
 
 _MARK: str = marked_choice.__name__  # type: ignore[attr-defined]
 

@@ -13,7 +13,7 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
-from jaxrank.core.mixture._interval import Fitting, inverted_interval, student_ratio
+from jaxrank.core.mixture._fit import Fitting, inverted_interval, student_ratio
 from jaxrank.core.mixture._moments import Moments
 from jaxrank.core.mixture._shares import Populations, Shares, information, nearest
 from jaxrank.numerics.arrays import divide, root_or_zero

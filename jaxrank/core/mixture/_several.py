@@ -8,8 +8,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrank.core.mixture._crossfit import left_out_distances
-from jaxrank.core.mixture._fit import Fit, fit, fit_learned
-from jaxrank.core.mixture._interval import Fitting
+from jaxrank.core.mixture._fit import Fit, Fitting, fit, fit_learned
 from jaxrank.core.mixture._learned import LANDMARKS, learned_chances
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split, standardize
 from jaxrank.core.mixture._profile import Profile, Tested, profiles, tested_scores

@@ -9,15 +9,14 @@
 from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._categorical import categorical, prevalence
 from jaxrank.core.rr._complex import weighted
-from jaxrank.core.rr._curves import cdf, pointwise, raw_cdf
+from jaxrank.core.rr._curves import cdf, joint_cdf, pointwise, raw_cdf
 from jaxrank.core.rr._design import Survey, pool
-from jaxrank.core.rr._exact import exact_variance
-from jaxrank.core.rr._joint import joint_cdf
 from jaxrank.core.rr._logistic import logistic_regression
 from jaxrank.core.rr._matrix import (
     cdf_variance,
     coefficients,
     design_matrix,
+    exact_variance,
     mean_variance,
     variance_inflation,
 )

@@ -13,7 +13,7 @@ from jaxrank.core.sampling._designs import (
     scrambled_response,
     subjects_of,
 )
-from jaxrank.core.sampling._laws import normal, simple_random, skew_normal, student_t
+from jaxrank.core.sampling._distributions import normal, simple_random, skew_normal, student_t
 from jaxrank.core.sampling._ranked import at_ranks, post_stratified, ranked_set, ranks_of
 
 __all__ = [

@@ -11,8 +11,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
-from jaxrank.core.sampling._choice import choose
-from jaxrank.core.sampling._laws import Distribution, draw, normal, static_sizes
+from jaxrank.core.sampling._distributions import Distribution, draw, normal, static_sizes
+from jaxrank.core.sampling._draws import choose
 from jaxrank.numerics.arrays import as_floats, stored
 from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, checked, known
 from jaxrank.numerics.keys import split

@@ -8,7 +8,7 @@ from jax.scipy.special import logit
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.sampling._uniform import uniform
+from jaxrank.core.sampling._draws import uniform
 from jaxrank.numerics.arrays import MOST_UNROLLED, stored
 from jaxrank.numerics.roots import find_root
 

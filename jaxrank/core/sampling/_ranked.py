@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.rss._curves import inside_unit_interval
-from jaxrank.core.sampling._laws import (
+from jaxrank.core.sampling._distributions import (
     Population,
     cell_of,
     draw_units,
@@ -19,9 +19,9 @@ from jaxrank.core.sampling._laws import (
     simple_random,
     static_sizes,
 )
+from jaxrank.core.sampling._draws import uniform
 from jaxrank.core.sampling._monotone import check_increasing
 from jaxrank.core.sampling._order import chosen_candidates, uniform_scale
-from jaxrank.core.sampling._uniform import uniform
 from jaxrank.numerics.checks import Domain
 from jaxrank.numerics.keys import split
 from jaxrank.numerics.modes import standard

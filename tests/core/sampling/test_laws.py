@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 from jaxrank.core import sampling
-from jaxrank.core.sampling._normal import normal_quantile
-from jaxrank.core.sampling._uniform import philox
+from jaxrank.core.sampling._draws import normal_quantile, philox
 
 pytestmark = pytest.mark.usefixtures("x64")
 

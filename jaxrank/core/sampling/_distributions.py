@@ -10,8 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
-from jaxrank.core.sampling._normal import normal_quantile
-from jaxrank.core.sampling._uniform import uniform
+from jaxrank.core.sampling._draws import normal_quantile, uniform
 from jaxrank.numerics.checks import Domain
 from jaxrank.numerics.modes import standard
 
