@@ -208,7 +208,7 @@ def _check_axes(axes: Mapping[str, list[str]], given: Mapping[str, Any]) -> None
             if length != expected:
                 raise ValueError(
                     f"{name} needs one entry for each of the {expected} "
-                    f"{'rows' if axis == 'n' else axis} of {source}, but has {length}"
+                    f"{_in_words(axis)} of {source}, but has {length}"
                 )
 
 
@@ -225,5 +225,11 @@ def _lengths(name: str, axes: list[str], value: Any) -> list[tuple[str, int]]:
     if start is not None and len(shape) > len(fixed):
         kept = shape[:start] + shape[start + len(shape) - len(fixed) :]
     if len(kept) != len(fixed):
-        raise ValueError(f"{name} must have the axes ({', '.join(axes)}), but has shape {shape}")
+        wanted = "one entry for each of the {}, in a vector" if len(axes) == 1 else "the axes ({})"
+        names = ", ".join(_in_words(axis) for axis in axes)
+        raise ValueError(f"{name} needs {wanted.format(names)}, but has shape {shape}")
     return [(axis.lstrip("#"), length) for axis, length in zip(fixed, kept, strict=True)]
+
+
+def _in_words(axis: str) -> str:
+    return "rows" if axis == "n" else axis.lstrip("#")

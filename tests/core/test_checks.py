@@ -45,7 +45,7 @@ REFUSED = [
     ("row of rank_prob", lambda: rss.moment(1, [2], curves=rss.Curves((2,), 1, np.ones((1, 2))))),
     ("cannot be 3 where counts is 2", lambda: rss.npmle([3, 1], [2, 2])),
     ("total .* not 5", lambda: rss.exact_bounds(5, [2, 2])),
-    ("values must have the axes", lambda: lstats.mean(X[:, None], X)),
+    ("values needs .* in a vector", lambda: lstats.mean(X[:, None], X)),
     ("subjects needs", lambda: lstats.repeated(X, [0])),
     ("weights needs", lambda: lstats.repeated(X, RANKS, X[:2])),
     ("subjects .* not 3", lambda: lstats.repeated(X, RANKS, subject_count=3)),

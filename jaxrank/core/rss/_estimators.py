@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rss._checks import below_within_counts, total_within_counts
+from jaxrank.core.rss._checks import below_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
 from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, rescaled_sum, sum_rows
 from jaxrank.numerics.checks import checked
@@ -17,7 +17,6 @@ from jaxrank.numerics.roots import Residual, find_root
 ESTIMATORS = ("moment", "npmle", "stratified", "naive")
 
 
-@checked(total_within_counts)
 @jitted("stages")
 def moment(
     total: Float[ArrayLike, "*batch"],
