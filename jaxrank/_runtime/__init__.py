@@ -19,9 +19,9 @@ from jaxrank._runtime.traces import (
     constant_bytes,
     fingerprint,
     inner_traces,
-    scan_parts,
     variables,
 )
+from jaxrank.numerics.in_numpy import scan_parts
 
 __all__ = [
     "ONE_CORE",

@@ -14,6 +14,7 @@ from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout, design_effect, df_within, layout_of
 from jaxrank.core._urns import Urns
 from jaxrank.numerics.arrays import as_floats, concrete, divide, finite_padding, root_or_zero
+from jaxrank.numerics.checks import Domain, checked
 from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
 from jaxrank.numerics.modes import standard, traced_once
 from jaxrank.numerics.sorting import argsort, last_tied
@@ -116,6 +117,7 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
         return urns._replace(weights=urns.weights * jnp.nan) if undefined else urns
 
 
+@checked(weights=Domain(0, remedy="a weight of 0 leaves a row out"))
 @standard
 def weighted(
     values: Float[ArrayLike, "rows ..."],
@@ -142,8 +144,8 @@ def weighted(
     -------
     Design
         Its standard errors are NaN if a stratum has only one cluster, or a cluster lies in two
-        strata. A negative weight makes every result NaN. Unbiased U-statistics are NaN if there
-        are strata or clusters.
+        strata. A traced negative weight makes every result NaN. Unbiased U-statistics are NaN if
+        there are strata or clusters.
 
     Examples
     --------

@@ -14,9 +14,11 @@ from jaxrank.core._rows import RowDesign, surveyed_shares
 from jaxrank.core._tuples import from_components
 from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import kish_size
+from jaxrank.core.rr._checks import an_entry_for_each_answer
 from jaxrank.core.rr._curves import limits, raw
 from jaxrank.core.rr._design import PairComponents, Survey
 from jaxrank.numerics.arrays import divide, root_or_zero
+from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.modes import standard, traced_once
 
@@ -102,6 +104,7 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
         return from_components(self, components(self._plain, "v"), self._urns(estimator), 2)
 
 
+@checked(an_entry_for_each_answer)
 @traced_once()
 def weighted(
     survey: Survey,
@@ -126,6 +129,10 @@ def weighted(
     sampled, count = jnp.isfinite(survey.sizes), len(survey.sizes)
     given = to_length(weights, 1)
     shares = survey.shares if given is None else survey.shares * given.astype(survey.shares.dtype)
+    covered = min(len(c) for c in (survey.shares, weights, strata, clusters) if c is not None)  # type: ignore[arg-type]
+    if covered < len(shares):  # only a known distribution's rows may be left out
+        left_out = (jnp.arange(len(shares)) >= covered) & sampled[survey.sources]
+        shares = jnp.where(left_out & (shares != 0), jnp.nan, shares)
     shares = divide(shares, group_sums(shares, survey.sources, count)[survey.sources])
     counts = group_sums((shares != 0).astype(shares.dtype), survey.sources, count)
     used = jnp.where(sampled[survey.sources], shares, 0)

@@ -1,20 +1,41 @@
 """The design matrix: how its samples combine to give one question, and at what cost in variance."""
 
+import math
+from collections import Counter
+from itertools import combinations_with_replacement, permutations
+
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core._urns import Kernel, on_all_tuples
+from jaxrank.core.rr._checks import (
+    a_size_for_each_sample,
+    allocation_in_design,
+    design_shape,
+    question_in_design,
+    rows_sum_to_one,
+)
 from jaxrank.numerics.arrays import as_floats, divide
+from jaxrank.numerics.checks import (
+    ESTIMATED_PROBABILITY,
+    check_length,
+    check_sums_to_one,
+    checked,
+    shape_of,
+)
 from jaxrank.numerics.linear import inverse
 from jaxrank.numerics.modes import standard
 
 
+@checked(rows_sum_to_one)
 @standard
 def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions"]:
-    """The square matrix P of Sen (1973), (5.2): each source's chance of each question.
+    """The square matrix P of Sen (1973), (5.2): each source's probability of each question.
 
-    A number or a vector gives each sample's chance of the first of two questions. With one sample
-    fewer than questions, the last question's distribution is known, and is a source of its own.
+    A number or a vector gives each sample's probability of the first of two questions. With one
+    sample fewer than questions, the last question's distribution is known, and is a source of its
+    own.
     """
     (design,) = as_floats(probabilities)
     if design.ndim < 2:
@@ -25,6 +46,7 @@ def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions
     return jnp.concatenate([design, jnp.eye(questions, dtype=design.dtype)[samples:]])
 
 
+@checked(question_in_design)
 @standard
 def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Array, " sources"]:
     """The c of F = sum(c G): a row of the inverse of P. Sen (1973), (2.2) and (5.4).
@@ -36,6 +58,7 @@ def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Arr
     return wanted @ inverse(design)
 
 
+@checked(question_in_design, allocation_in_design)
 @standard
 def variance_inflation(
     probabilities: ArrayLike, allocation: ArrayLike, question: ArrayLike = 0
@@ -51,6 +74,7 @@ def variance_inflation(
     )
 
 
+@checked(question_in_design, allocation_in_design)
 @standard
 def mean_variance(
     probabilities: ArrayLike,
@@ -64,6 +88,19 @@ def mean_variance(
     ``means`` and ``variances`` have an entry for each question. With the samples' sizes as
     ``allocation`` this is the exact variance; with their shares it is n times that.
     """
+    check_length("means", means, design_shape(probabilities)[1], "questions")
+    if shape_of(variances) not in ((), (1,)):
+        check_length("variances", variances, design_shape(probabilities)[1], "questions")
+    return _mean_variance(probabilities, allocation, means, variances, question)
+
+
+def _mean_variance(
+    probabilities: ArrayLike,
+    allocation: ArrayLike,
+    means: ArrayLike,
+    variances: ArrayLike,
+    question: ArrayLike,
+) -> Array:
     probabilities, allocation, means, variances = as_floats(
         probabilities, allocation, means, variances
     )
@@ -74,6 +111,7 @@ def mean_variance(
     return _combined(probabilities, allocation, spreads, question)
 
 
+@checked(question_in_design, allocation_in_design, below=ESTIMATED_PROBABILITY)
 @standard
 def cdf_variance(
     probabilities: ArrayLike, allocation: ArrayLike, below: ArrayLike, question: ArrayLike = 0
@@ -82,8 +120,9 @@ def cdf_variance(
 
     ``below`` holds each question's F(x). The rest is as in `mean_variance`.
     """
+    check_length("below", below, design_shape(probabilities)[1], "questions")
     probabilities, below = as_floats(probabilities, below)
-    return mean_variance(probabilities, allocation, below, below * (1 - below), question)
+    return _mean_variance(probabilities, allocation, below, below * (1 - below), question)
 
 
 def _combined(
@@ -91,3 +130,53 @@ def _combined(
 ) -> Array:
     terms = coefficients(probabilities, question)[: len(allocation)] ** 2 * spreads
     return jnp.where((allocation == 0) & (terms > 0), jnp.inf, divide(terms, allocation)).sum()
+
+
+@checked(question_in_design)
+@standard
+def exact_variance(
+    kernel: Kernel,
+    values: Float[ArrayLike, "points ..."],
+    laws: Float[ArrayLike, "questions points"],
+    probabilities: ArrayLike,
+    sizes: Float[ArrayLike, " samples"],
+    degree: int = 2,
+    question: ArrayLike = 0,
+) -> Float[Array, ""]:
+    """The variance of `u_statistic` at these sizes: Sen (1973), (3.20) and (3.21), exactly.
+
+    ``laws`` has each question's probability of each of the ``values``. The covariances of (3.19)
+    are gathered into Hoeffding's orthogonal terms. It takes memory for points ** degree numbers.
+    """
+    check_sums_to_one("laws", laws)
+    a_size_for_each_sample("sizes", sizes, probabilities)
+    values, laws, probabilities, sizes = as_floats(values, laws, probabilities, sizes)
+    sizes, answers = jnp.atleast_1d(sizes), design_matrix(probabilities) @ laws
+    signed, table = coefficients(probabilities, question), _table(kernel, values, degree)
+    total = jnp.zeros((), laws.dtype)
+    for order in range(degree, 0, -1):
+        for drawn in combinations_with_replacement(range(len(sizes)), order):
+            factor: ArrayLike = math.perm(degree, order) ** 2
+            for sample, count in Counter(drawn).items():
+                ordered = (sizes[sample] - jnp.arange(count)).prod()
+                factor *= signed[sample] ** (2 * count) / (math.factorial(count) * ordered)
+            total += factor * _orthogonal_square(table, [answers[sample] for sample in drawn])
+        table = table @ laws[question]  # type: ignore[index]
+    return total
+
+
+def _table(kernel: Kernel, values: Array, degree: int) -> Array:
+    """The symmetrised kernel at every tuple of values."""
+    terms = on_all_tuples(kernel, degree)(*[values] * degree)
+    table = jnp.asarray(terms, values.dtype).reshape([len(values)] * degree)
+    return sum(map(table.transpose, permutations(range(degree)))) / math.factorial(degree)  # type: ignore[return-value]
+
+
+def _orthogonal_square(table: Array, distributions: list[Array]) -> Array:
+    """The mean square of the part that no fewer of the arguments explain."""
+    for axis, masses in enumerate(distributions):
+        table = table - jnp.expand_dims(jnp.tensordot(masses, table, (0, axis)), axis)
+    square = table**2
+    for masses in reversed(distributions):
+        square = square @ masses
+    return square

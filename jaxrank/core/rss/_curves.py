@@ -1,4 +1,4 @@
-"""The strata's curves B(p): the chance that a stratum's unit is at most x when F(x) = p."""
+"""The strata's curves B(p): the probability that a stratum's unit is at most x when F(x) = p."""
 
 import dataclasses
 import math
@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.numerics.arrays import MOST_UNROLLED, against, rescaled_sum
+from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, shape_of
 from jaxrank.numerics.modes import standard
 from jaxrank.numerics.poisson_binomial import at_least
 
@@ -62,6 +63,20 @@ class Curves:
         (lower, upper), (rise, fall) = _with_slope(self.tails, probability)
         return jnp.where(lower <= upper, rise, -fall)
 
+    def _axis_lengths(self) -> dict[str, int]:
+        """For `checked`. A constructor cannot check, since JAX rebuilds pytrees of anything."""
+        ranks, mixing = sum(self.set_sizes), self.rank_probabilities
+        if mixing is None:
+            return {"strata": ranks}
+        if shape_of(mixing)[1:] != (ranks,):
+            raise ValueError(
+                f"rank_probabilities needs a row for each stratum and a column for each of the "
+                f"{ranks} ranks, but has shape {shape_of(mixing)}"
+            )
+        PROBABILITY.check("rank_probabilities", mixing)
+        check_sums_to_one("rank_probabilities", mixing)
+        return {"strata": len(mixing)}
+
     def _log_tails(self, probability: Probability) -> Pair:
         """log B and log(1 - B), inside (0, 1). After two stages the tails themselves underflow."""
         logs = self._each_set_size(lambda k: _log_tails(probability, k, self.stages))
@@ -93,7 +108,7 @@ class Curves:
     def _largest_set(self) -> Any:
         return max(self.set_sizes)
 
-    def _are_ranks(self) -> Any:
+    def _are_ranks(self) -> Array | bool:
         """Which strata are no padding."""
         return True
 
@@ -119,7 +134,7 @@ class PaddedCurves(Curves):
     def _largest_set(self) -> Any:
         return self.set_size
 
-    def _are_ranks(self) -> Any:
+    def _are_ranks(self) -> Array | bool:
         return jnp.arange(self.set_sizes[0]) < self.set_size
 
 
