@@ -5,12 +5,12 @@ import inspect
 import warnings
 from collections.abc import Sequence
 
-# Set while the library works ahead on questions that nobody has asked yet.
-unasked = contextvars.ContextVar("unasked", default=False)
+# Set while the library compiles programs that nobody has asked for yet.
+is_precompiling = contextvars.ContextVar("is_precompiling", default=False)
 
 
 class InputError(ValueError):
-    """The input cannot be analysed. The message names the argument, the value and the mend."""
+    """The input cannot be analysed. The message names the argument, the value and the remedy."""
 
     __module__ = "jaxrank"
 
@@ -26,7 +26,7 @@ def warn(reason: str) -> str:
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxrank":
         frame, depth = frame.f_back, depth + 1
-    if not unasked.get():
+    if not is_precompiling.get():
         warnings.warn(reason, InferenceWarning, stacklevel=depth)
     return reason
 

@@ -20,7 +20,7 @@ from jaxrank._results import (
     Coefficients,
     Estimate,
     HypothesisTest,
-    critical_multiplier,
+    critical_value,
     estimate_of,
     simulation_note,
 )
@@ -34,7 +34,7 @@ from jaxrank.core._interval import SamplingError, of_difference
 _MOST_FINELY_CUT = 2**18  # points; the test holds a table of points by classes
 
 _of_difference, _area = program(of_difference), program(_comparison.area)
-_area_margins = program(_comparison.area_margins, thorough=True)
+_area_margins = program(_comparison.area_margins, long_running=True)
 
 
 class Comparable(Protocol):
@@ -139,7 +139,7 @@ def _sampling_error(
 def _normal_margins(estimate: Estimate) -> NDArray:
     """For limits that need no bootstrap, the margins that a normal distribution joins to them."""
     margins = np.fmax([estimate.estimate - estimate.low, estimate.high - estimate.estimate], 0)
-    margins = np.multiply.outer(Z_SCORES[1:] / critical_multiplier(estimate.level), margins)
+    margins = np.multiply.outer(Z_SCORES[1:] / critical_value(estimate.level), margins)
     return np.concatenate([np.zeros_like(margins[:1]), margins])
 
 
@@ -201,7 +201,7 @@ def auc(
         notes += _one_sided_variation((not part.influence.any() for part in area.parts), "AUC")
     if abs(area.estimate - 0.5) > 0.5 + 1e-12:
         notes += (warn(out_of_range(f"The AUC, {area.estimate:.6g}, is outside [0, 1]")),)
-    critical = partial(critical_multiplier, options.level)
+    critical = partial(critical_value, options.level)
     interval, calibration = _comparison.area_interval(area, critical, None), None
     if area.size is None and not area.std_error > 0:
         interval = interval._replace(low=np.nan, high=np.nan)  # type: ignore[arg-type]

@@ -19,7 +19,7 @@ from jaxrank._results import (
     Estimate,
     HypothesisTest,
     ToleranceInterval,
-    critical_multiplier,
+    critical_value,
     even_band,
     inverted_z,
     normal_tails,
@@ -202,7 +202,7 @@ def error_of_quantiles(sample: Sample, steps: Steps, quantile: Estimate) -> tupl
         f"Many values tie at the {quantile.name}, so its standard error is taken from its "
         "interval, widened by half a step. That errs on the safe side."
     )
-    return np.where(tied, margin / critical_multiplier(quantile.level), quantile.std_error), (note,)
+    return np.where(tied, margin / critical_value(quantile.level), quantile.std_error), (note,)
 
 
 def inverted_tails(sample: Sample, x: float, probability: float) -> tuple[float, float, float]:

@@ -40,9 +40,9 @@ from jaxrank._runtime import eager, precompile
 from jaxrank._spelling import argument, on_command_line
 from jaxrank.core._design import SIDES, Design
 from jaxrank.core._equations import Score
+from jaxrank.core._kernels import Kernel
 from jaxrank.core._statistics import STATISTICS
 from jaxrank.core._tuples import concordance, half_product
-from jaxrank.core._urns import Kernel
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,11 +12,11 @@ def program(
     function: Callable[..., Any],
     static: tuple[int, ...] = (),
     *,
-    thorough: bool = False,
+    long_running: bool = False,
     options: Mapping[str, Any] | None = None,
 ) -> Callable[..., Any]:
     """`compiled`, with NumPy results. A user's design is traced afresh, like all their code."""
-    known = compiled(function, static, thorough=thorough, options=options)
+    known = compiled(function, static, long_running=long_running, options=options)
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
@@ -27,7 +27,9 @@ def program(
             return function(*(traced.get(place, given) for place, given in enumerate(args)))
 
         traced = {place: given for place, given in enumerate(args) if place not in static}
-        return to_numpy(Computation(of_traced, traced).compile(USUAL if thorough else None)(traced))
+        return to_numpy(
+            Computation(of_traced, traced).compile(USUAL if long_running else None)(traced)
+        )
 
     return call
 

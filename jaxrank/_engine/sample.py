@@ -28,7 +28,7 @@ SURVEY_NEEDS = "simple random samples, with no weights, strata or clusters"
 _AS_IT_IS = "It is returned as it is: sampling noise can do this, most of all in small samples."
 _FEWEST_DF = 8
 
-_sampling_error = program(sampling_error, (2,), thorough=True)
+_sampling_error = program(sampling_error, (2,), long_running=True)
 _falls_short = program(falls_short, options=PLAIN_SUMS)
 
 

@@ -25,6 +25,7 @@ from jaxrank._runtime import (
 from jaxrank._spelling import option
 from jaxrank.core._design import Design
 from jaxrank.core._interval import Linearization
+from jaxrank.core._kernels import Kernel, KernelPoints
 from jaxrank.core._tiles import Tables, tables_of, tile_components, tile_width
 from jaxrank.core._tuples import (
     concordance,
@@ -34,7 +35,6 @@ from jaxrank.core._tuples import (
     half_product,
     round_sums,
 )
-from jaxrank.core._urns import Kernel, Urns
 
 MOST_DEGREE = 16
 MOST_EVALUATIONS = 2 * 10**10
@@ -45,7 +45,10 @@ _ROUNDING = 2e-14
 
 # XLA hands a kernel's sum over columns to a library, which is slow on so few columns.
 _tile_program = partial(
-    compiled, static=(0, 2, 3), thorough=True, options={"xla_cpu_experimental_ynn_fusion_type": ""}
+    compiled,
+    static=(0, 2, 3),
+    long_running=True,
+    options={"xla_cpu_experimental_ynn_fusion_type": ""},
 )
 _of_tables = _tile_program(tile_components)
 _from_round_sums, _drawn_from = program(from_round_sums, (4,)), program(drawn_from, (1,))
@@ -65,11 +68,11 @@ def u_statistic(
     most: float,
     progress: bool,
 ) -> Estimate:
-    design, urns = _drawn(sample, estimator, degree, f"statistic of degree {degree}")
+    design, points = _drawn(sample, estimator, degree, f"statistic of degree {degree}")
     generators = Generators(kernel)
-    checked = checked_kernel(kernel, degree, urns.values.shape[1:])
+    checked = checked_kernel(kernel, degree, points.values.shape[1:])
     notes = generators.warn_if_moved("kernel")
-    task, name = (checked, design, urns, degree), f"{estimator.upper()}-statistic"
+    task, name = (checked, design, points, degree), f"{estimator.upper()}-statistic"
     if tuples is None:
         linear, scale = _complete(*task, symmetric=symmetric, most=most, progress=progress)
         return sample.estimate(linear, name, options, scales=(scale,), notes=notes, design=design)
@@ -98,9 +101,9 @@ def of_two_columns(
             f"The {name} with a covariate is not offered beside a known distribution. Use "
             "regression(), or solve()."
         )
-    design, urns = _drawn(sample, estimator, 2, name, covariates)
-    urns = urns._replace(values=urns.values[:, two_of(columns, urns.values.shape[1])])
-    linear, scale = _complete(kernel, design, urns, 2, symmetric=True, most=np.inf, progress=True)
+    design, points = _drawn(sample, estimator, 2, name, covariates)
+    points = points._replace(values=points.values[:, two_of(columns, points.values.shape[1])])
+    linear, scale = _complete(kernel, design, points, 2, symmetric=True, most=np.inf, progress=True)
     return sample.estimate(linear, name, options, scales=(scale,), design=design)
 
 
@@ -116,20 +119,20 @@ def two_of(columns: Sequence[int] | None, width: int) -> list[int]:
 
 def _drawn(
     sample: Sample, estimator: str, degree: int, name: str, covariates: NDArray | None = None
-) -> tuple[Design, Urns]:
-    design, urns = _drawn_from(sample.unscaled, estimator, covariates)
-    if np.isnan(urns.weights).any() or urns.sizes.min() < degree:
+) -> tuple[Design, KernelPoints]:
+    design, points = _drawn_from(sample.unscaled, estimator, covariates)
+    if np.isnan(points.weights).any() or points.sizes.min() < degree:
         raise InputError(
             f"An unbiased {name} needs {sample.wording.unbiased_needs.format(degree=degree)}. Use "
             f"the V-statistic, {option('estimator', 'v')}, whose bias fades in large samples."
         )
-    return design, urns
+    return design, points
 
 
 def _complete(
     kernel: Kernel,
     design: Design,
-    urns: Urns,
+    points: KernelPoints,
     degree: int,
     *,
     symmetric: bool,
@@ -137,7 +140,7 @@ def _complete(
     progress: bool,
 ) -> tuple[Linearization, float]:
     """The statistic over all tuples, and the scale that it is in."""
-    rows, width = _rows_in_use(urns), tile_width(len(urns.weights), degree)
+    rows, width = _rows_in_use(points), tile_width(len(points.weights), degree)
     tiles = -(-rows // width)
     tuples_of_tiles = math.comb(tiles + degree - 1, degree) if symmetric else tiles**degree
     evaluations = tuples_of_tiles * width**degree
@@ -152,25 +155,25 @@ def _complete(
         sums = partial(_of_own_kernel, kernel)
     else:
         if symmetric:
-            _check_symmetry(kernel, np.asarray(urns.values)[:rows], degree)
-        crossed, aligned = tables_of(kernel, degree, symmetric, urns.values.dtype)
+            _check_symmetry(kernel, np.asarray(points.values)[:rows], degree)
+        crossed, aligned = tables_of(kernel, degree, symmetric, points.values.dtype)
         tables = (
-            _lowered(crossed, urns, degree, width),
-            _lowered(aligned, urns, degree, *[width] * degree),
+            _lowered(crossed, points, degree, width),
+            _lowered(aligned, points, degree, *[width] * degree),
         )
         sums = partial(_of_tables, Tables(*tables))
-    work = partial(sums, jax.device_put(urns), degree, symmetric, tiles)
+    work = partial(sums, jax.device_put(points), degree, symmetric, tiles)
     step = max(_EVALUATIONS_A_BATCH // width**degree, 1)
     components = _finite(_in_batches(work, tiles**degree, step, progress))
     scale = power_of_two_scale(components)
-    linear = _from_components(design, components / scale, urns, degree)
+    linear = _from_components(design, components / scale, points, degree)
     return without_rounding(linear, design), scale
 
 
 def _incomplete(
     kernel: Kernel,
     design: Design,
-    urns: Urns,
+    points: KernelPoints,
     degree: int,
     tuples: int,
     seed: int,
@@ -178,12 +181,12 @@ def _incomplete(
     progress: bool,
 ) -> tuple[Linearization, str]:
     """The statistic over random tuples, and a note on what sampling cost."""
-    rows = _rows_in_use(urns)
+    rows = _rows_in_use(points)
     rounds = max(-(-tuples // rows), 2)
-    on_rows = _lowered(jax.vmap(kernel), urns, degree, len(urns.values))
-    work = partial(_some_rounds, on_rows, jax.device_put(urns), seed, degree)
+    on_rows = _lowered(jax.vmap(kernel), points, degree, len(points.values))
+    work = partial(_some_rounds, on_rows, jax.device_put(points), seed, degree)
     sums = _finite(_in_batches(work, rounds, max(_TUPLES_A_BATCH // rows, 8), progress))
-    linear, noise = _from_round_sums(sums, rounds, design, urns, degree)
+    linear, noise = _from_round_sums(sums, rounds, design, points, degree)
     note = (
         f"From {rounds * rows:,} random tuples (seed {seed}). Their sampling alone has standard "
         f"error {float(noise):.3g}, which is included."
@@ -197,27 +200,29 @@ def without_rounding(linear: Linearization, design: Design) -> Linearization:
     return linear._replace(covariance=0 * linear.covariance) if spread < _ROUNDING else linear
 
 
-def _rows_in_use(urns: Urns) -> int:
+def _rows_in_use(points: KernelPoints) -> int:
     """The number of rows before the padding."""
-    return int(np.flatnonzero(urns.weights)[-1]) + 1
+    return int(np.flatnonzero(points.weights)[-1]) + 1
 
 
-def _lowered(on_arrays: Kernel, urns: Urns, degree: int, *shape: int) -> Computation:
-    answers = jax.ShapeDtypeStruct((*shape, *urns.values.shape[1:]), urns.values.dtype)
+def _lowered(on_arrays: Kernel, points: KernelPoints, degree: int, *shape: int) -> Computation:
+    answers = jax.ShapeDtypeStruct((*shape, *points.values.shape[1:]), points.values.dtype)
     return Computation(on_arrays, *[answers] * degree)
 
 
 @_tile_program
 def _of_own_kernel(
-    kernel: Kernel, urns: Urns, degree: int, symmetric: bool, *span: int
+    kernel: Kernel, points: KernelPoints, degree: int, symmetric: bool, *span: int
 ) -> jax.Array:
-    tables = tables_of(kernel, degree, symmetric, urns.values.dtype)
-    return tile_components(tables, urns, degree, symmetric, *span)
+    tables = tables_of(kernel, degree, symmetric, points.values.dtype)
+    return tile_components(tables, points, degree, symmetric, *span)
 
 
-@partial(compiled, static=(0, 3), thorough=True)
-def _some_rounds(on_rows: Kernel, urns: Urns, seed: int, degree: int, *span: int) -> jax.Array:
-    return round_sums(on_rows, urns, jax.random.key(seed), degree, *span)
+@partial(compiled, static=(0, 3), long_running=True)
+def _some_rounds(
+    on_rows: Kernel, points: KernelPoints, seed: int, degree: int, *span: int
+) -> jax.Array:
+    return round_sums(on_rows, points, jax.random.key(seed), degree, *span)
 
 
 def _in_batches(

@@ -14,7 +14,7 @@ from jaxrank._errors import InputError
 from jaxrank._runtime import Computation, headline
 from jaxrank.core._equations import Score, terms_of
 from jaxrank.core._joint import Joint
-from jaxrank.core._urns import Kernel
+from jaxrank.core._kernels import Kernel
 
 
 @dataclass(frozen=True)

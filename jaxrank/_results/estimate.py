@@ -124,13 +124,13 @@ class Estimate(Result):
         return self._student_test(value, error, alternative, method)
 
     @property
-    def _multiplier(self) -> Any:
+    def _critical_value(self) -> Any:
         level = self.level if self._side == "two-sided" else abs(2 * self.level - 1)
-        return critical_multiplier(level, self.degrees_of_freedom)
+        return critical_value(level, self.degrees_of_freedom)
 
     @property
     def _is_wald(self) -> bool:
-        margin, limits = self._multiplier * self.std_error, [self.low, self.high]
+        margin, limits = self._critical_value * self.std_error, [self.low, self.high]
         slack = 1e-9 * margin + 4 * np.spacing(abs(self.estimate))
         gaps = np.abs(np.subtract(limits, [self.estimate - margin, self.estimate + margin]))
         return self._calibration is None and bool((gaps <= slack).all())
@@ -141,7 +141,7 @@ class Estimate(Result):
         unbounded = "lower" if value > self.estimate else "upper"
         if self._side == unbounded or (low == high and not self.std_error > 0):
             return self.std_error
-        z = way_to_limit(value, self.estimate, low, high, self._scale) * self._multiplier
+        z = way_to_limit(value, self.estimate, low, high, self._scale) * self._critical_value
         if value == self.estimate or not z:
             return np.inf
         return max(abs(value - self.estimate) / z, np.finfo(float).tiny)
@@ -218,7 +218,7 @@ def simulation_note(p_value: float, replicates: int) -> str:
     return f"From {replicates:,} simulated samples: Monte Carlo error {error:.2g}."
 
 
-def critical_multiplier(level: float, df: ArrayLike | None = None) -> Any:
+def critical_value(level: float, df: ArrayLike | None = None) -> Any:
     """The critical value of a two-sided interval: Student's, or by default the normal one."""
     if df is None or np.all(np.isinf(df)):
         return -NormalDist().inv_cdf((1 - level) / 2)
@@ -269,7 +269,7 @@ def estimate_of(
     usable, calibration = np.isfinite(std_error) & (std_error > 0), None
     corrected = std_error if error.corrected is None else np.asarray(error.corrected)
     error = error._replace(corrected=np.where(usable, corrected, np.nan))
-    limits = partial(confidence_interval, estimate, critical=partial(critical_multiplier, level))
+    limits = partial(confidence_interval, estimate, critical=partial(critical_value, level))
     with np.errstate(all="ignore"):
         _, _, low, high = limits(error._replace(bootstrap=None), positive=positive)
         if usable.any() and error.bootstrap is not None:

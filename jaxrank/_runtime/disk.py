@@ -27,7 +27,7 @@ _MOST_BYTES = 2**28
 _OURS = re.compile(r".+-[0-9a-f]{64}(-cache|-atime|\.[\d-]+)?")
 
 
-def kept(
+def cached_on_disk(
     name: str | None, build: Callable[[], jax.stages.Compiled], inputs: list[Any]
 ) -> jax.stages.Compiled:
     """The program of this name, built and stored if it is missing or spoilt."""

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxrank._errors import InputError
-from jaxrank.numerics.modes import Arguments, Returned, standard_modes
+from jaxrank.numerics.modes import Arguments, Returned, default_config
 
 
 class Settings(NamedTuple):
@@ -36,7 +36,7 @@ class Settings(NamedTuple):
     def applied(self) -> Iterator[None]:
         """Carry them to another thread. The seed offset is the same in all."""
         with (
-            standard_modes(),
+            default_config(),
             jax.enable_x64(self.wide),
             jax.default_device(self.device),
             jax.default_prng_impl(self.key_kind),
@@ -58,7 +58,7 @@ def eager(
 
         @functools.wraps(function)
         def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-            with standard_modes():
+            with default_config():
                 # Under jit even a constant becomes a tracer.
                 if isinstance(jax.device_put(np.int8(0)), jax.core.Tracer):
                     raise InputError(refusal)

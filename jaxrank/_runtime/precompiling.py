@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from jaxrank._errors import unasked
+from jaxrank._errors import is_precompiling
 from jaxrank._runtime.disk import private_folder
 from jaxrank._runtime.threads import in_background, thread_count
 
@@ -26,6 +26,6 @@ def precompile(name: str, calls: Sequence[Callable[[], object]]) -> None:
 
 
 def _silently(call: Callable[[], object]) -> None:
-    unasked.set(True)
+    is_precompiling.set(True)
     with contextlib.suppress(Exception):  # whoever makes it later will be told
         call()

@@ -12,7 +12,7 @@ from jaxrank._runtime import compiler, disk
 from jaxrank._runtime.cache import cached
 from jaxrank._runtime.eager import Settings
 from jaxrank._runtime.names import lasting_name
-from jaxrank.numerics.modes import briefly
+from jaxrank.numerics.modes import optimize_for_compile_time
 
 # Tracing needs the GIL and compiling does not, so taking turns lets one program compile meanwhile.
 _turn = threading.RLock()
@@ -22,13 +22,13 @@ def compiled(
     function: Callable[..., Any],
     static: tuple[int | str, ...] = (),
     *,
-    thorough: bool = False,
+    long_running: bool = False,
     options: Mapping[str, Any] | None = None,
 ) -> Callable[..., Any]:
     """Like ``jax.jit``, but kept on disk too. Never call it under another trace.
 
     ``static`` lists the positions of static arguments, and the names of those given by keyword.
-    A user's function may enter only as a `Computation`. ``thorough`` is for work that is long
+    A user's function may enter only as a `Computation`. ``long_running`` is for work that is long
     although its inputs are small, and ``options`` are further ones for XLA on a CPU.
     """
     further = tuple((options or {}).items())
@@ -38,7 +38,7 @@ def compiled(
         given: dict[Any, Any] = dict(enumerate(args)) | kwargs
         fixed = tuple((place, given.pop(place)) for place in static if place in given)
         leaves, structure = jax.tree.flatten(tuple(given.values()))
-        quick = not thorough and compiler.is_small(leaves)
+        quick = not long_running and compiler.is_small(leaves)
         places = tuple(given)
         inputs = places, structure, *map(jax.typeof, leaves)
         key = function, fixed, inputs, quick, further, Settings.current()
@@ -51,11 +51,11 @@ def compiled(
                 return function(*positional, **named)
 
             of_leaves.__name__ = call.__name__
-            manner = briefly() if quick else contextlib.nullcontext()
+            manner = optimize_for_compile_time() if quick else contextlib.nullcontext()
             with _turn, compiler.tracing(), manner:
                 lowered = compiler.lowered(jax.jit(of_leaves).trace(*leaves))
             return compiler.machine_code(lowered, (compiler.QUICK if quick else {}) | dict(further))
 
-        return cached(key, lambda: disk.kept(lasting_name(key), build, leaves))(*leaves)
+        return cached(key, lambda: disk.cached_on_disk(lasting_name(key), build, leaves))(*leaves)
 
     return call

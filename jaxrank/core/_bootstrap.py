@@ -20,7 +20,7 @@ from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.batching import if_any, shared_in_batch
 from jaxrank.numerics.groups import group_sums
 from jaxrank.numerics.hashing import random_below
-from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.intervals import z_critical
 from jaxrank.numerics.selection import rounding, rows_at
 
 REPLICATES = 1999
@@ -53,7 +53,7 @@ def bootstrap_margins(units: Units, seed: ArrayLike, level: ArrayLike | None = N
     """With a level, only the two between which it lies are computed, and the others are 0."""
     grid = jnp.arange(len(_BEYOND))
     if level is not None:
-        passed = (normal_multiplier(level, units.totals) > Z_SCORES[2:-1]).sum()
+        passed = (z_critical(level, units.totals) > Z_SCORES[2:-1]).sum()
         grid = passed + jnp.arange(2)
 
     def of_entry(column: tuple[Array, Array]) -> Array:

@@ -26,7 +26,7 @@ from jaxrank.core._interval import (
 )
 from jaxrank.numerics.arrays import divide, root_or_zero, sum_over
 from jaxrank.numerics.intervals import wilson_bounds
-from jaxrank.numerics.modes import is_brief, standard, traced_once
+from jaxrank.numerics.modes import optimizing_compile_time, traced_once, with_default_config
 from jaxrank.numerics.selection import first_reaching
 from jaxrank.numerics.sorting import MOST_PAIRED, changes, last_tied, sort_by
 
@@ -156,7 +156,7 @@ def _placements(design: Design, among: Design) -> Float[Array, " points"]:
 
 def share_below(values: Array, weights: Array, x: Array, slack: ArrayLike = 0) -> Array:
     """The share of the weight below each x. What ties with it, to within ``slack``, counts half."""
-    if max(len(values), len(x)) <= MOST_PAIRED and not is_brief():
+    if max(len(values), len(x)) <= MOST_PAIRED and not optimizing_compile_time():
 
         def twice(value: Array, weight: Array) -> Array:
             return jnp.where(value < x - slack, weight, 0) + jnp.where(
@@ -171,7 +171,7 @@ def share_below(values: Array, weights: Array, x: Array, slack: ArrayLike = 0) -
     return sum(below[rows] for rows in sides) / (2 * below[-1])
 
 
-@standard
+@with_default_config
 def compare_distributions(
     first: Design, second: Design, key: PRNGKeyArray, *, replicates: int = 999, cells: int = 64
 ) -> tuple[Scalar, Scalar]:

@@ -14,12 +14,12 @@ from jaxrank.core._bootstrap import Units
 from jaxrank.core._influence import Functional, value_and_influence
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
+from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import design_effect
-from jaxrank.core._urns import Urns
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import divide, largest_size, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.intervals import wilson_bounds, z_critical
+from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.sorting import sort_by
 
 Result = TypeVar("Result")
@@ -77,19 +77,19 @@ class Design:
         raise NotImplementedError(f"{type(self).__name__} must define covariance(influence)")
 
     @property
-    @standard
+    @with_default_config
     def effective_size(self) -> Float[Array, ""]:
         """The size of a simple random sample that is as precise: Kish's, and at most `size`."""
         return jnp.minimum(self.size, _weighted.kish_size(self.points()[1]))
 
     @property
-    @standard
+    @with_default_config
     def degrees_of_freedom(self) -> Float[Array, ""]:
         """Those of a typical variance, for comparisons and regression: `effective_size` less 1."""
         return jnp.maximum(self.effective_size - 1, 1)
 
     @property
-    @standard
+    @with_default_config
     def band_size(self) -> Float[Array, ""]:
         """The size of the simple random sample whose Kolmogorov band serves for this one.
 
@@ -102,7 +102,7 @@ class Design:
         size = self.effective_size
         return jnp.minimum(size, divide(1, 4 * worst, jnp.inf) + 1)
 
-    @standard
+    @with_default_config
     def cdf_interval(
         self, x: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -120,10 +120,10 @@ class Design:
         simple, event = centre * (1 - centre) / df, heavier / (size * df)
         dfs = df, (weights != 0).sum(dtype=size.dtype) - 1
         effect = design_effect(variance, simple, event, dfs, level, heavier)
-        limits = wilson_bounds(centre, normal_multiplier(level, centre) ** 2 * effect / size)
+        limits = wilson_bounds(centre, z_critical(level, centre) ** 2 * effect / size)
         return Interval(estimate, root_or_zero(variance), *limits)
 
-    @standard
+    @with_default_config
     def quantile_interval(
         self,
         probability: Float[ArrayLike, "*shape"],
@@ -135,12 +135,12 @@ class Design:
         limits = inverted_limits(self, probability, level, method)
         return Interval(quantiles.estimate, quantiles.std_error, *limits)
 
-    @standard
+    @with_default_config
     def band(self, x: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95) -> Interval:
         """F at each x, with limits that hold everywhere at once: Kolmogorov's, at `band_size`."""
         return even_band(self, x, level, kolmogorov.half_width(level, self.band_size))
 
-    @standard
+    @with_default_config
     def tolerance_limits(
         self,
         content: ArrayLike = 0.9,
@@ -171,7 +171,7 @@ class Design:
         return compute(self)
 
     def _for_tuples(self) -> "Design":
-        """The design whose `_urns` give unbiased U-statistics."""
+        """The design whose `_kernel_points` give unbiased U-statistics."""
         return self
 
     @property
@@ -191,11 +191,11 @@ class Design:
         ratio = divide(jnp.diagonal(self.covariance(influence)[0]), plain)
         return units._replace(totals=units.totals * root_or_zero(ratio))
 
-    def _urns(self, estimator: str) -> Urns:
+    def _kernel_points(self, estimator: str) -> KernelPoints:
         """Each point is averaged over its partners, however unequal their weights."""
         weights = self.points()[1]
-        urns = simple_urns(self, estimator, (weights != 0).sum(dtype=weights.dtype))
-        return urns._replace(unequal=jnp.array(True)) if is_unbiased(estimator) else urns
+        points = simple_kernel_points(self, estimator, (weights != 0).sum(dtype=weights.dtype))
+        return points._replace(unequal=jnp.array(True)) if is_unbiased(estimator) else points
 
     def _variance(self, estimator: str = "u", scale: ArrayLike = 1) -> Linearization:
         """That of the values divided by ``scale``."""
@@ -333,11 +333,13 @@ def unstratified_units(design: Design, influence: Array) -> Units:
     return Units(totals, weights != 0, jnp.zeros(len(weights), jnp.int32), 1, weights)
 
 
-def simple_urns(design: Design, estimator: str, size: Array) -> Urns:
+def simple_kernel_points(design: Design, estimator: str, size: Array) -> KernelPoints:
     """As for a simple random sample of this size."""
     values, weights = design.points()
     size = size if is_unbiased(estimator) else jnp.full_like(size, jnp.inf)
-    return Urns(values, weights, jnp.zeros(len(weights), jnp.int32), size[None], weights != 0)
+    return KernelPoints(
+        values, weights, jnp.zeros(len(weights), jnp.int32), size[None], weights != 0
+    )
 
 
 def enclosing_quantiles(

@@ -15,9 +15,16 @@ from jaxrank.core._design import Design, from_influence
 from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.core._joint import Joint
-from jaxrank.numerics.arrays import divide, finite_padding, gram, largest_size, root_or_zero, stored
+from jaxrank.numerics.arrays import (
+    divide,
+    finite_padding,
+    gram,
+    largest_size,
+    materialized,
+    root_or_zero,
+)
 from jaxrank.numerics.linear import inverse, product
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.newton import Root, System, magnification, solve_system
 
 Score = Callable[[Array, Array, Array], Any]
@@ -28,7 +35,7 @@ _SLOPES = 32
 _MOST_LEVERAGE = 0.75
 
 
-@standard
+@with_default_config
 def solve(
     design: Design,
     score: Score,
@@ -209,4 +216,4 @@ def _standardised(covariates: Array, weights: Array) -> tuple[Array, Array]:
     inverse_scale = divide(1, product(jnp.abs(fixed - centre[:, None]), shares))
     scaled = (covariates.T - centre[:, None]) * inverse_scale[:, None]
     to_given = jnp.diag(jnp.append(1, inverse_scale)).at[0, 1:].set(-centre * inverse_scale)
-    return stored(jnp.pad(scaled, ((1, 0), (0, 0)), constant_values=1)), to_given
+    return materialized(jnp.pad(scaled, ((1, 0), (0, 0)), constant_values=1)), to_given

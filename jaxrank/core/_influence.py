@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.arrays import as_floats, finite_padding
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Functional = Callable[[Array, Array], Any]
 
@@ -70,7 +70,7 @@ def value_and_influence(
     return value, jnp.moveaxis(gradient - centre, -1, 0)
 
 
-@standard
+@with_default_config
 def influence(
     functional: Functional,
     values: Float[ArrayLike, "n ..."],

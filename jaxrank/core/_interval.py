@@ -13,8 +13,8 @@ from jaxtyping import Array, Float
 
 from jaxrank.core._bootstrap import Margins, margins_at, namespace
 from jaxrank.numerics.arrays import divide, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.student import student_multiplier
+from jaxrank.numerics.intervals import z_critical
+from jaxrank.numerics.student import t_critical
 
 METHODS = ("wald", "calibrated")
 
@@ -67,8 +67,8 @@ def is_calibrated(method: str | None) -> bool:
 
 def critical_value(level: ArrayLike, like: Array, df: Array | None) -> Array:
     if df is None:
-        return normal_multiplier(level, like)
-    return student_multiplier(jnp.asarray(level, like.dtype), df)
+        return z_critical(level, like)
+    return t_critical(jnp.asarray(level, like.dtype), df)
 
 
 def confidence_interval(

@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int, Shaped
 from jaxrank.numerics.arrays import divide, gram, unfolded
 from jaxrank.numerics.groups import group_sums, last_in_group, of_own_group
 from jaxrank.numerics.sorting import earlier_in_group
-from jaxrank.numerics.student import student_multiplier
+from jaxrank.numerics.student import t_critical
 
 # A design effect that rests on few events is drawn towards a prior one, as if by this many more.
 _BORROWED_EVENTS = 2
@@ -33,7 +33,7 @@ class Layout(NamedTuple):
         return self.frequencies != 0
 
     @property
-    def freedom(self) -> Float[Array, ""]:
+    def df(self) -> Float[Array, ""]:
         """The clusters less the strata."""
         return jnp.maximum(df_within(self.sizes), 1)
 
@@ -130,7 +130,7 @@ def design_effect(
     the design and without.
     """
     both = jnp.maximum(jnp.stack(dfs), 1)
-    own, usual = student_multiplier(jnp.asarray(level, variance.dtype), both)
+    own, usual = t_critical(jnp.asarray(level, variance.dtype), both)
     borrowed = _BORROWED_EVENTS * event
     return divide(variance + prior * borrowed, simple + borrowed, 1) * (own / usual) ** 2
 

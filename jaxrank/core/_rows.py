@@ -11,12 +11,12 @@ from jaxrank.core import _weighted
 from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval
+from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import Layout, design_effect, df_within, layout_of
-from jaxrank.core._urns import Urns
 from jaxrank.numerics.arrays import as_floats, concrete, divide, finite_padding, root_or_zero
 from jaxrank.numerics.checks import Domain, checked
-from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.intervals import wilson_bounds, z_critical
+from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.sorting import argsort, last_tied
 
 
@@ -48,7 +48,7 @@ class RowDesign(Design):
         """The multiple of each stratum's sum of squares."""
         return self._layout.factors
 
-    @standard
+    @with_default_config
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """The covariance of a statistic with these influences, and its degrees of freedom."""
         layout, terms = self._layout, self._terms(jnp.asarray(influence))
@@ -76,7 +76,7 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
     __slots__ = ()
 
     @property
-    @standard
+    @with_default_config
     def size(self) -> Float[Array, ""]:
         """The number of equal clusters that would weigh as evenly."""
         return _weighted.kish_size(self.layout.totals(self.weights))
@@ -90,14 +90,14 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
 
     @property
     def degrees_of_freedom(self) -> Array:
-        return self.layout.freedom
+        return self.layout.df
 
     def _terms(self, influence: Array) -> Array:
         shifted = influence - _weighted.origin(influence, self.weights)
         shifted = jnp.where(self.weights[:, None] != 0, shifted, 0)
         return self.weights[:, None] * (shifted - self.weights @ shifted)
 
-    @standard
+    @with_default_config
     def cdf_interval(
         self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -106,19 +106,19 @@ class WeightedSample(_Fields, RowDesign):  # type: ignore[misc]
         count = one * (weights != 0).sum()
         shares = surveyed_shares(self.values, weights[:, None], one, count, self.layout, x, level)
         below, variance, effect = shares
-        ratio = normal_multiplier(level, below) ** 2 * (weights**2).sum() * effect
+        ratio = z_critical(level, below) ** 2 * (weights**2).sum() * effect
         return Interval(below[..., 0], root_or_zero(variance), *wilson_bounds(below[..., 0], ratio))
 
-    def _urns(self, estimator: str) -> Urns:
+    def _kernel_points(self, estimator: str) -> KernelPoints:
         """The weights of a U-statistic are known only where the rows are independent and alike."""
-        urns = super()._urns(estimator)
+        points = super()._kernel_points(estimator)
         grouped = self.layout.clusters is not None or len(self.layout.sizes) > 1
         undefined = grouped and is_unbiased(estimator)
-        return urns._replace(weights=urns.weights * jnp.nan) if undefined else urns
+        return points._replace(weights=points.weights * jnp.nan) if undefined else points
 
 
 @checked(weights=Domain(0, remedy="a weight of 0 leaves a row out"))
-@standard
+@with_default_config
 def weighted(
     values: Float[ArrayLike, "rows ..."],
     weights: Float[ArrayLike, " rows"] | None = None,
@@ -216,5 +216,5 @@ def surveyed_shares(
     factors = coefficients**2 * squares * divide(counts, counts - 1)
     simple = (below * (1 - below)) @ factors
     variance = jnp.where(simple > 0, variance, 0 * variance)
-    dfs = layout.freedom, df_within(counts)
+    dfs = layout.df, df_within(counts)
     return below, variance, design_effect(variance, simple, factors @ squares, dfs, level)

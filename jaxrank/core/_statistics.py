@@ -14,7 +14,7 @@ from jaxrank.core._design import Design, linearize
 from jaxrank.core._functional import linearize_functional
 from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization, is_calibrated
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 
 __all__ = [
     "band",
@@ -75,7 +75,7 @@ STATISTICS = {
 }
 
 
-@standard
+@with_default_config
 def functional(
     design: Design,
     statistic: Callable[..., Any],

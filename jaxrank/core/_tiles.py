@@ -10,7 +10,7 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core._urns import Kernel, Urns, correction, on_all_tuples
+from jaxrank.core._kernels import Kernel, KernelPoints, correction, on_all_tuples
 from jaxrank.numerics.arrays import finite_padding
 
 _TILE_BITS = 15
@@ -34,11 +34,11 @@ def tables_of(kernel: Kernel, degree: int, symmetric: bool, dtype: jnp.dtype) ->
     return Tables(on_all_tuples(kernel, degree), aligned)
 
 
-def all_components(kernel: Kernel, urns: Urns, degree: int, symmetric: bool) -> Array:
-    rows = len(urns.values)
+def all_components(kernel: Kernel, points: KernelPoints, degree: int, symmetric: bool) -> Array:
+    rows = len(points.values)
     tiles = -(-rows // tile_width(rows, degree))
-    tables = tables_of(kernel, degree, symmetric, urns.values.dtype)
-    return tile_components(tables, urns, degree, symmetric, tiles, 0, tiles**degree)
+    tables = tables_of(kernel, degree, symmetric, points.values.dtype)
+    return tile_components(tables, points, degree, symmetric, tiles, 0, tiles**degree)
 
 
 def tile_width(rows: int, degree: int) -> int:
@@ -48,7 +48,7 @@ def tile_width(rows: int, degree: int) -> int:
 
 def tile_components(
     tables: Tables,
-    urns: Urns,
+    points: KernelPoints,
     degree: int,
     symmetric: bool,
     tiles: ArrayLike,
@@ -60,16 +60,16 @@ def tile_components(
     A row gets its sums from every place in the tuple, which is what symmetrises the kernel.
     """
     symmetric = symmetric or degree == 2
-    length = len(urns.values)
+    length = len(points.values)
     width = tile_width(length, degree)
     rows = jnp.arange(-(-length // width) * width, dtype=jnp.int32).reshape(-1, width)
     inside = jnp.minimum(rows, length - 1)
-    values, sources = urns.values[inside], urns.sources[inside]
-    weights = jnp.where(rows < length, urns.weights[inside], 0)
+    values, sources = points.values[inside], points.sources[inside]
+    weights = jnp.where(rows < length, points.weights[inside], 0)
     uniform = jnp.all((sources == sources[:, :1]) & (weights != 0), axis=1)
     units = rows
-    if urns.units is not None:  # a unit may lie in several tiles
-        units, uniform = urns.units[inside], jnp.zeros_like(uniform)
+    if points.units is not None:  # a unit may lie in several tiles
+        units, uniform = points.units[inside], jnp.zeros_like(uniform)
 
     def skipped(sides: Array) -> Array:
         return jnp.zeros((degree, width), weights.dtype)
@@ -77,11 +77,11 @@ def tile_components(
     def plain(sides: Array) -> Array:
         """Distinct sides, each within one source: all tuples have the same correction."""
         terms = tables.crossed(*(values[side] for side in sides)).astype(weights.dtype)
-        ratio = correction(list(rows[sides, 0]), list(sources[sides, 0]), urns.sizes)
+        ratio = correction(list(rows[sides, 0]), list(sources[sides, 0]), points.sizes)
         return ratio * _margins(terms, weights[sides])
 
     def general(sides: Array) -> Array:
-        ratio = correction(_axes(units[sides]), _axes(sources[sides]), urns.sizes)
+        ratio = correction(_axes(units[sides]), _axes(sources[sides]), points.sizes)
         counted = math.prod(_axes(weights[sides] != 0), start=ratio) != 0
         terms = _masked_table(tables.aligned, _axes(values[sides]), counted).astype(weights.dtype)
         return _margins(ratio * finite_padding(terms, counted), weights[sides])

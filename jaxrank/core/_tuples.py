@@ -9,13 +9,13 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxrank.core._design import Design, from_influence, is_unbiased
 from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core._kernels import Kernel, KernelPoints, correction, partner_weights
 from jaxrank.core._tiles import all_components
-from jaxrank.core._urns import Kernel, Urns, correction, partner_weights
 from jaxrank.numerics.arrays import divide, finite_padding, root_or_zero
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 
 
-@standard
+@with_default_config
 def u_statistic(
     design: Design,
     kernel: Kernel,
@@ -31,8 +31,8 @@ def u_statistic(
 
     It is NaN where the design has no unbiased estimate.
     """
-    design, urns = drawn_from(design, estimator)
-    linear = over_all_tuples(design, urns, kernel, degree, symmetric)
+    design, points = drawn_from(design, estimator)
+    linear = over_all_tuples(design, points, kernel, degree, symmetric)
     return interval(design, linear, level, method, seed)
 
 
@@ -47,8 +47,8 @@ def covariance(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The covariance of the values with a covariate, as a `u_statistic`."""
-    design, urns = drawn_from(design, estimator, covariate)
-    linear = over_all_tuples(design, urns, half_product, degree=2, symmetric=True)
+    design, points = drawn_from(design, estimator, covariate)
+    linear = over_all_tuples(design, points, half_product, degree=2, symmetric=True)
     return interval(design, linear, level, method, seed)
 
 
@@ -63,8 +63,8 @@ def kendall_tau(
     seed: ArrayLike = 0,
 ) -> Interval:
     """Kendall's tau-a of the values with a covariate, as a `u_statistic`."""
-    design, urns = drawn_from(design, estimator, covariate)
-    linear = over_all_tuples(design, urns, concordance, degree=2, symmetric=True)
+    design, points = drawn_from(design, estimator, covariate)
+    linear = over_all_tuples(design, points, concordance, degree=2, symmetric=True)
     return interval(design, linear, level, method, seed)
 
 
@@ -78,41 +78,45 @@ def concordance(one: Array, other: Array) -> Array:
 
 def drawn_from(
     design: Design, estimator: str, covariates: ArrayLike | None = None
-) -> tuple[Design, Urns]:
-    """The design that sums the tuples, and its urns. Covariates follow the value in each row."""
+) -> tuple[Design, KernelPoints]:
+    """The design that sums the tuples, and its points. Covariates follow the value in each row."""
     if covariates is not None or is_unbiased(estimator):
         design = design._for_tuples()
     design = design._in_any_order()
     if covariates is None:
-        return design, design._urns(estimator)
+        return design, design._kernel_points(estimator)
     design, joint = design._joint(covariates)
     if joint.known is not None:
         raise ValueError("a known distribution has no covariates to pair its values with")
     rows = jnp.column_stack([joint.values, joint.covariates])
-    return design, design._urns(estimator)._replace(values=rows)
+    return design, design._kernel_points(estimator)._replace(values=rows)
 
 
 def over_all_tuples(
-    design: Design, urns: Urns, kernel: Kernel, degree: int, symmetric: bool
+    design: Design, points: KernelPoints, kernel: Kernel, degree: int, symmetric: bool
 ) -> Linearization:
-    return from_components(design, all_components(kernel, urns, degree, symmetric), urns, degree)
+    return from_components(
+        design, all_components(kernel, points, degree, symmetric), points, degree
+    )
 
 
-def from_components(design: Design, components: Array, urns: Urns, degree: int) -> Linearization:
+def from_components(
+    design: Design, components: Array, points: KernelPoints, degree: int
+) -> Linearization:
     """A U- or V-statistic. It is NaN if a source has fewer units than the degree."""
-    present = urns.weights != 0
+    present = points.weights != 0
     components = finite_padding(components, present.reshape(-1, *[1] * (components.ndim - 1)))
-    if urns.unequal is not None:
-        components = divide(components, partner_weights(urns, degree))
-    estimate = jnp.tensordot(urns.weights, components, 1)
+    if points.unequal is not None:
+        components = divide(components, partner_weights(points, degree))
+    estimate = jnp.tensordot(points.weights, components, 1)
     linear = from_influence(design, estimate, degree * (components - estimate))
-    estimable = jnp.all((urns.sizes[urns.sources] >= degree) | ~present)
+    estimable = jnp.all((points.sizes[points.sources] >= degree) | ~present)
     return linear._replace(estimate=jnp.where(estimable, estimate, jnp.nan))
 
 
 def round_sums(
     on_rows: Kernel,
-    urns: Urns,
+    points: KernelPoints,
     key: PRNGKeyArray,
     degree: int,
     start: ArrayLike,
@@ -122,7 +126,7 @@ def round_sums(
 
     ``on_rows`` is the kernel on a tuple for each row.
     """
-    weights = urns.weights
+    weights = points.weights
     length = len(weights)
     cumulative = jnp.cumsum(jnp.abs(weights))
     last = length - 1 - jnp.argmax(weights[::-1] != 0)
@@ -135,14 +139,14 @@ def round_sums(
         )
         partners = jnp.minimum(jnp.searchsorted(cumulative, targets, side="right"), last)
         rows = jnp.concatenate([jnp.arange(length, dtype=partners.dtype)[None], partners])
-        units = rows if urns.units is None else urns.units[rows]
-        ratio = correction(list(units), list(urns.sources[rows]), urns.sizes)
+        units = rows if points.units is None else points.units[rows]
+        ratio = correction(list(units), list(points.sources[rows]), points.sizes)
         importance = ratio * (cumulative[-1] * jnp.sign(weights[partners])).prod(axis=0)
         importance = jnp.where(weights != 0, importance, 0)
         # The partners are exchangeable, so a random rotation symmetrises the kernel.
         turns = jax.random.randint(place_key, (length,), 0, degree, jnp.int32)
         rows = jnp.take_along_axis(rows, (jnp.arange(degree)[:, None] + turns) % degree, axis=0)
-        terms = on_rows(*urns.values[rows]).astype(weights.dtype)
+        terms = on_rows(*points.values[rows]).astype(weights.dtype)
         return jnp.where(importance != 0, terms, 0), importance
 
     # The importance weights have mean 1 and mixed signs. Centring on an independent pilot round
@@ -160,13 +164,19 @@ def round_sums(
 
 
 def from_round_sums(
-    sums: Float[Array, "3 rows"], rounds: ArrayLike, design: Design, urns: Urns, degree: int
+    sums: Float[Array, "3 rows"],
+    rounds: ArrayLike,
+    design: Design,
+    points: KernelPoints,
+    degree: int,
 ) -> tuple[Linearization, Float[Array, ""]]:
     """The statistic, and the part of its standard error that comes from sampling tuples."""
     centre, centred, squares = sums / rounds
-    noise = urns.weights**2 * jnp.maximum(squares - centred**2, 0) / (rounds - 1)
-    linear = from_components(design, centre * partner_weights(urns, degree) + centred, urns, degree)
+    noise = points.weights**2 * jnp.maximum(squares - centred**2, 0) / (rounds - 1)
+    linear = from_components(
+        design, centre * partner_weights(points, degree) + centred, points, degree
+    )
     # The components' spread holds their noise degree^2 times; the estimate holds it once.
-    counted = degree**2 * jnp.where(urns.sampled, noise, 0).sum()
+    counted = degree**2 * jnp.where(points.sampled, noise, 0).sum()
     variance = jnp.maximum(linear.std_error**2 - counted, 0) + noise.sum()
     return linear._replace(covariance=variance / linear.scale[None] ** 2), root_or_zero(noise.sum())

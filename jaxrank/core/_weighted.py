@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 from jaxrank.core._influence import declared_size, may_be_signed
 from jaxrank.numerics.arrays import as_floats, divide, finite_padding, largest_size, running_sums
 from jaxrank.numerics.batching import if_any
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.quadrature import antiderivative
 from jaxrank.numerics.selection import rounding, select
 from jaxrank.numerics.sorting import argsort, last_tied, position, sort_by
@@ -44,7 +44,7 @@ def origin(values: Float[Array, "n ..."], weights: Float[Array, " n"]) -> Array:
     return lax.stop_gradient(values[jnp.where(heaviest, rows, rows[-1]).min()])
 
 
-@standard
+@with_default_config
 def mean(values: Points, weights: Points) -> Float[Array, ""]:
     """The weighted mean."""
     values, weights = weighted_points(values, weights)
@@ -70,7 +70,7 @@ def variance(values: Points, weights: Points) -> Float[Array, "..."]:
     return mean((values - mean(values, weights)) ** 2, weights)
 
 
-@standard
+@with_default_config
 def cdf(values: Points, weights: Points, x: Float[ArrayLike, "*shape"]) -> Float[Array, "*shape"]:
     """The share of the weight at or below each x: equation (1)."""
     values, weights = weighted_points(values, weights)
@@ -104,7 +104,7 @@ def monotone(curve: Float[Array, " points"]) -> Float[Array, " points"]:
 
 
 @monotone.defjvp
-@standard
+@with_default_config
 def _monotone_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     """A flat stretch moves with its start, as it does if its zero weights turn negative."""
     heights, gap = monotone(primals[0]), rounding(primals[0].dtype)
@@ -146,7 +146,7 @@ def _unsigned(values: Array, weights: Array) -> Array:
     )
 
 
-@standard
+@with_default_config
 def density(
     values: Points,
     weights: Points,
@@ -179,7 +179,7 @@ def _in_window(values: Array, weights: Array, x: Array, bandwidth: Array) -> Arr
     return divide(above - below, 2 * bandwidth, jnp.inf)
 
 
-@standard
+@with_default_config
 def quantile(
     values: Points,
     weights: Points,
@@ -201,7 +201,7 @@ def quantile(
     return _quantile(values, weights, jnp.asarray(probability, values.dtype), size)
 
 
-@standard
+@with_default_config
 def interquartile_range(
     values: Points, weights: Points, size: ArrayLike | None = None
 ) -> Float[Array, ""]:
@@ -210,7 +210,7 @@ def interquartile_range(
     return high - low
 
 
-@standard
+@with_default_config
 def trimmed_mean(values: Points, weights: Points, trim: ArrayLike) -> Float[Array, ""]:
     """The mean of the quantile function from ``trim`` to ``1 - trim``: section 3.
 
@@ -238,7 +238,7 @@ def quantile_average(
     return high + (total + kept * (low - high)) / (stop - start)
 
 
-@standard
+@with_default_config
 def winsorized_mean(
     values: Points, weights: Points, trim: ArrayLike, size: ArrayLike | None = None
 ) -> Float[Array, ""]:
@@ -249,7 +249,7 @@ def winsorized_mean(
     return (1 - 2 * trim) * trimmed_mean(values, weights, trim) + (trim * cuts).sum()
 
 
-@standard
+@with_default_config
 def l_statistic(
     values: Points,
     weights: Points,
@@ -303,7 +303,7 @@ def _quantile(values: Array, weights: Array, probability: Array, size: Array) ->
     return _cut(values, weights, probability)
 
 
-@standard
+@with_default_config
 def _cut_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     point = _cut(*primals)
     return point, _with_values(point, primals[0], primals[1], tangents[0])
@@ -317,7 +317,7 @@ def _with_values(point: Array, values: Array, weights: Array, moved: Array) -> A
     return (divide(shares, shares.sum(axis=-1, keepdims=True)) * moved).sum(axis=-1)
 
 
-@standard
+@with_default_config
 def _quantile_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
     values, weights, _, size = primals
     point = _quantile(*primals)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
-from jaxrank._results import critical_multiplier
+from jaxrank._results import critical_value
 from jaxrank._spelling import argument, option
 from jaxrank.design._descent import OpenSimplex, Simplex, evaluate, minimize_variance
 from jaxrank.design._whole import MOST_DESIGNS, affordable, best_whole, share_floor
@@ -96,7 +96,7 @@ class Goal:
     def variance(self) -> float:
         """The most that gives the half-width."""
         assert self.half_width is not None
-        return (self.half_width / max(critical_multiplier(self.level), 1e-20)) ** 2
+        return (self.half_width / max(critical_value(self.level), 1e-20)) ** 2
 
     def spending(self, variance_at_unit_budget: float, cheapest: float) -> float:
         """The budget of the continuous optimum, whose variance falls as one over it."""
@@ -139,7 +139,7 @@ class Goal:
         return design
 
     def half_width_of(self, variance: float) -> float:
-        return critical_multiplier(self.level) * math.sqrt(variance)
+        return critical_value(self.level) * math.sqrt(variance)
 
 
 def allocate(

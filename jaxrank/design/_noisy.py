@@ -105,7 +105,7 @@ def _newton(at: Callable[[NDArray], tuple[NDArray, ...]], free: NDArray) -> tupl
     return free, bool(left < _NEAR and np.isfinite(slope).all())
 
 
-@partial(compiled, static=(0,), thorough=True)
+@partial(compiled, static=(0,), long_running=True)
 def _slope_at(slopes: Computation, domain: Simplex | Box, draws: Draws, free: Array) -> tuple:
     """In the free coordinates, with its covariance. Also their effect on the design, by range."""
     slope, covariance, _ = slopes(domain.point(free), *draws)

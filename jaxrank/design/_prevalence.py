@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs, rr
 from jaxrank._errors import InputError
-from jaxrank._results import Result, Summary, critical_multiplier, drawing
+from jaxrank._results import Result, Summary, critical_value, drawing
 from jaxrank._runtime import compiled, eager
 from jaxrank._spelling import argument
 from jaxrank.core.rr._mechanism import variance_at
@@ -157,7 +157,7 @@ def rr_sample_size(
         sizes = np.full(samples, 1 / samples)
         return math.sqrt(effect * np.max(_variance(chosen._device, shares, sizes, nuisance)))
 
-    z, own = critical_multiplier(level), spread(shares)
+    z, own = critical_value(level), spread(shares)
     if own == 0:
         raise InputError("At this prevalence the answers cannot vary: plan for one inside (0, 1).")
     if tested := power is not None or null is not None:

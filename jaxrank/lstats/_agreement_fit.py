@@ -17,7 +17,7 @@ from jaxrank._results import (
     HypothesisTest,
     Result,
     Summary,
-    critical_multiplier,
+    critical_value,
 )
 from jaxrank._results.transformed import transformed_back
 from jaxrank._runtime import compiled, eager, pad, power_of_two_scale, to_numpy
@@ -187,7 +187,7 @@ class Agreement(Result):
         """
         multiple, name = 1.0, "standard deviation within subjects"
         if share is not None:
-            multiple = 2**0.5 * critical_multiplier(_inputs.fraction(share, "share"))
+            multiple = 2**0.5 * critical_value(_inputs.fraction(share, "share"))
             name = "repeatability"
         squares, dfs, replicated = self._scatter
         if not replicated.any():

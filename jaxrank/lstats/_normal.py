@@ -119,12 +119,12 @@ def mee_interval(fit: Weighted, content: float, level: float, side: str) -> Tole
     # The means' share of the variance, at an upper limit for the variance between subjects.
     raised = of_means * stats.f.ppf(_RATIO_CONFIDENCE, errors, subjects - 1)
     share = max(raised / (raised + of_errors), 1 / count)
-    size, freedom = subjects / share, 1 / (share**2 / (subjects - 1) + (1 - share) ** 2 / errors)
+    size, df = subjects / share, 1 / (share**2 / (subjects - 1) + (1 - share) ** 2 / errors)
     if side == "two-sided":
-        ratio = stats.ncx2.ppf(content, 1, 1 / size) / stats.chi2.ppf(1 - level, freedom)
-        factor = np.sqrt(freedom * ratio)
+        ratio = stats.ncx2.ppf(content, 1, 1 / size) / stats.chi2.ppf(1 - level, df)
+        factor = np.sqrt(df * ratio)
     else:
-        factor = stats.nct.ppf(level, freedom, stats.norm.ppf(content) * size**0.5) / size**0.5
+        factor = stats.nct.ppf(level, df, stats.norm.ppf(content) * size**0.5) / size**0.5
     low, high = scale * (means.mean() + np.array([-1, 1]) * factor * spread)
     tail = float(stats.norm.cdf(-factor))
     return ToleranceInterval(

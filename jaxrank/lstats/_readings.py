@@ -140,8 +140,8 @@ def wide(wanted: tuple, subjects: Any, paired: bool, data: Any, policy: str) -> 
     if np.isinf(cells).any():
         raise InputError(f"A reading is infinite in row {np.isinf(cells).any(axis=1).argmax()}.")
     kept = ~np.isnan(cells.ravel()) & (codes[rows] >= 0)
-    doubt = f"Omitted {(~kept).sum()} of {kept.size} readings, as missing or of no subject."
-    notes = () if kept.all() else (warn(doubt),)
+    reason = f"Omitted {(~kept).sum()} of {kept.size} readings, as missing or of no subject."
+    notes = () if kept.all() else (warn(reason),)
     names = (
         ["+".join(part) for part in own]
         if named

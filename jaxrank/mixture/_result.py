@@ -102,9 +102,9 @@ class MixtureFit(Estimate):
 
         # The fit's own level comes first, so that the two agree though rounding should not.
         if self.low <= value <= self.high:
-            rejected, accepted = 0.0, self._multiplier * (1 - 1e-9)
+            rejected, accepted = 0.0, self._critical_value * (1 - 1e-9)
         else:
-            rejected, accepted = self._multiplier, _MOST_DEVIATIONS
+            rejected, accepted = self._critical_value, _MOST_DEVIATIONS
         for _ in range(_HALVINGS):
             middle = (rejected + accepted) / 2
             rejected, accepted = (middle, accepted) if rejects(middle) else (rejected, middle)

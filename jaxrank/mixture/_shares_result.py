@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_profiles, _limits = compiled(profiles, thorough=True), compiled(Profile.limits)
+_profiles, _limits = compiled(profiles, long_running=True), compiled(Profile.limits)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

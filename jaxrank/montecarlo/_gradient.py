@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InferenceWarning, InputError, listed
-from jaxrank._results import Estimate, critical_multiplier
+from jaxrank._results import Estimate, critical_value
 from jaxrank._runtime import eager, headline
 from jaxrank.montecarlo._choices import with_choices
 from jaxrank.montecarlo._jumps import Replicate, jacobian, obstacle, shares_draws
@@ -201,7 +201,7 @@ def _refuse_failures(study: Study, output: str) -> None:
 def _refuse_unsound_scores(study: Study, replicate: Replicate, point: Mapping) -> None:
     """A score has mean 0, unless the argument moves the probability of an option never drawn."""
     scores = {name: study.mean(f"score.{name}") for name in point}
-    critical = critical_multiplier(_SURE, study.replicates - 1)
+    critical = critical_value(_SURE, study.replicates - 1)
     for name, score in scores.items():
         off_centre = np.any(np.abs(score.estimate) > critical * score.std_error + 1e-9)
         if off_centre or study.mean(f"edge.{name}").estimate:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
-from jaxrank._results import critical_multiplier
+from jaxrank._results import critical_value
 from jaxrank.montecarlo import _moments
 from jaxrank.montecarlo._moments import PowerSums
 from jaxrank.montecarlo._records import Name, Records
@@ -156,7 +156,7 @@ def table(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    rows, z = [], critical_multiplier(_REPORTED_LEVEL)
+    rows, z = [], critical_value(_REPORTED_LEVEL)
     for method in methods:
         own = against._replace(truth=within(records, method.prefix, against.truth))
         with np.errstate(all="ignore"):

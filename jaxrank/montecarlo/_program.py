@@ -90,9 +90,11 @@ def _fitted_program(
     """With the largest chunk, up to ``most``, that suits the caches and the memory."""
     on_cpu = devices[0].platform == "cpu"
     used = _footprint(trial.folded)
-    row, stored = (max(size, trial.output_bytes) for size in (used.largest, used.stored))
-    fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // stored
-    fitting = max(fitting, min(_FEW_REPLICATES, _CPU_OUTER_BYTES // stored))
+    row, materialized = (
+        max(size, trial.output_bytes) for size in (used.largest, used.materialized)
+    )
+    fitting = (_CPU_ARRAY_BYTES if on_cpu else _ACCELERATOR_ARRAY_BYTES) // materialized
+    fitting = max(fitting, min(_FEW_REPLICATES, _CPU_OUTER_BYTES // materialized))
     fitting = min(fitting, _ACCELERATOR_ARRAY_BYTES // row)  # in case XLA stores that after all
     chunk = most if chunk_size else min(most, _power_of_two_within(fitting))
     if chunk * row > _MOST_ARRAY_BYTES:
@@ -217,19 +219,19 @@ class _Footprint(NamedTuple):
     """Of one replicate."""
 
     largest: int  # the bytes of any one of its own arrays
-    stored: int  # the same, among those that XLA is likely to store
+    materialized: int  # the same, among those that XLA is likely to store
     longest: int  # the terms of any sum that it needs, be it its own or a shared one
 
 
 def _footprint(trial: Folded) -> _Footprint:
     """The key is the first input after the constants."""
-    jaxpr, largest, stored = trial.jaxpr, 1, 1
+    jaxpr, largest, materialized = trial.jaxpr, 1, 1
     for step in _own_steps(jaxpr.eqns, {jaxpr.invars[len(trial.constants)]}):
         size = max(map(_bytes, step.outvars), default=0)
         largest = max(largest, size)
         if step.primitive.name not in _FUSED and not any(True for _ in inner_traces(step)):
-            stored = max(stored, size)
-    return _Footprint(largest, stored, max(map(_terms, all_steps(jaxpr.eqns)), default=1))
+            materialized = max(materialized, size)
+    return _Footprint(largest, materialized, max(map(_terms, all_steps(jaxpr.eqns)), default=1))
 
 
 def _terms(step: Any) -> int:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Estimate, Result, Summary, critical_multiplier
+from jaxrank._results import Estimate, Result, Summary, critical_value
 from jaxrank._results.digits import supported
 from jaxrank.montecarlo import _moments, _performance
 from jaxrank.montecarlo._moments import PowerSums
@@ -150,14 +150,14 @@ class Study(Result):
                 f"{self._records.find(output).name!r} is not true or false. For an interval, call "
                 "coverage(low, high, truth=...)."
             )
-        share, z = np.clip(share, 0, 1), critical_multiplier(_inputs.confidence_level(level))
+        share, z = np.clip(share, 0, 1), critical_value(_inputs.confidence_level(level))
         limits = _moments.wilson_interval(share, moments.used, z)
         return self._estimate("coverage", output, moments.used, (share, error, *limits), level)
 
     def quantile(self, output: Name = None, *, probability: float, level: float = 0.95) -> Estimate:
         """A quantile of an output, such as a critical value, between two order statistics."""
         probability = _inputs.fraction(probability, "probability")
-        z = critical_multiplier(_inputs.confidence_level(level))
+        z = critical_value(_inputs.confidence_level(level))
         values = self._records.column(output, "quantile")
         value, low, high, count = _moments.quantile(values, probability, z)
         with np.errstate(invalid="ignore"):
@@ -203,7 +203,7 @@ class Study(Result):
         given = {"std_error": std_error, "low": low, "high": high}
         methods = _performance.methods_of(self._records, estimate, given, truth)
         truth = _performance.checked_truth(self._records, methods, truth, self.arguments)
-        null, z = _inputs.real(null, "null"), critical_multiplier(_inputs.confidence_level(level))
+        null, z = _inputs.real(null, "null"), critical_value(_inputs.confidence_level(level))
         baseline = methods[0]
         if reference is not None:
             baseline = _performance.chosen_method(methods, reference, "reference")
@@ -237,7 +237,7 @@ class Study(Result):
         entry = _inputs.whole(entry, "entry", 0, values[0].size - 1)
         truth = _performance.checked_truth(records, [own], truth, self.arguments)
         truth = _performance.within(records, own.prefix, truth)
-        z = critical_multiplier(_inputs.confidence_level(level))
+        z = critical_value(_inputs.confidence_level(level))
         *limits, true = _performance.ends(records, own, truth, z)
         errors, lows, highs = ((x - true).reshape(len(x), -1)[:, entry] for x in (values, *limits))
         return zipper(ax, errors, (lows, highs), own.name)
@@ -280,7 +280,7 @@ class Study(Result):
         level, known = _inputs.confidence_level(level), self._records.find(output)
         name, value, error = f"{summary} of {known.name}", parts[0], parts[1]
         with np.errstate(invalid="ignore", over="ignore"):
-            half_width = critical_multiplier(level) * error
+            half_width = critical_value(level) * error
             low, high = parts[2:] or (np.maximum(value - half_width, least), value + half_width)
         warnings = []
         if left_out := self.replicates - int(count.min()):

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
-from jaxrank._results import Estimate, critical_multiplier
+from jaxrank._results import Estimate, critical_value
 from jaxrank._runtime import progress_bar
 from jaxrank.montecarlo._checkpoint import checked_folder
 from jaxrank.montecarlo._performance import FIELDS
@@ -234,4 +234,4 @@ def _share_or_mean(study: Study, name: str) -> Estimate:
 def _largest_error(rows: list[dict[str, Any]]) -> float:
     """A share that is 0 or 1 so far has no standard error, but its interval has a width."""
     errors, lows, highs = np.array([[r[k] for r in rows] for k in ("std_error", "low", "high")])
-    return float(np.where(errors == 0, (highs - lows) / critical_multiplier(0.95), errors).max())
+    return float(np.where(errors == 0, (highs - lows) / critical_value(0.95), errors).max())

@@ -10,7 +10,7 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxrank.numerics.modes import is_brief
+from jaxrank.numerics.modes import optimizing_compile_time
 
 Inputs = TypeVar("Inputs")
 EitherArray: TypeAlias = Array | np.ndarray  # for a formula that the eager layer runs in NumPy
@@ -53,7 +53,7 @@ def finite_padding(values: Array, present: Array) -> Array:
     return jnp.where(present | jnp.isfinite(values), values, 0)
 
 
-def stored(array: Array) -> Array:
+def materialized(array: Array) -> Array:
     """The same numbers, which XLA now computes once and not again for each use.
 
     It fuses cheap operations into every consumer, even through an optimization barrier, but never
@@ -101,7 +101,7 @@ def sum_over(term: Callable[..., Array], *columns: Array) -> Array:
 
 
 def _unrolls(rows: Array) -> bool:
-    return 0 < len(rows) <= MOST_UNROLLED and not is_brief()
+    return 0 < len(rows) <= MOST_UNROLLED and not optimizing_compile_time()
 
 
 def largest_size(values: Array) -> Array:
@@ -123,7 +123,7 @@ def gram(columns: Array, weights: ArrayLike) -> Array:
 
 def running_sums(rows: Array, axis: int = 0, *, reverse: bool = False) -> Array:
     """``cumsum`` of finite floats or small counts. A batch of short ones is quicker as products."""
-    if rows.shape[axis] > _BLOCK * _MOST_BLOCKS or is_brief():
+    if rows.shape[axis] > _BLOCK * _MOST_BLOCKS or optimizing_compile_time():
         return lax.cumsum(rows, axis % rows.ndim, reverse)
     if jnp.issubdtype(rows.dtype, jnp.integer):
         return running_sums(rows.astype(jnp.float32), axis, reverse=reverse).astype(rows.dtype)

@@ -6,7 +6,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import betainc, gammaln
 from jaxtyping import Array
 
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 
 @jax.custom_jvp
@@ -15,7 +15,7 @@ def beta_cdf(a: Array, b: Array, x: Array) -> Array:
     return betainc(a, b, x)
 
 
-@standard
+@with_default_config
 def _beta_cdf_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     (a, b, x), value = primals, beta_cdf(*primals)
     step, tangent = float(jnp.finfo(value.dtype).eps) ** 0.25, jnp.zeros_like(value)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Residual = Callable[[Array], Array]
 
@@ -47,12 +47,12 @@ def implicit_root(
     given, closed_over = opened(residual, start)
 
     @jax.custom_jvp
-    @standard
+    @with_default_config
     def solve(constants: list[Array], start: Array, hints: tuple) -> tuple[Array, Any]:
         return search(partial(given, constants), start, *hints)
 
     @partial(solve.defjvp, symbolic_zeros=True)
-    @standard
+    @with_default_config
     def _(primals: tuple, tangents: tuple) -> tuple:
         constants, (root, rest) = primals[0], solve(*primals)
         moving = {i: t for i, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)}

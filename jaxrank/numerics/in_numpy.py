@@ -204,7 +204,10 @@ _APPROXIMATE: dict[str, Any] = {
     "erfc": np.vectorize(math.erfc),
     "erf_inv": np.vectorize(lambda x: statistics.NormalDist().inv_cdf((1 + x) / 2) / 2**0.5),
 }
-_EVALUATED = PRIMITIVES | {name: _entrywise(function) for name, function in _APPROXIMATE.items()}
+_EVALUATED: dict[str, Callable[..., Any]] = {
+    **PRIMITIVES,
+    **{name: _entrywise(function) for name, function in _APPROXIMATE.items()},
+}
 _EVALUATED["select_n"] = lambda which, *cases: np.choose(which, cases)
 _EVALUATED["polynomial"] = lambda x, *terms, **_: sum(c * x**k for k, c in enumerate(terms))
 

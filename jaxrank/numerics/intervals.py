@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 
-def normal_multiplier(level: ArrayLike, like: Array) -> Array:
+def z_critical(level: ArrayLike, like: Array) -> Array:
     """The critical value of a two-sided interval, in the dtype of ``like``."""
     return -ndtri(jnp.asarray((1 - level) / 2, like.dtype))
 
@@ -29,7 +29,7 @@ def wilson_bounds(share: Any, z2_over_n: Any) -> tuple[Any, Any]:
 @jax.jit
 def score_bounds(centre: Array, size: Array, level: Array) -> tuple[Array, Array]:
     """Wilson's interval with a continuity correction, for a share of ``size`` units."""
-    z2_over_n = normal_multiplier(level, centre) ** 2 / size
+    z2_over_n = z_critical(level, centre) ** 2 / size
     low, _ = wilson_bounds(jnp.maximum(centre - 0.5 / size, 0), z2_over_n)
     _, high = wilson_bounds(jnp.minimum(centre + 0.5 / size, 1), z2_over_n)
     return low, high

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, PRNGKeyArray, UInt32
 
-from jaxrank.numerics.arrays import stored
+from jaxrank.numerics.arrays import materialized
 
 _ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
@@ -41,4 +41,4 @@ def fold_in(key: PRNGKeyArray, numbers: UInt32[Array, "*shape"]) -> PRNGKeyArray
         a = lax.add(a, words[turn % 3])
         b = lax.add(b, lax.add(words[(turn + 1) % 3], np.uint32(turn)))
     both = jnp.where(jnp.arange(2) == 0, a, b)
-    return jax.random.wrap_key_data(stored(both), impl="threefry2x32")
+    return jax.random.wrap_key_data(materialized(both), impl="threefry2x32")

@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.roots import find_root
 from jaxrank.numerics.selection import rounding
 
@@ -45,7 +45,7 @@ def tail(z: Float[Array, " points"], size: Float[Array, ""]) -> Float[Array, " p
 
 
 @tail.defjvp
-@standard
+@with_default_config
 def _tail_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     """The slope comes first, since a loop as long as the size cannot be run in reverse."""
     z, size = primals[0], lax.stop_gradient(primals[1])

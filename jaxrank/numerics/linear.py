@@ -6,7 +6,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.arrays import gram
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 _BLOCK = 2048
 _MOST_ELIMINATED = 6
@@ -48,7 +48,7 @@ def _eliminated(matrix: Array) -> Array:
 
 
 @_eliminated.defjvp
-@standard
+@with_default_config
 def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     inverted = _eliminated(*primals)
     return inverted, -inverted @ tangents[0] @ inverted

@@ -20,11 +20,11 @@ _TRACED = jax.Array | np.ndarray | np.number | float | int
 _NAMED = int | np.integer | None
 _MOST_LISTED = 32
 
-_brief = jax.make_user_context(False)  # JAX keys its caches of traces on it
+_for_compile_time = jax.make_user_context(False)  # JAX keys its caches of traces on it
 
 
 @contextlib.contextmanager
-def standard_modes() -> Iterator[None]:
+def default_config() -> Iterator[None]:
     """Suspend the caller's checking modes, in this thread alone, and keep products in full.
 
     The formulas broadcast, mix integers with floats, and mask NaN on purpose. A GPU would round
@@ -44,26 +44,26 @@ def standard_modes() -> Iterator[None]:
         yield
 
 
-def standard(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-    """`checked`, under `standard_modes`: for what users call, and rules that JAX calls later."""
-    return checked()(_in_standard_modes(function))
+def with_default_config(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """`checked`, under `default_config`: for what users call, and rules that JAX calls later."""
+    return checked()(_in_default_config(function))
 
 
 def jitted(
     *static: str,
 ) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
-    """`standard` and ``jax.jit``, with the checks outside, where values are still concrete."""
+    """`with_default_config` and ``jax.jit``, with the checks outside, on concrete values."""
 
     def decorate(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
-        return checked()(jax.jit(_in_standard_modes(function), static_argnames=static))
+        return checked()(jax.jit(_in_default_config(function), static_argnames=static))
 
     return decorate
 
 
-def _in_standard_modes(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+def _in_default_config(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     @functools.wraps(function)
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        with standard_modes():
+        with default_config():
             return function(*args, **kwargs)
 
     return call
@@ -72,7 +72,7 @@ def _in_standard_modes(function: Callable[Arguments, Returned]) -> Callable[Argu
 def traced_once(
     *static: str,
 ) -> Callable[[Callable[Arguments, Returned]], Callable[Arguments, Returned]]:
-    """`standard` and ``jax.jit``, so that a trial that is traced again finds this part ready.
+    """`with_default_config` and ``jax.jit``, so that a trial traced again finds this part ready.
 
     Words, truth values and the arguments named are static. A call with anything of the user's, a
     function or a class, is traced afresh, since what that reads may have changed.
@@ -91,7 +91,7 @@ def traced_once(
         of_leaves.__name__ = OWN_PREFIX + function.__name__
         program = jax.jit(of_leaves, static_argnums=(0, 1, 2))
 
-        @standard
+        @with_default_config
         @functools.wraps(function)
         def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
             given = signature.bind(*args, **kwargs).arguments
@@ -124,10 +124,10 @@ def _is_opaque(node: Any) -> bool:
     return type(node).__module__.partition(".")[0] not in ("builtins", "jaxrank")
 
 
-def briefly() -> contextlib.AbstractContextManager:
+def optimize_for_compile_time() -> contextlib.AbstractContextManager:
     """Trace for one small sample, on which a short program is worth more than a fast one."""
-    return _brief(True)
+    return _for_compile_time(True)
 
 
-def is_brief() -> bool:
-    return _brief.value
+def optimizing_compile_time() -> bool:
+    return _for_compile_time.value

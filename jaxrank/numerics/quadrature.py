@@ -11,7 +11,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from jaxrank.numerics.implicit import opened
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 _PANELS = 512
 _SMALLEST_SCALE = 0.01  # of a parameter, for the step of its central difference
@@ -46,10 +46,10 @@ def antiderivative(
 
         return lax.map(slope, jnp.eye(own.size, dtype=own.dtype))
 
-    with_rule = jax.custom_jvp(standard(integral))
+    with_rule = jax.custom_jvp(with_default_config(integral))
 
     @partial(with_rule.defjvp, symbolic_zeros=True)
-    @standard
+    @with_default_config
     def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         value = with_rule(*primals)
         moving = {i: t for i, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)}

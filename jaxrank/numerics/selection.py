@@ -8,8 +8,8 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from jaxrank.numerics.arrays import stored, sum_over
-from jaxrank.numerics.modes import is_brief
+from jaxrank.numerics.arrays import materialized, sum_over
+from jaxrank.numerics.modes import optimizing_compile_time
 from jaxrank.numerics.sorting import (
     MOST_PAIRED,
     argsort,
@@ -40,7 +40,7 @@ def select(
 ) -> Float[Array, "*shape"]:
     """The least value with each share of the weight at or below it. It has no derivative."""
     values, weights, shares = lax.stop_gradient((values, weights, shares))
-    if shares.size <= _MOST_SEARCHED and not is_brief():
+    if shares.size <= _MOST_SEARCHED and not optimizing_compile_time():
         way = _by_pairs if len(values) <= MOST_PAIRED else _search
         return way(values, weights, _targets(shares, weights.sum()))
     values, weights = sort_by(values, weights)
@@ -64,7 +64,7 @@ def _targets(shares: Array, total: Array) -> Array:
 
 def _by_pairs(values: Array, weights: Array, targets: Array) -> Array:
     """From the weight at or below every value, which all selections from one sample share."""
-    values = stored(jnp.where(weights != 0, values, jnp.inf))
+    values = materialized(jnp.where(weights != 0, values, jnp.inf))
     below = sum_over(lambda x, weight: jnp.where(x <= values, weight, 0), values, weights)
     least = extreme(jnp.min, jnp.where(below >= targets[..., None], values, jnp.inf))
     return jnp.where(jnp.isnan(values).any(), jnp.nan, least)

@@ -8,9 +8,9 @@ from jax import lax
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Array, Bool, Float, Int, Real
 
-from jaxrank.numerics.arrays import running_sums, stored, sum_over
+from jaxrank.numerics.arrays import materialized, running_sums, sum_over
 from jaxrank.numerics.batching import if_any
-from jaxrank.numerics.modes import is_brief
+from jaxrank.numerics.modes import optimizing_compile_time
 
 # Up to so many values, comparing all pairs in vectors is quicker than a sort or a search.
 MOST_PAIRED = 200
@@ -50,7 +50,9 @@ def runs(breaks: Bool[Array, " n-1"]) -> tuple[Int[Array, " n"], Int[Array, " n"
     def of_longer_runs() -> tuple[Array, Array]:
         return lax.cummax(starts), lax.cummin(ends, reverse=True)
 
-    return if_any(True if is_brief() else ~breaks.all(), of_longer_runs, lambda: (starts, ends))
+    return if_any(
+        True if optimizing_compile_time() else ~breaks.all(), of_longer_runs, lambda: (starts, ends)
+    )
 
 
 def last_tied(ordered: Real[Array, " n"]) -> Int[Array, " n"]:
@@ -78,7 +80,7 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
         )
 
     def with_ties() -> Array:
-        capped = stored(jnp.minimum(keys, jnp.iinfo(keys.dtype).max - 1))
+        capped = materialized(jnp.minimum(keys, jnp.iinfo(keys.dtype).max - 1))
         return _count(lambda key, row: key < capped + (row < positions), capped, positions)
 
     def by_counting() -> Array:
@@ -92,7 +94,7 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
     def by_platform() -> Array:
         return lax.platform_dependent(cpu=by_packed_keys, default=by_two_keys)
 
-    if is_brief():
+    if optimizing_compile_time():
         return by_two_keys()
     if 0 < len(keys) <= MOST_PAIRED:
         return by_counting()
@@ -102,7 +104,7 @@ def argsort(values: Real[Array, " n"]) -> Int[Array, " n"]:
 
 def position(ordered: Array, wanted: ArrayLike, side: str = "left") -> Array:
     """``searchsorted``, without its loop where few comparisons do."""
-    if is_brief() and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS:
+    if optimizing_compile_time() and len(ordered) * jnp.size(wanted) <= _MOST_COMPARISONS:
         return jnp.searchsorted(ordered, wanted, side, method="compare_all")
     if not 0 < len(ordered) <= MOST_PAIRED or jnp.size(wanted) > MOST_PAIRED**2:
         return jnp.searchsorted(ordered, wanted, side)
@@ -134,7 +136,7 @@ def take(rows: Array, order: Int[Array, " n"]) -> Array:
 def earlier_in_group(groups: Int[Array, " n"], rows: Real[Array, "n ..."]) -> Real[Array, "n ..."]:
     """For each row, the sum of the rows before it that belong to its group."""
     groups, length = groups.astype(jnp.int32), len(groups)
-    if length <= MOST_PAIRED and not is_brief():
+    if length <= MOST_PAIRED and not optimizing_compile_time():
         # Keys that are distinct take a third of the time.
         start = _count(lambda group: group < groups, groups)
         order = argsort(start * length + jnp.arange(length, dtype=jnp.int32))

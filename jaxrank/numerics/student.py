@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import NDArray
 
-from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.intervals import z_critical
 from jaxrank.numerics.modes import traced_once
 
 _DOUBLINGS = 6  # so the polynomial has 64 terms in each variable
@@ -25,15 +25,15 @@ _NEWTON_STEPS = 4
 
 
 @traced_once()
-def student_multiplier(level: Float[Array, ""], freedom: Float[Array, "*batch"]) -> Array:
+def t_critical(level: Float[Array, ""], df: Float[Array, "*batch"]) -> Array:
     """The critical value of a two-sided interval: NaN below 0.1 degrees of freedom."""
-    dtype = jnp.result_type(level, freedom, float)
-    z, inverse = normal_multiplier(level, freedom.astype(dtype)), 1 / freedom
+    dtype = jnp.result_type(level, df, float)
+    z, inverse = z_critical(level, df.astype(dtype)), 1 / df
     at_level = _basis(_mapped(jnp.abs(z), _NORMAL_SCALE, _FARTHEST)) @ _coefficients().astype(dtype)
     place = _mapped(inverse, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
     w = z * (1 + inverse * (_basis(place) * at_level).sum(axis=-1))
     t = w * jnp.sqrt(_relative_expm1(w**2 * inverse))
-    return jnp.where(freedom >= _LEAST_FREEDOM, t, jnp.nan)
+    return jnp.where(df >= _LEAST_FREEDOM, t, jnp.nan)
 
 
 def _mapped(x: Array, scale: float, end: float) -> Array:
@@ -61,26 +61,26 @@ def _coefficients() -> NDArray:
     """Those of df (w / z - 1), with a row for each term in z."""
     places = np.polynomial.chebyshev.chebpts1(2**_DOUBLINGS)
     z = _unmapped(places, _NORMAL_SCALE, _FARTHEST)[:, None]
-    freedom = 1 / _unmapped(places, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
+    df = 1 / _unmapped(places, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
     basis = np.asarray(_basis(places))
-    excess = freedom * (_solved(z, freedom) / z - 1)
+    excess = df * (_solved(z, df) / z - 1)
     return np.linalg.solve(basis, np.linalg.solve(basis, excess).T).T
 
 
-def _solved(z: NDArray, freedom: NDArray) -> NDArray:
+def _solved(z: NDArray, df: NDArray) -> NDArray:
     """The w whose tail is that of z, by Newton's method. Its density is integrated by a rule."""
     nodes, weights = np.polynomial.legendre.leggauss(48)
 
     def density(w: NDArray) -> NDArray:
-        scaled = w**2 / freedom[:, None]
+        scaled = w**2 / df[:, None]
         return np.exp(-(w**2) / 2) * np.sqrt(-scaled / np.expm1(-scaled))
 
     def tail(w: NDArray) -> NDArray:
         span = np.sqrt(w**2 + 2 * _DECAY) - w
         return span / 2 * (density(w[..., None] + span[..., None] * (nodes + 1) / 2) @ weights)
 
-    wanted = np.vectorize(math.erfc)(z / math.sqrt(2)) * tail(0 * freedom)
-    w = z + 0 * freedom
+    wanted = np.vectorize(math.erfc)(z / math.sqrt(2)) * tail(0 * df)
+    w = z + 0 * df
     for _ in range(_NEWTON_STEPS):
         area = tail(w)
         w = w + np.log(area / wanted) * area / density(w[..., None])[..., 0]

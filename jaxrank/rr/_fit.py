@@ -32,9 +32,9 @@ from jaxrank._results import Band, Estimate, Summary, step_values
 from jaxrank._runtime import Generators, eager, pad, padded_size
 from jaxrank._spelling import option
 from jaxrank.core._interval import Linearization
+from jaxrank.core._kernels import Kernel
 from jaxrank.core._statistics import STATISTICS
 from jaxrank.core._tuples import concordance
-from jaxrank.core._urns import Kernel
 from jaxrank.core.rr import Survey
 from jaxrank.core.rr._complex import ComplexSurvey
 from jaxrank.core.rr._design import PairComponents

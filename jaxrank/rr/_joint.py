@@ -15,8 +15,8 @@ _MOST_CELLS = 2**24
 _MOST_STEPS = 2 * 10**10
 _COMPARED_AT_ONCE = 2**22
 
-_raw = compiled(core.raw_cdf, thorough=True)
-_monotone = compiled(core.joint_cdf, thorough=True)
+_raw = compiled(core.raw_cdf, long_running=True)
+_monotone = compiled(core.joint_cdf, long_running=True)
 
 
 def joint_cdf(survey: core.Survey, x: ArrayLike, monotone: bool) -> NDArray:

@@ -61,14 +61,14 @@ class LogisticRegression(Coefficients):
 
         usual = "wald" if self.method == "sandwich" else "likelihood-ratio"
         method = _inputs.choice(method or usual, "method", ("likelihood-ratio", "wald"))
-        tested, freedom = self._chosen(terms), float(np.max(self.degrees_of_freedom))
+        tested, df = self._chosen(terms), float(np.max(self.degrees_of_freedom))
         count = int(tested.sum())
         statistic = self._wald(tested) if method == "wald" else self._likelihood_ratio(tested)
-        if np.isinf(freedom):
+        if np.isinf(df):
             p_value = chdtrc(count, statistic)
         else:
-            left = freedom - count + 1
-            p_value = fdtrc(count, left, statistic * left / (count * freedom))
+            left = df - count + 1
+            p_value = fdtrc(count, left, statistic * left / (count * df))
         named = listed(np.array(self.names)[tested].tolist())
         return HypothesisTest(
             statistic=statistic,
@@ -129,9 +129,9 @@ class LogisticRegression(Coefficients):
         return np.isin(self.names, chosen or self.names[1:])
 
     def _wald(self, tested: NDArray) -> float:
-        if tested.sum() > (freedom := np.max(self.degrees_of_freedom)):
+        if tested.sum() > (df := np.max(self.degrees_of_freedom)):
             raise InputError(
-                f"The design has {freedom:.0f} degree(s) of freedom, too few to test "
+                f"The design has {df:.0f} degree(s) of freedom, too few to test "
                 f"{tested.sum()} coefficients together."
             )
         errors = self.std_error[tested]
@@ -182,15 +182,15 @@ def fit_regression(
     if found.uncertainty > _MOST_UNCERTAIN:
         notes += (warn(_NEAR_SEPARATION),)
     errors = np.sqrt(covariance.diagonal().clip(0))
-    freedom = np.inf if layout is None else df_within(layout.sizes)
-    of_wald = partial(wald_estimate, level=level, method=method, degrees_of_freedom=freedom)
+    df = np.inf if layout is None else df_within(layout.sizes)
+    of_wald = partial(wald_estimate, level=level, method=method, degrees_of_freedom=df)
     nuisance = None
     if mechanism.slopes is not None and errors[-1] == 0:
-        doubt = (
+        reason = (
             f"The likelihood is greatest where {mechanism._unknown} is {estimate[-1]:g}. "
             "The errors take that as known."
         )
-        notes += (warn(doubt),)
+        notes += (warn(reason),)
     elif mechanism.slopes is not None:
         nuisance = of_wald(estimate[-1], errors[-1], name=mechanism._unknown.removeprefix("the "))
         nuisance = replace(nuisance, low=max(nuisance.low, 0), high=min(nuisance.high, 1))

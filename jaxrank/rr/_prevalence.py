@@ -28,7 +28,7 @@ class ScoreTest(NamedTuple):
         gap = float(np.clip(self.variance.estimate, 0, 1) - value)
 
         def shortfall(z: float) -> float:
-            below, above = self.variance.reaches(z)
+            below, above = self.variance.margins(z)
             return abs(gap) - float(above if gap < 0 else below)
 
         z = inverted_z(shortfall, *_Z_RANGE)

@@ -16,7 +16,7 @@ from jaxrank.rss._strata import Strata, converged, strata_of
 _BLOCK = 128  # the ends take more Newton steps, and should not hold up the rest
 _MOST_CELLS = 100_000_000  # of bounds by strata: about five minutes
 
-_few_bounds, _many_bounds = compiled(one_sided_bound), compiled(one_sided_bound, thorough=True)
+_few_bounds, _many_bounds = compiled(one_sided_bound), compiled(one_sided_bound, long_running=True)
 
 
 @eager("jr.core.rss.exact_bounds")

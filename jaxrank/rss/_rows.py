@@ -123,12 +123,12 @@ def _refuse_outside(column: NDArray, name: str, most: Any, meaning: str) -> None
     position = bad.argmax()
     found, limit = column[position], np.broadcast_to(most, column.shape)[position]
     if found % 1:
-        mend = "It is fractional: for tied or uncertain ranks, give rank_probabilities."
+        remedy = "It is fractional: for tied or uncertain ranks, give rank_probabilities."
     elif found > limit:
-        mend = f"It is too large: correct it, or correct {argument('set_size')}."
+        remedy = f"It is too large: correct it, or correct {argument('set_size')}."
     else:
-        mend = "They start at 1: add 1 if yours count from zero."
+        remedy = "They start at 1: add 1 if yours count from zero."
     raise InputError(
         f"{name} must be whole numbers from 1 to {limit:g}{meaning}, but has {found:g} at "
-        f"position {position}. {mend if name == 'ranks' else ''}".strip()
+        f"position {position}. {remedy if name == 'ranks' else ''}".strip()
     )

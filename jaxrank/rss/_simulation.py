@@ -16,7 +16,7 @@ _DRAWS_IN_CHUNK = 2**17
 _MOST_WORK = 4e10  # in draws: a few minutes
 _MOST_TABLES, _TABLE_BYTES = 8192, 2**15
 
-_npmle = compiled(core.npmle, thorough=True)
+_npmle = compiled(core.npmle, long_running=True)
 _inverse_table, _uniform_scale = compiled(inverse_table), compiled(uniform_scale, options=ONE_CORE)
 
 

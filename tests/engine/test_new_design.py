@@ -109,7 +109,7 @@ def test_the_band_and_the_quantiles_of_a_length_biased_sample_hold(x64):
         design = Independent(lengths, 1 / lengths)
         return jr.core.band(design, jnp.append(0, lengths)), jr.core.quantile(design, probabilities)
 
-    band, quantiles = compiled(jax.vmap(limits), thorough=True)(samples)
+    band, quantiles = compiled(jax.vmap(limits), long_running=True)(samples)
     inside = (band.low[:, 1:] <= truth.cdf(samples)) & (truth.cdf(samples) <= band.high[:, :-1])
     assert 0.935 < inside.all(axis=1).mean() < 0.98
     true = truth.ppf(probabilities)

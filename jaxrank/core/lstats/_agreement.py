@@ -12,7 +12,7 @@ from jaxrank.core._equations import effective_units
 from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.numerics.arrays import divide, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.intervals import z_critical
 from jaxrank.numerics.modes import traced_once
 
 
@@ -40,7 +40,7 @@ def linear_limits(differences: Design, share: ArrayLike, calibrated: bool) -> Li
     A sample that lacks the rare large values overstates that, so calibration does not count on it.
     """
     unbiased = differences._variance("u").estimate
-    multiples = jnp.array([-1, 1], unbiased.dtype) * normal_multiplier(share, unbiased)
+    multiples = jnp.array([-1, 1], unbiased.dtype) * z_critical(share, unbiased)
     bias = unbiased - _weighted.variance(*differences.points())
 
     def limits(values: Array, weights: Array) -> Array:
@@ -120,7 +120,7 @@ def total_deviation(
     values, weights = deviations.points()
     linear = linear_deviation(deviations, content)
     error = linear_coverage(deviations, linear.estimate).std_error
-    probability = content + normal_multiplier(2 * level - 1, error) * error
+    probability = content + z_critical(2 * level - 1, error) * error
     bound = _weighted.quantile(values, weights, jnp.minimum(probability, 1), deviations.size)
     bound = jnp.where((probability < 1) & (error > 0), bound, jnp.inf)
     if is_calibrated(method):

@@ -12,7 +12,7 @@ from jaxrank.core.lstats._indicators import inverse_size, map_points
 from jaxrank.core.lstats._sample import SampleFields, subject_sums
 from jaxrank.core.lstats._tolerance import SUBJECTS_IN_TAIL, wilks_rank
 from jaxrank.numerics.intervals import score_bounds
-from jaxrank.numerics.student import student_multiplier
+from jaxrank.numerics.student import t_critical
 
 
 def quantile_interval(sample: SampleFields, probability: ArrayLike, level: ArrayLike) -> Interval:
@@ -63,7 +63,5 @@ def _effective_size(sample: SampleFields, x: Array, share: Array, level: Array) 
         quantile(sample.values, sample.weights, jnp.clip(share, tail, 1 - tail))
     )
     inverse = inverse_size(sample, jnp.stack([x.astype(inner.dtype), inner])).max(axis=0)
-    of_rows, of_subjects = student_multiplier(
-        level, jnp.maximum(1 / jnp.stack([own, subjects]) - 1, 1)
-    )
+    of_rows, of_subjects = t_critical(level, jnp.maximum(1 / jnp.stack([own, subjects]) - 1, 1))
     return jnp.maximum((of_rows / of_subjects) ** 2 / jnp.maximum(inverse, own), 1)

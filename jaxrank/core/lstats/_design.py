@@ -7,13 +7,13 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core import _statistics
 from jaxrank.core._bootstrap import Units
-from jaxrank.core._design import Design, is_unbiased, simple_urns, unstratified_units
+from jaxrank.core._design import Design, is_unbiased, simple_kernel_points, unstratified_units
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval, is_calibrated
 from jaxrank.core._joint import Joint
+from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import Layout, layout_of
 from jaxrank.core._rows import RowDesign, WeightedSample
-from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import kish_size, weighted_points
 from jaxrank.core.lstats import _binomial
 from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
@@ -29,7 +29,7 @@ from jaxrank.core.lstats._sample import (
 from jaxrank.core.lstats._tolerance import tolerance_interval
 from jaxrank.numerics.arrays import as_floats, divide, unfolded
 from jaxrank.numerics.checks import checked
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.selection import rounding
 
 
@@ -51,29 +51,29 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
 
     student = False
 
-    @standard
+    @with_default_config
     def points(self) -> tuple[Array, Array]:
         """The measurements and their weights."""
         return self.values, self.weights
 
-    @standard
+    @with_default_config
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         """The module's `covariance`, and its degrees of freedom."""
         return covariance(self, influence), jnp.full(influence.shape[1], self.degrees_of_freedom)
 
     @property
-    @standard
+    @with_default_config
     def effective_size(self) -> Array:
         """Kish's, of the subjects' total weights."""
         return kish_size(subject_sums(self, self.weights))
 
     @property
-    @standard
+    @with_default_config
     def band_size(self) -> Array:
         """It lies between the numbers of subjects and of rows."""
         return band_size(self, self.effective_size)
 
-    @standard
+    @with_default_config
     def cdf_interval(
         self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -81,7 +81,7 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
         limits = _binomial.cdf_interval if is_calibrated(method) else cdf_interval
         return limits(self, jnp.asarray(x), level)
 
-    @standard
+    @with_default_config
     def quantile_interval(
         self, probability: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -89,7 +89,7 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
         limits = _binomial.quantile_interval if is_calibrated(method) else quantile_interval
         return Interval(*limits(self, probability, level)[:4])
 
-    @standard
+    @with_default_config
     def tolerance_limits(
         self,
         content: ArrayLike = 0.9,
@@ -118,13 +118,15 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
         pooled = self.pooled if covariates is None else jnp.zeros_like(self.pooled)
         return Design._joint(self._replace(pooled=pooled), covariates)
 
-    def _urns(self, estimator: str) -> Urns:
+    def _kernel_points(self, estimator: str) -> KernelPoints:
         """A U-statistic's tuples come from distinct subjects, which must weigh the same."""
-        urns = simple_urns(self, estimator, self.size)
+        points = simple_kernel_points(self, estimator, self.size)
         if not is_unbiased(estimator):
-            return urns
+            return points
         even = self.effective_size > self.size * (1 - rounding(self.size.dtype) ** 0.75)
-        return urns._replace(weights=jnp.where(even, urns.weights, jnp.nan), units=self.subjects)
+        return points._replace(
+            weights=jnp.where(even, points.weights, jnp.nan), units=self.subjects
+        )
 
 
 class StratifiedSample(WeightedSample):
@@ -192,7 +194,7 @@ def stratified(sample: SampleFields, strata: Int[ArrayLike, " rows"]) -> Design:
     return StratifiedSample(sample.values, sample.weights, layout)
 
 
-@standard
+@with_default_config
 def functional(sample: Sample, statistic: Functional, level: ArrayLike = 0.95) -> Interval:
     """`jaxrank.core.functional`, whose interval is then (14).
 

@@ -20,7 +20,7 @@ from jaxrank.core.lstats._sample import (
     weight_products,
 )
 from jaxrank.numerics.arrays import divide, root_or_zero, running_sums
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import earlier_in_group
 
@@ -72,7 +72,7 @@ def map_points(function: Callable[..., Array], *points: Array) -> Array:
     return mapped.reshape(points[0].shape)
 
 
-@standard
+@with_default_config
 def indicator_correlation(
     sample: SampleFields, x: Float[ArrayLike, "*shape"], y: Float[ArrayLike, "*shape"] | None = None
 ) -> Float[Array, "*shape"]:
@@ -87,7 +87,7 @@ def indicator_correlation(
     )
 
 
-@standard
+@with_default_config
 def optimal_weights(sample: SampleFields, x: Float[ArrayLike, ""]) -> Float[Array, " rows"]:
     """Equation (3): the weights that give F(x) its least variance.
 

@@ -18,7 +18,7 @@ from jaxrank.core.lstats._indicators import (
 from jaxrank.core.lstats._sample import SampleFields
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.batching import if_any
-from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
+from jaxrank.numerics.intervals import wilson_bounds, z_critical
 from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import argsort, last_tied
@@ -131,7 +131,7 @@ def _share_interval(
         inverse = jnp.where(
             variance == 0, pooled_inverse_size(sample, jnp.ones_like(share)), inverse
         )
-        low, high = wilson_bounds(share, normal_multiplier(level, share) ** 2 * inverse)
+        low, high = wilson_bounds(share, z_critical(level, share) ** 2 * inverse)
         interval = interval._replace(low=low, high=high)
     return interval._replace(
         low=jnp.clip(interval.low, 0, share), high=jnp.clip(interval.high, share, 1)

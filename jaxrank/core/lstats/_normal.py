@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxrank.core._interval import Interval, wald
 from jaxrank.core.lstats._sample import SampleFields, subject_sums
 from jaxrank.numerics.arrays import divide
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.roots import find_root
 
 _LOGITS = np.r_[-30, -20, -14, -10, np.arange(-7, 9.1, 0.5)]  # of the share within subjects
@@ -28,7 +28,7 @@ class NormalFit(NamedTuple):
     covariance: Float[Array, "3 3"]
 
 
-@standard
+@with_default_config
 def normal_mle(sample: SampleFields) -> NormalFit:
     """The maximum-likelihood fit of model (27), with the inverse of Fisher's information.
 
@@ -79,7 +79,7 @@ def _inverse_information(counts: Array, share: Array, variance: Array) -> Array:
     return jnp.pad(2 * variance**2 * variances, (1, 0)).at[0, 0].set(of_mean)
 
 
-@standard
+@with_default_config
 def normal_quantile(
     fit: NormalFit, probability: Float[ArrayLike, "*shape"], level: ArrayLike = 0.95
 ) -> Interval:

@@ -15,7 +15,7 @@ from jaxrank.numerics.arrays import divide, finite_padding, gram
 from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.checks import Domain, check_labels, known
 from jaxrank.numerics.groups import group_sums
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 _FAR_DEPARTURE = 0.25  # root mean square, of weights from the mean of those with their count
 _ROUNDING = 1e-18  # of its square
@@ -37,7 +37,7 @@ class SampleFields(NamedTuple):
         return {"rows": len(self.values)}
 
     @property
-    @standard
+    @with_default_config
     def size(self) -> Float[Array, ""]:
         """The number of subjects that were measured."""
         return (self.counts > 0).sum(dtype=self.counts.dtype)
@@ -118,7 +118,7 @@ def direct_covariance(
     return gram(totals, 1)
 
 
-@standard
+@with_default_config
 def covariance(
     sample: SampleFields, influence: Float[Array, "rows entries"]
 ) -> Float[Array, "entries entries"]:

@@ -24,8 +24,8 @@ from jaxrank.core.mixture._moments import (
 from jaxrank.core.mixture._rate import solve
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.checks import NONNEGATIVE, checked
-from jaxrank.numerics.intervals import normal_multiplier
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.intervals import z_critical
+from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.roots import find_root
 
 
@@ -49,18 +49,18 @@ def inverted_interval(
     """
     mixed_size, sizes = summary.sizes[0], summary.sizes[1:]
     gap, offset = summary.difference[0], summary.offset[0]
-    multiplier = normal_multiplier(level, gap)
+    critical = z_critical(level, gap)
     # All is in units of the gap. Each reference sample gains a unit that looks like the other's:
     # such units may be too rare to have been seen.
     spreads = divide(_reference_variances(summary), gap**2)
     spreads = (sizes * spreads + 1 + spreads[::-1]) / (sizes - 1)
-    spreads *= student_ratio(multiplier, sizes - 1)
+    spreads *= student_ratio(critical, sizes - 1)
     gap_variance = (spreads / sizes).sum()
     # Cross-fitted scores still covary, since each unit helps to score the others. That adds the
     # gap's variance again, times the share of the direction that is noise, which is at most this.
     noise = fitting.parameters * gap_variance
     allowance = fitting.stages * noise / (noise + 1)
-    separated = _oriented(gap, fitting) & (multiplier**2 * gap_variance * (1 + allowance) < 1)
+    separated = _oriented(gap, fitting) & (critical**2 * gap_variance * (1 + allowance) < 1)
     # A sample beyond a reference sample is tested as if level with it, so the set is never empty.
     centre = jnp.clip(divide(offset, gap), 0, 1)
 
@@ -71,7 +71,7 @@ def inverted_interval(
         binomial = (rate * (1 - rate) + 0.5 / mixed_size) / mixed_size
         scores = of_first * spreads[0] + of_second * spreads[1]
         covarying = allowance * with_gap**2 / gap_variance
-        return (rate - centre) ** 2 - multiplier**2 * (binomial + scores + covarying)
+        return (rate - centre) ** 2 - critical**2 * (binomial + scores + covarying)
 
     ends = jnp.array([0, 1], gap.dtype)
     rejected = separated & (excess(ends) > 0)
@@ -84,13 +84,13 @@ def inverted_interval(
     return low, high, separated
 
 
-def student_ratio(multiplier: Array, freedom: Array) -> Array:
+def student_ratio(critical: Array, df: Array) -> Array:
     """The squared ratio of Student's quantile to the normal one, by Wallace's approximation.
 
     Widening each sample's variance by its own ratio is Banerjee's cautious Behrens-Fisher rule.
     """
-    exponent = (multiplier * (8 * freedom + 3) / (8 * freedom + 1)) ** 2 / freedom
-    return freedom * jnp.expm1(jnp.minimum(exponent, 30)) / multiplier**2
+    exponent = (critical * (8 * df + 3) / (8 * df + 1)) ** 2 / df
+    return df * jnp.expm1(jnp.minimum(exponent, 30)) / critical**2
 
 
 def misclassification(summary: Moments, fitting: Fitting) -> Float[Array, "2"]:
@@ -185,7 +185,7 @@ def tested_fit(
 
 
 @checked(weights=NONNEGATIVE)
-@standard
+@with_default_config
 def fit_learned(
     key: PRNGKeyArray,
     mixed: Float[ArrayLike, "mixed *variables"],
@@ -220,7 +220,7 @@ def _complete(
     sizes, difference, _, first, second = summary
     estimate, level = jnp.clip(unclipped, 0, 1), jnp.asarray(level, unclipped.dtype)
     std_error = jnp.sqrt(variance(estimate, sizes, difference, first, second, direction=direction))
-    half_width = normal_multiplier(level, std_error) * std_error
+    half_width = z_critical(level, std_error) * std_error
     low, high, separated = inverted_interval(tested, fitting, level)
     result = Fit(
         estimate=estimate,

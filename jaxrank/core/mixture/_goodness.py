@@ -20,7 +20,7 @@ from jaxrank.core.mixture._shares import information, nearest
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.beta import beta_cdf
 from jaxrank.numerics.checks import NONNEGATIVE, checked
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 _MOST_COMPONENTS = 32
 _UNITS_PER_COMPONENT = 4
@@ -29,7 +29,7 @@ _TRIED_ERRORS = (-3, -2, -1, -0.5, 0, 0.5, 1, 2, 3)
 
 
 @checked(weights=NONNEGATIVE)
-@standard
+@with_default_config
 def goodness_of_fit(
     mixed: Float[ArrayLike, "mixed *variables"],
     first: Float[ArrayLike, "first *variables"],
@@ -73,7 +73,7 @@ def goodness_of_fit(
     shares = parts @ cho_solve((root, False), jnp.diag(retained))
     # A rate held at an end of [0, 1] absorbs no degree of freedom.
     tested = retained.sum() - ((closest > 0) & (closest < 1))
-    return _hotelling(distances.min(), tested, _freedom(shares, sizes, retained.sum()))
+    return _hotelling(distances.min(), tested, _df(shares, sizes, retained.sum()))
 
 
 def goodness_of_several(samples: Parts, counts: Parts) -> tuple[Array, Array]:
@@ -91,7 +91,7 @@ def goodness_of_several(samples: Parts, counts: Parts) -> tuple[Array, Array]:
     parts, covariance = at(shares)
     own = parts @ cho_solve(cho_factor(covariance), jnp.diag(retained))
     distance, fitted = shares @ information(offsets, covariance) @ shares, (shares > 0).sum() - 1
-    return _hotelling(distance, retained.sum() - fitted, _freedom(own, sizes, retained.sum()))
+    return _hotelling(distance, retained.sum() - fitted, _df(own, sizes, retained.sum()))
 
 
 def _summaries(samples: Parts, counts: Parts) -> tuple[Array, Array, Array, Array]:
@@ -123,7 +123,7 @@ def _components(
     return features @ (axes * scales), retained.astype(axes.dtype)
 
 
-def _freedom(
+def _df(
     shares: Float[Array, "samples components components"], sizes: Array, dimension: Array
 ) -> Array:
     """Nel and van der Merwe's degrees of freedom, from each sample's share of a covariance."""
@@ -131,10 +131,10 @@ def _freedom(
     return divide(dimension * (dimension + 1), (wobble / (sizes - 1)).sum(), 1)
 
 
-def _hotelling(distance: Array, tested: Array, freedom: Array) -> tuple[Array, Array]:
+def _hotelling(distance: Array, tested: Array, df: Array) -> tuple[Array, Array]:
     """Hotelling's squared distance as an F statistic, and its upper tail."""
-    untestable = (tested < 1) | (freedom - tested + 1 <= 0)
-    spare = jnp.where(untestable, 1, freedom - tested + 1)
+    untestable = (tested < 1) | (df - tested + 1 <= 0)
+    spare = jnp.where(untestable, 1, df - tested + 1)
     distance, tested = jnp.where(untestable, 0, distance), jnp.maximum(tested, 1)
-    p_value = beta_cdf(spare / 2, tested / 2, freedom / (freedom + distance))
-    return distance * spare / (freedom * tested), p_value
+    p_value = beta_cdf(spare / 2, tested / 2, df / (df + distance))
+    return distance * spare / (df * tested), p_value

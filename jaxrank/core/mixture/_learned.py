@@ -34,7 +34,7 @@ from jaxrank.core.mixture._moments import (
 )
 from jaxrank.core.mixture._rate import rate_along
 from jaxrank.numerics.checks import NONNEGATIVE, checked
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.sorting import argsort
 
 LANDMARKS = 128
@@ -50,7 +50,7 @@ _LEAST_PILOT_RATE = 0.05
 
 
 @checked(weights=NONNEGATIVE)
-@standard
+@with_default_config
 def learned_scores(
     key: PRNGKeyArray,
     mixed: Float[ArrayLike, "mixed *variables"],

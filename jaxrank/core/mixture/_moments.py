@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from jaxrank.numerics.arrays import as_floats, divide, finite_padding
 from jaxrank.numerics.checks import NONNEGATIVE, check_length, checked, shape_of
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Weights = Sequence[ArrayLike] | None
 Parts = tuple[Array, ...]  # one for each sample, the mixed one first
@@ -100,7 +100,7 @@ def mean_and_covariance(
 
 
 @checked(weights=NONNEGATIVE)
-@standard
+@with_default_config
 def moments(
     mixed: Float[ArrayLike, "mixed *scores"],
     first: Float[ArrayLike, "first *scores"],
@@ -158,7 +158,7 @@ def optimal_direction(
     return cho_solve(cho_factor(of_first * first + of_second * second), difference)
 
 
-@standard
+@with_default_config
 def variance(
     rate: Float[ArrayLike, ""],
     sizes: Float[ArrayLike, "3"],

@@ -17,7 +17,7 @@ from jaxrank.core.mixture._fit import Fitting, inverted_interval, student_ratio
 from jaxrank.core.mixture._moments import Moments
 from jaxrank.core.mixture._shares import Populations, Shares, information, nearest
 from jaxrank.numerics.arrays import divide, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.intervals import z_critical
 
 _KNOTS = np.array([0.7, 1.3, 1.8, 2.3, 3, 4.5, 8, 1e9])  # in rough standard errors
 _REFITS = 2
@@ -56,12 +56,12 @@ class Profile(NamedTuple):
     """Values of a sum, outwards on each side of its estimate, and the deviates that reject them."""
 
     values: Float[Array, "*sums 2 knots"]
-    deviates: Float[Array, "*sums 2 knots"]
+    z_scores: Float[Array, "*sums 2 knots"]
 
     def limits(self, level: Array) -> Float[Array, "*sums 2"]:
-        multiplier = normal_multiplier(level, self.values)
-        passed = divide(multiplier - self.deviates[..., :-1], jnp.diff(self.deviates), 0).clip(0, 1)
-        passed = jnp.where(self.deviates[..., 1:] <= multiplier, 1, passed)
+        critical = z_critical(level, self.values)
+        passed = divide(critical - self.z_scores[..., :-1], jnp.diff(self.z_scores), 0).clip(0, 1)
+        passed = jnp.where(self.z_scores[..., 1:] <= critical, 1, passed)
         return (self.values[..., 0] + (passed * jnp.diff(self.values)).sum(axis=-1)).clip(0, 1)
 
 
@@ -92,7 +92,7 @@ def tested_scores(scores: Populations, fitting: Fitting, level: Array, noise: Ar
         sizes, scores.means[:, :-1], scores.covariances[:, :-1, :-1]
     ).regularised()
     own = sizes[1:]
-    widening = own / (own - 1) * student_ratio(normal_multiplier(level, own), own - 1)
+    widening = own / (own - 1) * student_ratio(z_critical(level, own), own - 1)
     fitted = (noise / own)[:, None, None] * (jnp.eye(count - 1, dtype=own.dtype) - 1 / count)
     widened = regular._replace(covariances=(regular.covariances + fitted) * widening[:, None, None])
     return Tested(widened, distinct | distinct.T)
@@ -116,20 +116,20 @@ def profiles(tested: Tested, members: Bool[Array, "sums populations"]) -> Profil
         error = jnp.minimum(root_or_zero(inside @ spread @ inside), room / 4.5)
         values = total + (2 * end - 1) * jnp.minimum(_KNOTS.astype(dtype) * error, room)
 
-        def deviate(value: Array) -> Array:
+        def z_score(value: Array) -> Array:
             totals = jnp.stack([value, 1 - value]).clip(eps, 1 - eps)
             start = totals / groups.sum(axis=1) @ groups
             guess = (centre + eps) * (totals / (groups @ (centre + eps)) @ groups)
             shares, misfit = tested.best(start, guess, groups)
             # Each further share that this value holds at 0 adds a degree of freedom.
             free = jnp.maximum(groups @ (shares > 2 * eps) - 1, 0).sum()
-            freedom = jnp.maximum((centre > 2 * eps).sum() - 1 - free, 1)
-            return jnp.maximum(root_or_zero(misfit - least) - _CHI_STEP * (freedom**0.5 - 1), 0)
+            df = jnp.maximum((centre > 2 * eps).sum() - 1 - free, 1)
+            return jnp.maximum(root_or_zero(misfit - least) - _CHI_STEP * (df**0.5 - 1), 0)
 
-        deviates = jax.vmap(deviate)(values)
+        z_scores = jax.vmap(z_score)(values)
         # A value is accepted if one further out is. So is any whose search failed.
-        deviates = lax.cummin(jnp.nan_to_num(deviates), reverse=True)
-        return jnp.where(proper, jnp.append(total, values), total), jnp.append(0, deviates)
+        z_scores = lax.cummin(jnp.nan_to_num(z_scores), reverse=True)
+        return jnp.where(proper, jnp.append(total, values), total), jnp.append(0, z_scores)
 
     def alike_any(chosen: Array) -> Array:
         return (chosen[:, None] & ~tested.distinct).any(axis=-1)

@@ -15,7 +15,7 @@ from jaxrank.core.mixture._profile import Profile, Tested, profiles, tested_scor
 from jaxrank.core.mixture._shares import Populations, covariance_at, populations_of, solve_shares
 from jaxrank.numerics.arrays import root_or_zero
 from jaxrank.numerics.checks import NONNEGATIVE, checked
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 _LEAST_PILOT = 0.1  # of an even share
 _STRAYS = 1  # units that a reference may have among each other population's, and yet not show
@@ -52,7 +52,7 @@ class Worked(NamedTuple):
 
 
 @checked(weights=NONNEGATIVE)
-@standard
+@with_default_config
 def fit_shares(
     mixed: Float[ArrayLike, "mixed *scores"],
     references: Sequence[Float[ArrayLike, "_ *scores"]],
@@ -72,7 +72,7 @@ def fit_shares(
 
 
 @checked(weights=NONNEGATIVE)
-@standard
+@with_default_config
 def fit_learned_shares(
     key: PRNGKeyArray,
     mixed: Float[ArrayLike, "mixed *variables"],

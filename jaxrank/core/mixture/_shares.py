@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from jaxrank.core.mixture._moments import mean_and_covariance, noise_factor, sizes_of
 from jaxrank.numerics.arrays import as_floats
 from jaxrank.numerics.checks import check_length, check_sums_to_one, shape_of
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.nonnegative import solve_nonnegative
 
 Shares = Float[Array, " populations"]
@@ -109,7 +109,7 @@ def covariance_at(
     return drawn + slopes @ plain.noise(shares) @ slopes.T
 
 
-@standard
+@with_default_config
 def shares_covariance(
     shares: Float[ArrayLike, " populations"],
     sizes: Float[ArrayLike, " samples"],

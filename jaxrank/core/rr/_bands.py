@@ -7,14 +7,14 @@ from jaxtyping import Array, Float
 
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.sorting import position
 
 _CELLS = 512
 _NEGLIGIBLE = 1e-5  # the share of 1 - level that may lie beyond a grid; it counts as a miss
 
 
-@standard
+@with_default_config
 def half_width(
     coefficients: Float[ArrayLike, " sources"],
     sizes: Float[ArrayLike, " sources"],

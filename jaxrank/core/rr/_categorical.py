@@ -12,10 +12,10 @@ from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout, design_effect, layout_of_samples
 from jaxrank.core.rr._checks import answers_in_mechanism
 from jaxrank.core.rr._mechanism import Device, Table, device_of, score_covariance
-from jaxrank.numerics.arrays import as_floats, divide, root_or_zero, stored, unfolded
+from jaxrank.numerics.arrays import as_floats, divide, materialized, root_or_zero, unfolded
 from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums
-from jaxrank.numerics.intervals import normal_multiplier
+from jaxrank.numerics.intervals import z_critical
 from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.nonnegative import solve_nonnegative
 
@@ -49,15 +49,15 @@ class Responses(NamedTuple):
         count, kinds = self.device.chances.shape[:2]
         weights = jnp.where(self.answers < 0, jnp.nan, self.weights)
         cells = self.samples * kinds + jnp.maximum(self.answers, 0)
-        return stored(group_sums(weights, cells, count * kinds)).reshape(count, kinds)
+        return materialized(group_sums(weights, cells, count * kinds)).reshape(count, kinds)
 
     @property
     def law(self) -> Float[Array, "samples answers"]:
         return self.table / self.table.sum(axis=1, keepdims=True)
 
     @property
-    def freedom(self) -> Float[Array, ""]:
-        return (self.counts - 1).sum() if self.layout is None else self.layout.freedom
+    def df(self) -> Float[Array, ""]:
+        return (self.counts - 1).sum() if self.layout is None else self.layout.df
 
     def simple_covariance(self, scores: Table) -> Float[Array, "entries entries"]:
         """As if the samples were simple random ones, of their effective sizes."""
@@ -128,7 +128,7 @@ class ScoreVariance(NamedTuple):
     linear: Float[Array, "samples *categories"]
     quadratic: Float[Array, "samples *categories"]
 
-    def reaches(self, multiplier: Any) -> tuple[Any, Any]:
+    def margins(self, critical: Any) -> tuple[Any, Any]:
         """How far Wilson's limits lie below and above the estimate, once that is cut to [0, 1].
 
         Two samples' reaches add in quadrature, as in Sen's `limits`.
@@ -141,7 +141,7 @@ class ScoreVariance(NamedTuple):
         # One sample's variance is taken where the estimate was cut to.
         moved = xp.clip(self.estimate, 0, 1) - self.estimate if len(self.constant) == 1 else 0
         variance = xp.maximum(self.constant + moved * (self.linear - moved * self.quadratic), 0)
-        slope, bend = self.linear - 2 * moved * self.quadratic, self.quadratic + multiplier**-2
+        slope, bend = self.linear - 2 * moved * self.quadratic, self.quadratic + critical**-2
         width = root(slope**2 + 4 * bend * variance)
         below, above = (((width + sign * slope) / (2 * bend)) ** 2 for sign in (-1, 1))
         return root(below.sum(axis=0)), root(above.sum(axis=0))
@@ -190,7 +190,7 @@ def prevalences(responses: Responses, estimator: str, level: ArrayLike) -> Preva
         estimate /= estimate.sum()
     else:
         estimate = variance.estimate
-    below, above = variance.reaches(normal_multiplier(level, estimate))
+    below, above = variance.margins(z_critical(level, estimate))
     centre = variance.estimate.clip(0, 1)
     low, high = (centre - below).clip(0), jnp.minimum(centre + above, 1)
     low, high = jnp.minimum(low, estimate.clip(0, 1)), jnp.maximum(high, estimate.clip(0, 1))
@@ -220,7 +220,7 @@ def _score_variance(
         simple = jnp.diagonal(responses.simple_covariance(scores))
         squares = (jnp.abs(trade) * centred**2).sum(axis=1)
         event = sizes**-2 @ divide(2 * squares, jnp.abs(trade).sum(axis=1))
-        dfs = responses.layout.freedom, (responses.counts - 1).sum()
+        dfs = responses.layout.df, (responses.counts - 1).sum()
         inflation = design_effect(observed, simple, event, dfs, level)
     return ScoreVariance(
         means.sum(axis=0),

@@ -9,10 +9,10 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core._design import Design, is_unbiased
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint
+from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import Layout, layout_of_samples
 from jaxrank.core._rows import RowDesign, surveyed_shares
 from jaxrank.core._tuples import from_components
-from jaxrank.core._urns import Urns
 from jaxrank.core._weighted import kish_size
 from jaxrank.core.rr._checks import an_entry_for_each_answer
 from jaxrank.core.rr._curves import limits, raw
@@ -20,7 +20,7 @@ from jaxrank.core.rr._design import PairComponents, Survey
 from jaxrank.numerics.arrays import divide, root_or_zero
 from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 
 
 class _Fields(NamedTuple):
@@ -69,9 +69,9 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
 
     @property
     def degrees_of_freedom(self) -> Array:
-        return self.layout.freedom
+        return self.layout.df
 
-    @standard
+    @with_default_config
     def cdf_interval(
         self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -95,13 +95,17 @@ class ComplexSurvey(_Fields, RowDesign):  # type: ignore[misc]
         survey, joint = self._plain._joint(covariates)
         return ComplexSurvey(*survey, self.layout.first(len(joint.values))), joint  # type: ignore[misc, call-arg]
 
-    def _urns(self, estimator: str) -> Urns:
+    def _kernel_points(self, estimator: str) -> KernelPoints:
         """Only V-statistics: the weights of an unbiased one are not known."""
-        urns = self._plain._urns("v")
-        return urns._replace(weights=urns.weights * jnp.nan) if is_unbiased(estimator) else urns
+        points = self._plain._kernel_points("v")
+        return (
+            points._replace(weights=points.weights * jnp.nan) if is_unbiased(estimator) else points
+        )
 
     def _of_pairs(self, components: PairComponents, estimator: str) -> Linearization:
-        return from_components(self, components(self._plain, "v"), self._urns(estimator), 2)
+        return from_components(
+            self, components(self._plain, "v"), self._kernel_points(estimator), 2
+        )
 
 
 @checked(an_entry_for_each_answer)

@@ -15,8 +15,8 @@ from jaxrank.core._interval import Interval
 from jaxrank.core._weighted import MOST_COMPARED, heights_at, monotone, running_shares
 from jaxrank.core.rr._survey import Answers, variance_factors
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
-from jaxrank.numerics.intervals import normal_multiplier, wilson_bounds
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.intervals import wilson_bounds, z_critical
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.sorting import sort_by
 
 AnySurvey = TypeVar("AnySurvey", bound=Answers)
@@ -48,7 +48,7 @@ def limits(
     if method not in ("wilson", "wald"):
         raise ValueError(f"method must be 'wilson' or 'wald', not {method!r}")
     below, coefficients, sizes = as_floats(below, coefficients, sizes)
-    z2_over_n = divide(normal_multiplier(level, below) ** 2, sizes)
+    z2_over_n = divide(z_critical(level, below) ** 2, sizes)
     # A known distribution has no error, and a negative coefficient turns an interval round.
     squares, turned = jnp.where(z2_over_n > 0, coefficients**2, 0), coefficients < 0
     z2_over_n = z2_over_n * jnp.asarray(inflation, z2_over_n.dtype)[..., None]
@@ -70,20 +70,20 @@ def tally(survey: AnySurvey) -> tuple[AnySurvey, Float[Array, "rows sources"]]:
     return ordered, running_shares(values, ordered.membership.T)
 
 
-@standard
+@with_default_config
 def cdf(survey: Answers, x: ArrayLike) -> Float[Array, "..."]:
     """The `monotone` estimate of F at any points."""
     ordered, below = tally(survey)
     return heights_at(ordered.values, monotone(raw(below, survey.coefficients)), x)
 
 
-@standard
+@with_default_config
 def raw_cdf(survey: Answers, x: ArrayLike) -> Float[Array, "..."]:
     """The `raw` estimate of F at any points. For vector answers, x ends in the columns."""
     return raw(_below(survey, x), survey.coefficients)
 
 
-@standard
+@with_default_config
 def pointwise(
     survey: Answers, x: ArrayLike, level: ArrayLike = 0.95, *, method: str = "wilson"
 ) -> tuple[Float[Array, "..."], Float[Array, "..."]]:
@@ -113,7 +113,7 @@ def _below(survey: Answers, x: ArrayLike) -> Float[Array, "... sources"]:
     return divide(under, under + ~at_or_below @ membership)
 
 
-@standard
+@with_default_config
 def joint_cdf(
     survey: Answers,
     x: Float[Array, "points columns"],

@@ -11,20 +11,20 @@ from jaxrank.core._bootstrap import Units
 from jaxrank.core._design import Design, even_band
 from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core._joint import Joint, KnownPart
+from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
 from jaxrank.core._tuples import from_components
-from jaxrank.core._urns import Urns
 from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._checks import question_in_design, sources_agree
 from jaxrank.core.rr._curves import cdf_interval
 from jaxrank.core.rr._matrix import coefficients
 from jaxrank.core.rr._moments import variance_components
-from jaxrank.core.rr._survey import Answers, urn_sizes
+from jaxrank.core.rr._survey import Answers, source_sizes_for
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import of_own_group
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 
 PairComponents = Callable[[Answers, str], Array]
 
@@ -41,12 +41,12 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
     student = False
 
     @property
-    @standard
+    @with_default_config
     def size(self) -> Float[Array, ""]:
         """The size of a direct sample that is as precise, if all questions had one distribution."""
         return 1 / divide(self.coefficients**2, self.sizes).sum()
 
-    @standard
+    @with_default_config
     def points(self) -> tuple[Array, Array]:
         """The answers and their signed weights, which are NaN if a sample that matters is empty."""
         answered = jnp.all((self.sizes > 0) | (self.coefficients == 0))
@@ -69,7 +69,7 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         return jnp.where(self.sizes < 2, too_few, self._layout.factors)
 
     @property
-    @standard
+    @with_default_config
     def degrees_of_freedom(self) -> Array:
         """Satterthwaite's, if all the samples had one variance."""
         shares = divide(self.coefficients**2, self.sizes) * self.size
@@ -84,14 +84,14 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         """The `size`, as in Sen's (1973) Theorem 4.2."""
         return self.size
 
-    @standard
+    @with_default_config
     def cdf_interval(
         self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
         """The raw estimate, with limits that combine the samples' Wilson intervals."""
         return cdf_interval(self, jnp.asarray(x), level)
 
-    @standard
+    @with_default_config
     def band(self, x: ArrayLike, level: ArrayLike = 0.95) -> Interval:
         """Sen's (1973) (4.31), which holds at any sample size."""
         return even_band(self, x, level, half_width(self.coefficients, self.sizes, level))
@@ -115,9 +115,11 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
         known = KnownPart(own, self.values[answers:], self.weights[answers:])
         return design, joint._replace(known=known)
 
-    def _urns(self, estimator: str) -> Urns:
+    def _kernel_points(self, estimator: str) -> KernelPoints:
         sampled = jnp.isfinite(self.sizes)[self.sources]
-        return Urns(*self.points(), self.sources, urn_sizes(self, estimator), sampled)
+        return KernelPoints(
+            *self.points(), self.sources, source_sizes_for(self, estimator), sampled
+        )
 
     def _variance(self, estimator: str = "u", scale: ArrayLike = 1) -> Linearization:
         scaled = self._replace(values=self.values / scale)
@@ -128,7 +130,7 @@ class Survey(Answers, RowDesign):  # type: ignore[misc]
     ) -> Linearization:
         """A statistic of degree 2 whose components need no pass over all pairs."""
         parts = components(self if answers is None else answers, estimator)
-        return from_components(self, parts, self._urns(estimator), 2)
+        return from_components(self, parts, self._kernel_points(estimator), 2)
 
 
 @checked(question_in_design, sources_agree)

@@ -59,8 +59,8 @@ def logistic_regression(
     fitted = fit_logistic(responses, matrix.T, jnp.ones(count, bool), responses.layout is not None)
     estimate, covariance = fitted.from_zero()
     errors = root_or_zero(jnp.diagonal(covariance))[:count]
-    freedom = None if responses.layout is None else jnp.full(count, responses.freedom)
-    return wald(estimate[:count], errors, level, freedom)
+    df = None if responses.layout is None else jnp.full(count, responses.df)
+    return wald(estimate[:count], errors, level, df)
 
 
 def fit_logistic(

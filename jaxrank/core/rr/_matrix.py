@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core._urns import Kernel, on_all_tuples
+from jaxrank.core._kernels import Kernel, on_all_tuples
 from jaxrank.core.rr._checks import (
     a_size_for_each_sample,
     allocation_in_design,
@@ -25,11 +25,11 @@ from jaxrank.numerics.checks import (
     shape_of,
 )
 from jaxrank.numerics.linear import inverse
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 
 @checked(rows_sum_to_one)
-@standard
+@with_default_config
 def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions"]:
     """The square matrix P of Sen (1973), (5.2): each source's probability of each question.
 
@@ -47,7 +47,7 @@ def design_matrix(probabilities: ArrayLike) -> Float[Array, "questions questions
 
 
 @checked(question_in_design)
-@standard
+@with_default_config
 def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Array, " sources"]:
     """The c of F = sum(c G): a row of the inverse of P. Sen (1973), (2.2) and (5.4).
 
@@ -59,7 +59,7 @@ def coefficients(probabilities: ArrayLike, question: ArrayLike = 0) -> Float[Arr
 
 
 @checked(question_in_design, allocation_in_design)
-@standard
+@with_default_config
 def variance_inflation(
     probabilities: ArrayLike, allocation: ArrayLike, question: ArrayLike = 0
 ) -> Float[Array, ""]:
@@ -75,7 +75,7 @@ def variance_inflation(
 
 
 @checked(question_in_design, allocation_in_design)
-@standard
+@with_default_config
 def mean_variance(
     probabilities: ArrayLike,
     allocation: ArrayLike,
@@ -112,7 +112,7 @@ def _mean_variance(
 
 
 @checked(question_in_design, allocation_in_design, below=ESTIMATED_PROBABILITY)
-@standard
+@with_default_config
 def cdf_variance(
     probabilities: ArrayLike, allocation: ArrayLike, below: ArrayLike, question: ArrayLike = 0
 ) -> Float[Array, ""]:
@@ -133,7 +133,7 @@ def _combined(
 
 
 @checked(question_in_design)
-@standard
+@with_default_config
 def exact_variance(
     kernel: Kernel,
     values: Float[ArrayLike, "points ..."],

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.checks import check_sums_to_one
 from jaxrank.numerics.linear import inverse
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Table = Float[Array, "samples answers categories"]
 
@@ -91,7 +91,7 @@ def variance_at(device: Device, prevalences: Array, sizes: Array, nuisance: Arra
     return jnp.diagonal(score_covariance(device.unbiased_scores(), distribution, sizes))
 
 
-@standard
+@with_default_config
 def prevalence_variance(
     chances: Float[ArrayLike, "answers categories"],
     prevalences: Float[ArrayLike, " categories"],

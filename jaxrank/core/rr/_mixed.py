@@ -11,15 +11,15 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from jaxrank.core._kernels import Kernel
 from jaxrank.core._tuples import over_all_tuples
-from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._design import Survey
 from jaxrank.core.rr._of_survey import Statistic
 from jaxrank.numerics.arrays import EitherArray
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 
-@standard
+@with_default_config
 def mixed_statistic(
     survey: Survey, kernel: Kernel, coefficients: Float[ArrayLike, "degree sources"]
 ) -> Statistic:
@@ -36,7 +36,7 @@ def mixed_statistic(
     rows = carrying(survey.values, count * table.T[survey.sources])
     even = survey._replace(values=rows, coefficients=jnp.full_like(survey.sizes, 1 / count))
     weighed = weighing(kernel, survey.values.shape[1:])
-    statistic = over_all_tuples(even, even._urns("u"), weighed, len(table), False)
+    statistic = over_all_tuples(even, even._kernel_points("u"), weighed, len(table), False)
     return Statistic(statistic.estimate, statistic.std_error)
 
 

@@ -14,14 +14,14 @@ from jaxrank.core._design import inverted_limits, linear_mean, linear_quantile
 from jaxrank.core._functional import linearize_functional
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization, wald
+from jaxrank.core._kernels import Kernel
 from jaxrank.core._statistics import STATISTICS
 from jaxrank.core._tuples import from_round_sums, over_all_tuples, round_sums
-from jaxrank.core._urns import Kernel
 from jaxrank.core.rr._curves import tally
 from jaxrank.core.rr._design import Survey
 from jaxrank.core.rr._kendall import kendall_components
 from jaxrank.core.rr._moments import covariance_components
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 
 
 class Statistic(NamedTuple):
@@ -30,7 +30,7 @@ class Statistic(NamedTuple):
     estimate: Float[Array, "..."]
     std_error: Float[Array, "..."]
 
-    @standard
+    @with_default_config
     def interval(self, level: ArrayLike = 0.95) -> tuple[Array, Array]:
         """The large-sample interval of Sen (1973), (3.26)."""
         return wald(*self, level)[2:]
@@ -64,13 +64,13 @@ def kendall_tau(survey: Survey, *, estimator: str = "u") -> Statistic:
     return _statistic(survey._of_pairs(kendall_components, estimator))
 
 
-@standard
+@with_default_config
 def functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the raw estimate, whose weights are signed and sum to 1."""
     return _statistic(linearize_functional(survey, statistic)[1])
 
 
-@standard
+@with_default_config
 def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the monotone estimate, whose weights are never negative."""
     return _statistic(linearize_functional(tally(survey)[0], statistic, monotone=True)[1])
@@ -99,7 +99,7 @@ def quantile_interval(
     return inverted_limits(survey, probability, level)
 
 
-@standard
+@with_default_config
 def u_statistic(
     survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
@@ -108,18 +108,22 @@ def u_statistic(
     The kernel takes ``degree`` single answers and returns one number. It is symmetrised, unless
     ``symmetric`` promises that there is no need, which saves up to degree! of the work.
     """
-    return _statistic(over_all_tuples(survey, survey._urns("u"), kernel, degree, symmetric))
+    return _statistic(
+        over_all_tuples(survey, survey._kernel_points("u"), kernel, degree, symmetric)
+    )
 
 
-@standard
+@with_default_config
 def v_statistic(
     survey: Survey, kernel: Kernel, degree: int = 2, *, symmetric: bool = False
 ) -> Statistic:
     """The plug-in counterpart of `u_statistic`. Sen (1973), (3.15) and (3.24)."""
-    return _statistic(over_all_tuples(survey, survey._urns("v"), kernel, degree, symmetric))
+    return _statistic(
+        over_all_tuples(survey, survey._kernel_points("v"), kernel, degree, symmetric)
+    )
 
 
-@standard
+@with_default_config
 def incomplete_statistic(
     survey: Survey,
     kernel: Kernel,
@@ -135,9 +139,9 @@ def incomplete_statistic(
     error covers the sampling of both respondents and tuples. With only a few thousand tuples in
     all it is rough, and high on average, since the respondents' part is not let fall below 0.
     """
-    urns = survey._urns(estimator)
-    sums = round_sums(jax.vmap(kernel), urns, key, degree, 0, rounds)
-    return _statistic(from_round_sums(sums, rounds, survey, urns, degree)[0])
+    points = survey._kernel_points(estimator)
+    sums = round_sums(jax.vmap(kernel), points, key, degree, 0, rounds)
+    return _statistic(from_round_sums(sums, rounds, survey, points, degree)[0])
 
 
 def _statistic(linear: Linearization) -> Statistic:

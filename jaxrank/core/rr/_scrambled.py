@@ -13,7 +13,7 @@ from jaxrank.core._interval import Interval, Linearization
 from jaxrank.core.rr._checks import variances_not_negative
 from jaxrank.numerics.arrays import as_floats
 from jaxrank.numerics.checks import checked
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 
 class Scrambling(NamedTuple):
@@ -24,7 +24,7 @@ class Scrambling(NamedTuple):
 
 
 @checked(variances_not_negative)
-@standard
+@with_default_config
 def scrambling(
     multiplier: tuple[ArrayLike, ArrayLike] = (1, 0),
     addend: tuple[ArrayLike, ArrayLike] = (0, 0),
@@ -52,13 +52,13 @@ def scrambling(
     return Scrambling(means - truthful * gap, covariance)
 
 
-@standard
+@with_default_config
 def unscramble(answers: Float[ArrayLike, " rows"], device: Scrambling) -> Float[Array, " rows"]:
     """An unbiased stand-in for each true value. Any design of them gives means and regressions."""
     return (jnp.asarray(answers) - device.means[1]) / device.means[0]
 
 
-@standard
+@with_default_config
 def scrambled_variance(
     design: Design,
     device: Scrambling,

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int
 from jaxrank.core._design import is_unbiased
 from jaxrank.numerics.arrays import divide
 from jaxrank.numerics.groups import of_own_group
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 
 class Answers(NamedTuple):
@@ -21,13 +21,13 @@ class Answers(NamedTuple):
     sizes: Float[Array, " sources"]
 
     @property
-    @standard
+    @with_default_config
     def weights(self) -> Float[Array, " rows"]:
         """The signed jumps of the raw estimate, which sum to 1. Sen (1973), (4.10)."""
         return of_own_group(self.coefficients, self.sources) * self.shares
 
     @property
-    @standard
+    @with_default_config
     def membership(self) -> Float[Array, "sources rows"]:
         """The matrix that averages rows within each source."""
         return jnp.where(self.sources == jnp.arange(len(self.sizes))[:, None], self.shares, 0)
@@ -39,7 +39,7 @@ def variance_factors(survey: Answers) -> Float[Array, " sources"]:
     return jnp.where((survey.sizes < 2) & (survey.coefficients != 0), jnp.nan, factors)
 
 
-def urn_sizes(survey: Answers, estimator: str) -> Float[Array, " sources"]:
+def source_sizes_for(survey: Answers, estimator: str) -> Float[Array, " sources"]:
     """The sizes that a tuple is drawn from. A V-statistic's draws never use a sample up."""
     return survey.sizes if is_unbiased(estimator) else jnp.full_like(survey.sizes, jnp.inf)
 
@@ -48,6 +48,6 @@ def pair_components(
     averages: Float[Array, "rows sources"], survey: Answers, estimator: str
 ) -> Float[Array, " rows"]:
     """Components from each row's mean kernel against each source, if kernel(x, x) is 0."""
-    urns = urn_sizes(survey, estimator)
-    own = survey.sources[:, None] == jnp.arange(len(urns))
-    return (averages * jnp.where(own, divide(1, 1 - 1 / urns), 1)) @ survey.coefficients
+    sizes = source_sizes_for(survey, estimator)
+    own = survey.sources[:, None] == jnp.arange(len(sizes))
+    return (averages * jnp.where(own, divide(1, 1 - 1 / sizes), 1)) @ survey.coefficients

@@ -16,13 +16,13 @@ from jaxrank.core._design import checked_side
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
 from jaxrank.numerics.arrays import EitherArray, as_floats
-from jaxrank.numerics.modes import jitted, standard
+from jaxrank.numerics.modes import jitted, with_default_config
 from jaxrank.numerics.roots import find_root
 
 AnyArray = TypeVar("AnyArray", Array, np.ndarray)
 
 
-@standard
+@with_default_config
 def kolmogorov_distance(
     truth: AnyArray, before: AnyArray, after: AnyArray, side: str = "two-sided"
 ) -> AnyArray:

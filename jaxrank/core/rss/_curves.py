@@ -14,7 +14,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.numerics.arrays import MOST_UNROLLED, against, rescaled_sum
 from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, shape_of
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.poisson_binomial import at_least
 
 Probability = Float[Array, "*batch"]
@@ -48,7 +48,7 @@ class Curves:
     stages: int = dataclasses.field(default=1, metadata={"static": True})
     rank_probabilities: Float[Array, "strata ranks"] | None = None
 
-    @standard
+    @with_default_config
     def tails(self, probability: Probability) -> Pair:
         """B and 1 - B, each summed on its own (Abu-Dayyeh et al. 2002, 1.1 and 2.1)."""
         tails = self._each_set_size(lambda k: _tails(probability, k, self.stages))
@@ -57,7 +57,7 @@ class Curves:
         mixing = jnp.asarray(self.rank_probabilities, probability.dtype)
         return jnp.tensordot(mixing, tails[0], 1), jnp.tensordot(mixing, tails[1], 1)
 
-    @standard
+    @with_default_config
     def densities(self, probability: Probability) -> Float[Array, "strata *batch"]:
         """The slope of B, taken from the smaller tail."""
         (lower, upper), (rise, fall) = _with_slope(self.tails, probability)

@@ -18,17 +18,17 @@ from jaxrank.core._design import (
     is_unbiased,
     linear_mean,
     linear_quantile,
-    simple_urns,
+    simple_kernel_points,
 )
 from jaxrank.core._interval import Interval, Linearization, is_calibrated
-from jaxrank.core._urns import Urns
+from jaxrank.core._kernels import KernelPoints
 from jaxrank.core.rss import _pointwise
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
 from jaxrank.core.rss._exact import exact_bounds
 from jaxrank.numerics.arrays import concrete, divide, root_or_zero
 from jaxrank.numerics.batching import if_any
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.selection import rounding
 
 STATIC = {"static": True}
@@ -144,7 +144,7 @@ class RankedDesign(Design):
             effects *= root_or_zero(divide(jnp.diagonal(self.covariance(influence)[0]), within))
         return Units(effects, present, own, len(peers))
 
-    @standard
+    @with_default_config
     def cdf_interval(
         self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -165,7 +165,7 @@ class RankedDesign(Design):
             *exact_bounds(total, counts, level, curves=curves),
         )
 
-    @standard
+    @with_default_config
     def quantile_interval(
         self, probability: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
@@ -183,7 +183,7 @@ class RankedDesign(Design):
         robust = allows_robust(self._complete, self.random_ranks, self.curves)
         return _where(robust, compute(self._replace(robust=True)), lambda: compute(self))
 
-    @standard
+    @with_default_config
     def band(self, x: ArrayLike, level: ArrayLike = 0.95) -> Interval:
         robust = self._replace(robust=True)
         return robust._under_any_ranking(lambda design: Design.band(design, x, level))
@@ -198,11 +198,11 @@ class RankedDesign(Design):
             return self._unranked()
         return self._with_estimator("stratified")._undefined_unless(self._complete)
 
-    def _urns(self, estimator: str) -> Urns:
-        urns = simple_urns(self, estimator, self.size)
+    def _kernel_points(self, estimator: str) -> KernelPoints:
+        points = simple_kernel_points(self, estimator, self.size)
         if not is_unbiased(estimator):
-            return urns
-        return urns._replace(sources=self._strata, sizes=self._counts[0])
+            return points
+        return points._replace(sources=self._strata, sizes=self._counts[0])
 
     def _finite_mean(self, population_size: ArrayLike) -> tuple[Linearization, Array]:
         """The mean without replacement, and whether the correction had to be limited.

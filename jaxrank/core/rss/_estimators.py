@@ -11,7 +11,7 @@ from jaxrank.core.rss._checks import below_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
 from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, rescaled_sum, sum_rows
 from jaxrank.numerics.checks import checked
-from jaxrank.numerics.modes import jitted, standard
+from jaxrank.numerics.modes import jitted, with_default_config
 from jaxrank.numerics.roots import Residual, find_root
 
 ESTIMATORS = ("moment", "npmle", "stratified", "naive")
@@ -170,7 +170,7 @@ def _leaving_the_ends(
 
 
 @_leaving_the_ends.defjvp
-@standard
+@with_default_config
 def _leaving_the_ends_jvp(by_hazard: bool, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     root, _, _, counts, curves = primals
     ends = inside_unit_interval(jnp.array([0, 1], root.dtype))

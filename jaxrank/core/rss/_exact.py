@@ -13,7 +13,7 @@ from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import against, as_floats
 from jaxrank.numerics.checks import checked
 from jaxrank.numerics.intervals import wilson_bounds
-from jaxrank.numerics.modes import is_brief, jitted
+from jaxrank.numerics.modes import jitted, optimizing_compile_time
 from jaxrank.numerics.roots import find_root
 
 MOST_CONVOLVED = 256
@@ -86,7 +86,9 @@ def one_sided_bound(
         return above - at_most + side * logit(error)
 
     start = (cut + 0.5) / size
-    if is_brief():  # a rougher start, from Wilson's limits at about the size that ranking is worth
+    if (
+        optimizing_compile_time()
+    ):  # a rougher start, from Wilson's limits at about the size that ranking is worth
         z2_over_n = (
             -2 * jnp.log(2 * lax.stop_gradient(error)) / (size * curves._largest_set() ** 0.7)
         )

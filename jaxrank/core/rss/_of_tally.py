@@ -10,10 +10,10 @@ from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._samples import Tally
 from jaxrank.core.rss._table import of_tally
-from jaxrank.numerics.modes import jitted, standard, traced_once
+from jaxrank.numerics.modes import jitted, traced_once, with_default_config
 
 
-@standard
+@with_default_config
 def functional(
     sample: Tally,
     statistic: Functional,
@@ -74,7 +74,7 @@ def variance(
     )
 
 
-@standard
+@with_default_config
 def compare(
     first: Tally,
     second: Tally,

@@ -13,7 +13,7 @@ from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
 from jaxrank.numerics.checks import checked
-from jaxrank.numerics.intervals import normal_multiplier, score_bounds
+from jaxrank.numerics.intervals import score_bounds, z_critical
 from jaxrank.numerics.modes import jitted
 
 Bounds = tuple[Float[Array, "*batch"], Float[Array, "*batch"]]
@@ -59,7 +59,7 @@ def wald_bounds(
 ) -> Bounds:
     """Abu-Dayyeh et al. (2002), (2.7), cut to [0, 1]."""
     centre, variance, level = as_floats(centre, variance, level)
-    half_width = normal_multiplier(level, centre) * root_or_zero(variance)
+    half_width = z_critical(level, centre) * root_or_zero(variance)
     return jnp.clip(centre - half_width, 0, 1), jnp.clip(centre + half_width, 0, 1)
 
 

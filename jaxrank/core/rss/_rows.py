@@ -29,7 +29,7 @@ from jaxrank.numerics.arrays import as_floats, concrete, divide, gram, unfolded
 from jaxrank.numerics.batching import if_any, shared_in_batch
 from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import group_sums, of_own_group
-from jaxrank.numerics.modes import standard, traced_once
+from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.sorting import argsort, position, take
 
 _MOST_TABULATED = 256
@@ -69,7 +69,7 @@ class RankedRows(RankedDesign, RowDesign):
         weights = self._by_place(lambda: jnp.diff(jnp.asarray(self.heights), prepend=0), by_rank)
         return self.given if self.order is None else take(self._filled, self.order), weights
 
-    @standard
+    @with_default_config
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         rule, layout, counts = self._rule, self._layout, self.counts
         influence = jnp.asarray(influence)
@@ -77,9 +77,9 @@ class RankedRows(RankedDesign, RowDesign):
             return self._unranked().covariance(influence)
         if rule == "post-stratified":
             means, deviations = layout.centred(influence)
-            within, between, freedom = _variances.post_stratified_rule(means, counts, self.curves)
+            within, between, df = _variances.post_stratified_rule(means, counts, self.curves)
             matrix = layout.products(deviations, divide(within, counts)) + between
-            return matrix, jnp.full(len(matrix), freedom)
+            return matrix, jnp.full(len(matrix), df)
 
         effects = self._effects(influence)
         means, deviations = layout.centred(effects)
@@ -100,7 +100,7 @@ class RankedRows(RankedDesign, RowDesign):
             return matrix + own.sum(axis=0), parts + jnp.diagonal(own, axis1=1, axis2=2)
 
         matrix, parts = if_any(self.lone, with_lone_ranks, lambda: (matrix, parts))
-        return matrix, _variances.within_rank_freedom(parts.T, counts)
+        return matrix, _variances.within_rank_df(parts.T, counts)
 
     def _units(self, influence: Array) -> Units:
         if self._rule == "unranked":
@@ -248,7 +248,7 @@ class RankedRows(RankedDesign, RowDesign):
 
 
 @checked(ranks_in_set, a_rank_for_each_curve)
-@standard
+@with_default_config
 def ranked(
     values: Float[ArrayLike, " n"],
     ranks: Int[ArrayLike, "n *rankers"],

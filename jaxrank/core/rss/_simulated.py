@@ -16,7 +16,7 @@ from jaxrank.core.rss._draws import inverse_table, uniform_scale
 from jaxrank.core.rss._estimators import estimate, moment
 from jaxrank.core.rss._samples import Tally
 from jaxrank.numerics.arrays import as_floats, without_derivative
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.selection import rounding
 from jaxrank.numerics.sorting import changes, runs, sort_by
 
@@ -25,7 +25,7 @@ Scalar = Float[Array, ""]
 _DRAWS_AT_ONCE = 2**15
 
 
-@standard
+@with_default_config
 def simulated_critical_value(
     key: PRNGKeyArray,
     counts: tuple[int, ...],
@@ -54,7 +54,7 @@ def simulated_critical_value(
     return jnp.append(jnp.sort(distances), jnp.inf)[jnp.maximum(rank, 1) - 1]
 
 
-@standard
+@with_default_config
 def kolmogorov_test(
     key: PRNGKeyArray,
     sample: Tally,
@@ -79,7 +79,7 @@ def kolmogorov_test(
     return distance, _p_value(simulated >= distance, distance)
 
 
-@standard
+@with_default_config
 def ranking_test(
     key: PRNGKeyArray,
     sample: Tally,

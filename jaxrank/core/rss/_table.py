@@ -18,7 +18,7 @@ from jaxrank.core.rss._design import STATIC, RankedDesign
 from jaxrank.core.rss._estimators import estimate
 from jaxrank.core.rss._exact import positions_among
 from jaxrank.core.rss._samples import Tally, by_ranker
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.sorting import last_tied, position
 
 
@@ -40,11 +40,11 @@ class RankedTable(RankedDesign):
     robust: bool = dataclasses.field(default=False, metadata=STATIC)
     order: Int[Array, " points"] | None = None  # of the rows as they were given
 
-    @standard
+    @with_default_config
     def points(self) -> tuple[Array, Array]:
         return self.values, jnp.diff(self.heights.mean(axis=0), prepend=0)
 
-    @standard
+    @with_default_config
     def covariance(self, influence: Array) -> tuple[Array, Array]:
         rule = self._rule
         if rule == "unranked":

@@ -52,10 +52,10 @@ def within_rank_variance(
     counts = below[-1]
     _, spread = _moments(_influences(gradient, slopes), _stratum_cdfs(below, curve, curves))
     parts = spread * jnp.where(counts == 1, 1, divide(counts**2, counts - 1))
-    return parts.sum(), within_rank_freedom(parts, counts)
+    return parts.sum(), within_rank_df(parts, counts)
 
 
-def within_rank_freedom(parts: Float[Array, "*entries strata"], counts: Counts) -> Array:
+def within_rank_df(parts: Float[Array, "*entries strata"], counts: Counts) -> Array:
     """Satterthwaite's degrees of freedom, from each stratum's part of the variance."""
     shares = divide(parts, parts.sum(axis=-1, keepdims=True))
     lone_share = (shares * (counts == 1)).sum(axis=-1)  # these all rest on the whole sample's curve
@@ -85,8 +85,8 @@ def post_stratified_variance(
 ) -> tuple[Scalar, Scalar]:
     """The variance by the `post_stratified_rule`, and its degrees of freedom."""
     means, spreads = _moments((gradient - gradient[0])[:, None], divide(below, below[-1]))
-    within, between, freedom = post_stratified_rule(means[:, None], below[-1], curves)
-    return within @ spreads + between[0, 0], freedom
+    within, between, df = post_stratified_rule(means[:, None], below[-1], curves)
+    return within @ spreads + between[0, 0], df
 
 
 def post_stratified_rule(
@@ -98,7 +98,7 @@ def post_stratified_rule(
     allows for empty strata and any ranking, and is unbiased for a mean whenever there are more
     units than ranks. With fewer, it errs on the large side.
     """
-    within, between, freedom = [], [], []
+    within, between, df = [], [], []
     for group in curves._groups():
         own, occupied = counts[group], counts[group] > 0
         of_spreads, of_gaps, degrees = _one_set_size(own)
@@ -106,8 +106,8 @@ def post_stratified_rule(
         share = (own.sum() / counts.sum()) ** 2
         within.append(share * of_spreads)
         between.append(gram(means[group] - centre, share * of_gaps * occupied))
-        freedom.append(degrees)
-    return jnp.concatenate(within), sum(between[1:], between[0]), jnp.maximum(sum(freedom), 1)
+        df.append(degrees)
+    return jnp.concatenate(within), sum(between[1:], between[0]), jnp.maximum(sum(df), 1)
 
 
 @jax.jit
@@ -138,12 +138,12 @@ def covariance_by(
 ) -> tuple[Float[Array, "entries entries"], Float[Array, " entries"]]:
     """A covariance matrix and each entry's degrees of freedom, from one of the rules above."""
     if gradient.shape[1] == 1:
-        spread, freedom = variance(gradient[:, 0])
-        return spread[None, None], freedom[None]
+        spread, df = variance(gradient[:, 0])
+        return spread[None, None], df[None]
     # The variance is a quadratic form in the gradient, so half its derivative gives covariances.
-    (spreads, freedoms), slopes = lax.map(jax.value_and_grad(variance, has_aux=True), gradient.T)
+    (spreads, dfs), slopes = lax.map(jax.value_and_grad(variance, has_aux=True), gradient.T)
     halves = slopes @ gradient / 4
-    return jnp.fill_diagonal(halves + halves.T, spreads, inplace=False), freedoms
+    return jnp.fill_diagonal(halves + halves.T, spreads, inplace=False), dfs
 
 
 def unit_effects(
@@ -216,12 +216,12 @@ def _one_set_size(counts: Counts) -> tuple[Counts, Scalar, Scalar]:
     """
     k, size, repeated = len(counts), counts.sum(), counts > 1
     occupied = (counts > 0).sum(dtype=size.dtype)
-    freedom = jnp.where(repeated.any(), size - occupied, jnp.maximum(size - 1, 0))
+    df = jnp.where(repeated.any(), size - occupied, jnp.maximum(size - 1, 0))
     # The sum of the variances is estimated within ranks or, if none is repeated, between them.
     of_spreads = k * divide(divide(counts, counts - 1), repeated.sum(dtype=size.dtype))
     of_gaps = jnp.where(repeated.any(), 0, divide(k, size - 1))
     if k == 1:
-        return divide(of_spreads, size), jnp.zeros_like(size), freedom
+        return divide(of_spreads, size), jnp.zeros_like(size), df
 
     share_variance = ((jnp.arange(1, k, dtype=size.dtype) / k) ** (size - 1)).sum() / k**2
     pair_share = (1 / k - 1 / k**2 - share_variance) / (k - 1)
@@ -231,7 +231,7 @@ def _one_set_size(counts: Counts) -> tuple[Counts, Scalar, Scalar]:
     return (
         within_share * of_spreads + of_pairs * (occupied - 1),
         within_share * of_gaps + of_pairs * occupied,
-        freedom,
+        df,
     )
 
 

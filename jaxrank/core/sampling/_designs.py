@@ -13,20 +13,20 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._distributions import Distribution, draw, normal, static_sizes
 from jaxrank.core.sampling._draws import choose
-from jaxrank.numerics.arrays import as_floats, stored
+from jaxrank.numerics.arrays import as_floats, materialized
 from jaxrank.numerics.checks import PROBABILITY, check_sums_to_one, checked, known
 from jaxrank.numerics.keys import split
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 
-@standard
+@with_default_config
 def subjects_of(sizes: Sequence[int]) -> Int[np.ndarray, " measurements"]:
     """The subject of each value of `repeated_measurements`, from 0."""
     counts = static_sizes(sizes, "sizes")
     return np.repeat(np.arange(len(counts)), counts)
 
 
-@standard
+@with_default_config
 def repeated_measurements(
     key: PRNGKeyArray,
     sizes: Sequence[int],
@@ -51,13 +51,13 @@ def repeated_measurements(
     subjects = subjects_of(sizes)
     effect_key, error_key = split(key)
     (shared,) = as_floats(draw(effect_key, effects, len(sizes)) * between)
-    shared, counts = stored(shared), np.asarray(sizes)
+    shared, counts = materialized(shared), np.asarray(sizes)
     # A gather keeps the errors' loop from being vectorised, and equal sizes need none.
     each = shared[subjects] if np.ptp(counts) else jnp.repeat(shared, int(counts[0]), axis=0)
-    return stored(each + within * draw(error_key, errors, len(subjects)))
+    return materialized(each + within * draw(error_key, errors, len(subjects)))
 
 
-@standard
+@with_default_config
 def randomized_response(
     key: PRNGKeyArray,
     sizes: Sequence[int],
@@ -90,7 +90,7 @@ def randomized_response(
     return tuple(_mixed(keys[i], int(n), table[i], questions) for i, n in enumerate(counts))
 
 
-@standard
+@with_default_config
 def categorical_response(
     key: PRNGKeyArray,
     size: int,
@@ -123,7 +123,7 @@ def categorical_response(
     return choose(key, size, thresholds)
 
 
-@standard
+@with_default_config
 def scrambled_response(
     key: PRNGKeyArray,
     values: Float[ArrayLike, " size"],
@@ -145,7 +145,7 @@ def scrambled_response(
 
 
 @checked(rate=PROBABILITY)
-@standard
+@with_default_config
 def mixture(
     key: PRNGKeyArray,
     sizes: Sequence[int],
@@ -171,7 +171,7 @@ def mixture(
     return mixed, of_first, of_second
 
 
-@standard
+@with_default_config
 def mixture_of(
     key: PRNGKeyArray,
     sizes: Sequence[int],

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
 from jaxrank.core.sampling._draws import normal_quantile, uniform
 from jaxrank.numerics.checks import Domain
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Shape: TypeAlias = int | tuple[int, ...]
 # A quantile function, or a finite population with a row for each unit. None is uniform.
@@ -21,7 +21,7 @@ Population: TypeAlias = Callable[[Array], Array] | ArrayLike | None
 Distribution: TypeAlias = Callable[[PRNGKeyArray, tuple[int, ...]], Array] | ArrayLike
 
 
-@standard
+@with_default_config
 def simple_random(
     key: PRNGKeyArray, shape: Shape, *, population: Population = None, replace: bool = True
 ) -> Shaped[Array, "*shape"]:
@@ -44,13 +44,13 @@ def simple_random(
     return units[draw_units(key, shape, len(units), replace)]
 
 
-@standard
+@with_default_config
 def normal(key: PRNGKeyArray, shape: Shape) -> Float[Array, "*shape"]:
     """Standard normal draws."""
     return normal_quantile(uniform(key, _as_shape(shape)))
 
 
-@standard
+@with_default_config
 def student_t(
     key: PRNGKeyArray, shape: Shape, degrees_of_freedom: Float[ArrayLike, ""]
 ) -> Float[Array, "*shape"]:
@@ -60,7 +60,7 @@ def student_t(
     return jnp.sqrt(square) * jnp.cos(jnp.pi * angular)
 
 
-@standard
+@with_default_config
 def skew_normal(
     key: PRNGKeyArray, shape: Shape, skewness: Float[ArrayLike, ""]
 ) -> Float[Array, "*shape"]:

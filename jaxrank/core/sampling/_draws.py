@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxrank.numerics.arrays import stored, sum_rows
+from jaxrank.numerics.arrays import materialized, sum_rows
 from jaxrank.numerics.hashing import high_word
 
 _ROUNDS = 10
@@ -59,9 +59,9 @@ def uniform(key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "*shape"]
     # The bits become the fraction of a number in [1, 2).
     if _has_wide_words():
         bits = ((high << 32) >> 12) | ((low & _LOW_WORD) >> 12) | (1023 << 52)
-        return stored(lax.bitcast_convert_type(bits, jnp.float64) - (1 - 2.0**-53))
+        return materialized(lax.bitcast_convert_type(bits, jnp.float64) - (1 - 2.0**-53))
     bits = (high >> 9) | (127 << 23)
-    return stored(lax.bitcast_convert_type(bits, jnp.float32) - (1 - 2.0**-24))
+    return materialized(lax.bitcast_convert_type(bits, jnp.float32) - (1 - 2.0**-24))
 
 
 def philox(key: Sequence[Array], counter: Sequence[Array]) -> tuple[Array, ...]:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.sampling._draws import uniform
-from jaxrank.numerics.arrays import MOST_UNROLLED, stored
+from jaxrank.numerics.arrays import MOST_UNROLLED, materialized
 from jaxrank.numerics.roots import find_root
 
 Ranks = Int[Array, " units"]
@@ -23,7 +23,7 @@ def uniform_scale(
 ) -> Float[Array, " units"]:
     """F(X) for one perfectly ranked unit of each rank listed. Every route is exact."""
     if set_size <= MOST_UNROLLED and set_size**stages <= _MOST_RANKED:
-        return stored(_by_ranking(uniform(key, (set_size,) * stages + ranks.shape), ranks))
+        return materialized(_by_ranking(uniform(key, (set_size,) * stages + ranks.shape), ranks))
     if stages == 1:
         return _by_spacings(uniform(key, (set_size, *ranks.shape)), ranks)
     return _by_inversion(uniform(key, ranks.shape), ranks, Curves((set_size,), stages))

@@ -24,7 +24,7 @@ from jaxrank.core.sampling._monotone import check_increasing
 from jaxrank.core.sampling._order import chosen_candidates, uniform_scale
 from jaxrank.numerics.checks import Domain
 from jaxrank.numerics.keys import split
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Concomitant: TypeAlias = Callable[[PRNGKeyArray, Array], Array] | ArrayLike | None
 Correlation: TypeAlias = Float[ArrayLike, ""] | None
@@ -32,14 +32,14 @@ Correlation: TypeAlias = Float[ArrayLike, ""] | None
 _MOST_CANDIDATES = 2**24
 
 
-@standard
+@with_default_config
 def ranks_of(counts: Sequence[int]) -> Int[np.ndarray, " units"]:
     """The rank of each unit of `ranked_set`, from 1."""
     sizes = static_sizes(counts, "counts")
     return np.repeat(np.arange(1, len(sizes) + 1), sizes)
 
 
-@standard
+@with_default_config
 def ranked_set(
     key: PRNGKeyArray,
     counts: Sequence[int],
@@ -97,7 +97,7 @@ def ranked_set(
     )
 
 
-@standard
+@with_default_config
 def post_stratified(
     key: PRNGKeyArray,
     size: int,
@@ -126,7 +126,7 @@ def post_stratified(
     return values, ranks
 
 
-@standard
+@with_default_config
 def at_ranks(
     key: PRNGKeyArray,
     ranks: Int[ArrayLike, " units"],

@@ -8,6 +8,7 @@ from jax.scipy.special import ndtr
 from jaxrank import core
 from jaxrank.core import lstats, mixture, rr, rss, sampling
 from tests.core.derivatives.checking import Case
+from tests.engine.test_new_design import Independent
 
 _rng = np.random.default_rng(0)
 N = 24
@@ -92,8 +93,20 @@ def other():
     return lstats.repeated(Z, SUBJECTS)
 
 
+def default_limits(values=0.0, weights=0.0, level=0.6):
+    """A survey inherits the last two of these."""
+    design = Independent(xs(values), ws(weights))
+    limits = design.quantile_interval(0.47, level)[2:], design.tolerance_limits(0.3, level)
+    return design.cdf_interval(AT, level), design.band(AT, level), limits
+
+
 ALL = tuple(DESIGNS)
 ANY_DESIGN = [
+    Case(
+        "Design.cdf_interval Design.band Design.quantile_interval Design.tolerance_limits "
+        "rr.Survey.quantile_interval rr.Survey.tolerance_limits",
+        default_limits,
+    ),
     *of_designs(
         "mean Design.points Design.covariance lstats.Sample.points lstats.Sample.covariance "
         "rr.Survey.points rr.Survey.covariance lstats.repeated rr.pool rss.ranked",
@@ -131,7 +144,7 @@ ANY_DESIGN = [
         "design",
     ),
     *of_designs(
-        "quantile",
+        "quantile lstats.Sample.quantile_interval",
         lambda d, level, p: core.quantile(d, p, level=level),
         ["repeated"],
         "design level option",
@@ -145,15 +158,22 @@ ANY_DESIGN = [
         option=0.47,
     ),
     *of_designs(
-        "tolerance_interval",
+        "tolerance_interval lstats.Sample.tolerance_limits",
         lambda d, level, content: core.tolerance_interval(
             d, content, level=level, method="calibrated"
         ),
         ["repeated"],
         option=0.43,
     ),
-    *of_designs("proportion", lambda d, level, x: core.proportion(d, AT + x, level=level), ALL),
-    *of_designs("band", lambda d, level, x: core.band(d, AT + x, level=level)),
+    *of_designs(
+        "proportion lstats.Sample.cdf_interval rr.Survey.cdf_interval",
+        lambda d, level, x: core.proportion(d, AT + x, level=level),
+        ALL,
+    ),
+    *of_designs(
+        "band lstats.Sample.band rr.Survey.band",
+        lambda d, level, x: core.band(d, AT + x, level=level),
+    ),
     *of_designs(
         "u_statistic",
         lambda d, level, scale: core.u_statistic(

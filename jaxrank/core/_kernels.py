@@ -18,7 +18,7 @@ from jaxrank.numerics.arrays import divide
 Kernel = Callable[..., Array]
 
 
-class Urns(NamedTuple):
+class KernelPoints(NamedTuple):
     """Weighted points, and the independent sources that a tuple draws them from."""
 
     values: Float[Array, "rows ..."]
@@ -40,28 +40,28 @@ def on_all_tuples(kernel: Kernel, degree: int) -> Kernel:
 def correction(
     units: Sequence[Int[Array, "..."]],
     sources: Sequence[Int[Array, "..."]],
-    urns: Float[Array, " sources"],
+    sizes: Float[Array, " sources"],
 ) -> Float[Array, "..."]:
     """The probability of a tuple without replacement over that with it. Sen (1973), (3.11)."""
-    ratio = jnp.ones((), urns.dtype)
+    ratio = jnp.ones((), sizes.dtype)
     for place in range(1, len(units)):
-        size = urns[sources[place]]
-        taken = sum((sources[place] == source).astype(urns.dtype) for source in sources[:place])
+        size = sizes[sources[place]]
+        taken = sum((sources[place] == source).astype(sizes.dtype) for source in sources[:place])
         repeats = sum(units[place] == unit for unit in units[:place])
         allowed = (repeats == 0) | jnp.isinf(size)
         ratio = ratio * jnp.where(allowed, divide(1, 1 - taken / size), 0)
     return ratio
 
 
-def partner_weights(urns: Urns, degree: int) -> Array | float:
+def partner_weights(points: KernelPoints, degree: int) -> Array | float:
     """The total weight of each row's partners in a tuple, which is 1 unless weights are unequal."""
-    if urns.unequal is None:
+    if points.unequal is None:
         return 1.0
     # The elementary symmetric sums of all the weights, by Newton's identities, and of all but one.
-    weights, whole, without = urns.weights, [1.0], jnp.ones_like(urns.weights)
+    weights, whole, without = points.weights, [1.0], jnp.ones_like(points.weights)
     powers, factor = [(weights**power).sum() for power in range(1, degree)], jnp.ones_like(without)
     for order in range(1, degree):
         whole.append(sum((-1) ** i * whole[-1 - i] * powers[i] for i in range(order)) / order)
         without = whole[-1] - weights * without
-        factor *= order * divide(1, 1 - order / urns.sizes[0])
+        factor *= order * divide(1, 1 - order / points.sizes[0])
     return factor * without
