@@ -26,7 +26,7 @@ from jaxrank.montecarlo._hosts import agree, spans_hosts
 from jaxrank.montecarlo._program import Program, batches, compile_trial
 from jaxrank.montecarlo._records import InMemory, Records, Streamed
 from jaxrank.montecarlo._study import Study
-from jaxrank.montecarlo._trial import Trial, trace
+from jaxrank.montecarlo._trial import Trial, check_arguments, trace
 
 MOST_REPLICATES = 4 * 10**9  # an index is one 32-bit word
 
@@ -127,6 +127,8 @@ def run(
                 shown = collector.done
             advance(collector.done - shown)
         notes += () if checkpoint is None else tuple(folder.notes)
+        if collector.failures == replicates:
+            check_arguments(trial, arguments)
 
     if collector.failures:
         notes += (

@@ -91,6 +91,12 @@ def trace(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> Trial:
         raise InputError(f"trial cannot be compiled: {reason}. {_ADVICE}") from error
 
 
+def check_arguments(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> None:
+    """Trace with the arguments' own values, so that the core refuses one that is out of range."""
+    if any(map(_can_vary, arguments.values())):
+        _trace(trial, arguments, {})
+
+
 def _can_vary(value: object) -> bool:
     return isinstance(value, float | np.floating | np.ndarray | jax.Array)
 

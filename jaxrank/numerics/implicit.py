@@ -12,19 +12,21 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 Residual = Callable[[Array], Array]
 
 
-def opened(function: Residual, x: Array) -> tuple[Callable[[list[Any], Array], Array], list[Any]]:
+def opened(
+    function: Residual, x: Array
+) -> tuple[Callable[[list[Array], Array], Array], list[Array]]:
     """The function with all that it closes over as a first argument, and that argument."""
     traced: Any = jax.make_jaxpr(function)(x)
     # A derivative rule outlives the trace, so it must hold no tracer. Newer jaxprs carry theirs.
     bare = traced.with_consts(()) if hasattr(traced, "with_consts") else traced.jaxpr
     own = len(bare.constvars)
 
-    def given(constants: list[Any], x: Array) -> Array:
+    def given(constants: list[Array], x: Array) -> Array:
         return jax.core.eval_jaxpr(bare, constants[:own], *constants[own:], x)[0]
 
     return given, list(traced.consts)
@@ -45,12 +47,12 @@ def implicit_root(
     given, closed_over = opened(residual, start)
 
     @jax.custom_jvp
-    @standard
-    def solve(constants: list[Any], start: Array, hints: tuple) -> tuple[Array, Any]:
+    @with_default_config
+    def solve(constants: list[Array], start: Array, hints: tuple) -> tuple[Array, Any]:
         return search(partial(given, constants), start, *hints)
 
     @partial(solve.defjvp, symbolic_zeros=True)
-    @standard
+    @with_default_config
     def _(primals: tuple, tangents: tuple) -> tuple:
         constants, (root, rest) = primals[0], solve(*primals)
         moving = {i: t for i, t in enumerate(tangents[0]) if not isinstance(t, SymbolicZero)}

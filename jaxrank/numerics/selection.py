@@ -8,8 +8,8 @@ from jax import lax
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from jaxrank.numerics.arrays import stored, sum_over
-from jaxrank.numerics.modes import is_brief
+from jaxrank.numerics.arrays import materialized, sum_over
+from jaxrank.numerics.modes import optimizing_compile_time
 from jaxrank.numerics.sorting import (
     MOST_PAIRED,
     argsort,
@@ -40,7 +40,7 @@ def select(
 ) -> Float[Array, "*shape"]:
     """The least value with each share of the weight at or below it. It has no derivative."""
     values, weights, shares = lax.stop_gradient((values, weights, shares))
-    if shares.size <= _MOST_SEARCHED and not is_brief():
+    if shares.size <= _MOST_SEARCHED and not optimizing_compile_time():
         way = _by_pairs if len(values) <= MOST_PAIRED else _search
         return way(values, weights, _targets(shares, weights.sum()))
     values, weights = sort_by(values, weights)
@@ -64,7 +64,7 @@ def _targets(shares: Array, total: Array) -> Array:
 
 def _by_pairs(values: Array, weights: Array, targets: Array) -> Array:
     """From the weight at or below every value, which all selections from one sample share."""
-    values = stored(jnp.where(weights != 0, values, jnp.inf))
+    values = materialized(jnp.where(weights != 0, values, jnp.inf))
     below = sum_over(lambda x, weight: jnp.where(x <= values, weight, 0), values, weights)
     least = extreme(jnp.min, jnp.where(below >= targets[..., None], values, jnp.inf))
     return jnp.where(jnp.isnan(values).any(), jnp.nan, least)
@@ -87,19 +87,19 @@ def _search(values: Array, weights: Array, targets: Array) -> Array:
         return narrow(*ends, jnp.maximum(ends[0], -largest) / 2 + jnp.minimum(ends[1], largest) / 2)
 
     def try_next_point(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        low, high, found = state
+        low, high, done = state
         # Halving the bits ends within 64 steps, however wild the outliers.
         middle = from_ordered_bits((ordered_bits(low) >> 1) + (ordered_bits(high) >> 1), low.dtype)
         above, high = narrow(low, high, jnp.clip(middle, low, high))
         point = extreme(jnp.min, jnp.where(values > above[..., None], values, jnp.inf))
-        return jnp.where(found, low, point), high, found | reached(point) | ~(point < last)
+        return jnp.where(done, low, point), high, done | reached(point) | ~(point < last)
 
     first = jnp.full_like(targets, extreme(jnp.min, values))
     # These steps leave about one chance in 30 of a second point in the bracket.
     steps = len(values).bit_length() + 5
     low, high = lax.fori_loop(0, steps, halve, (first, jnp.full_like(targets, last)))
-    found = reached(first) | ~(first < last)
-    state = jnp.where(found, first, low), high, found
+    done = reached(first) | ~(first < last)
+    state = jnp.where(done, first, low), high, done
     return jnp.minimum(lax.while_loop(lambda s: ~s[2].all(), try_next_point, state)[0], last)
 
 

@@ -70,13 +70,14 @@ def test_values_alone_are_a_simple_random_sample():
 def test_it_gives_the_eager_numbers_of_a_survey():
     def statistics(*given):
         design = core.weighted(*given)
-        return core.quantile(design, 0.4), core.proportion(design, 1.0), core.band(design, 1.0).low
+        return core.quantile(design, 0.4), core.proportion(design, 1.0), core.band(design, 1.0)
 
     *intervals, band = compiled(statistics)(VALUES, WEIGHTS, STRATA, CLUSTERS)
     fit = jr.lstats.fit(VALUES, CLUSTERS, weights=WEIGHTS, strata=STRATA)
     for ours, eager in zip(intervals, (fit.quantile(0.4), fit.proportion(1.0)), strict=True):
         assert_allclose(ours, [eager.estimate, eager.std_error, eager.low, eager.high])
-    assert np.isnan(band)
+    totals = np.bincount(CLUSTERS, WEIGHTS)
+    assert band.high - band.low >= stats.kstwo.ppf(0.95, int(totals.sum() ** 2 / (totals @ totals)))
 
 
 def test_surveys_means(data_file):

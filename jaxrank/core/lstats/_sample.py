@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, Shaped
 
 from jaxrank.core._layout import Layout
 from jaxrank.numerics.arrays import divide, finite_padding, gram
 from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.checks import Domain, check_labels, known
 from jaxrank.numerics.groups import group_sums
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.modes import with_default_config
 
 _FAR_DEPARTURE = 0.25  # root mean square, of weights from the mean of those with their count
 _ROUNDING = 1e-18  # of its square
@@ -30,8 +32,12 @@ class SampleFields(NamedTuple):
     counts: Float[Array, " subjects"]
     pooled: Shaped[Array, ""]
 
+    def _axis_lengths(self) -> dict[str, int]:
+        """For `checked`."""
+        return {"rows": len(self.values)}
+
     @property
-    @standard
+    @with_default_config
     def size(self) -> Float[Array, ""]:
         """The number of subjects that were measured."""
         return (self.counts > 0).sum(dtype=self.counts.dtype)
@@ -112,7 +118,7 @@ def direct_covariance(
     return gram(totals, 1)
 
 
-@standard
+@with_default_config
 def covariance(
     sample: SampleFields, influence: Float[Array, "rows entries"]
 ) -> Float[Array, "entries entries"]:
@@ -134,3 +140,16 @@ def covariance(
 
     covariance = if_any(share != 1, blended, lambda: pooled) if share.dtype == bool else blended()
     return jnp.where(sample.size > 1, covariance, jnp.nan)
+
+
+def subjects_in_range(subjects: ArrayLike, subject_count: int | None) -> None:
+    """A rule for `checked`."""
+    if (numbers := known(subjects)) is not None:
+        bound = numbers.size if subject_count is None else subject_count
+        remedy = "number the subjects from 0, or pass a larger subject_count"
+        Domain(0, bound - 1, whole=True, remedy=remedy).check("subjects", numbers[numbers >= 0])
+
+
+def strata_in_range(sample: SampleFields, strata: ArrayLike) -> None:
+    """A rule for `checked`."""
+    check_labels("strata", strata, len(sample.values), sample.weights)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split
 from jaxrank.numerics.batching import if_any
+from jaxrank.numerics.checks import NONNEGATIVE, checked
 from jaxrank.numerics.modes import traced_once
 from jaxrank.numerics.sorting import argsort, changes
 
@@ -23,7 +24,7 @@ SCORE_FUNCTIONS: dict[str, ScoreFunction] = {
     "klotz": lambda u: ndtri(u) ** 2,
 }
 _NODES = 97
-_REACH = 3.2
+_LAST_NODE = 3.2
 
 
 def score_points(
@@ -31,14 +32,14 @@ def score_points(
 ) -> tuple[Float[Array, "ranks nodes"], Float[Array, "ranks nodes"]]:
     """Where to evaluate a score function for each rank, and the weights of its values there.
 
-    Equation (2.9) has one point. The expectation (2.10) is over a beta law, taken by the trapezoid
-    rule on a stretched logit scale, which copes with functions unbounded at 0 and 1.
+    Equation (2.9) has one point. The expectation (2.10) is over a beta distribution, taken by the
+    trapezoid rule on a stretched logit scale, which copes with functions unbounded at 0 and 1.
     """
     below = jnp.minimum(ranks, size)[:, None]
     above = size + 1 - below
     if not expected:
         return below / (size + 1), jnp.ones_like(below)
-    steps = jnp.linspace(-_REACH, _REACH, _NODES, dtype=ranks.dtype)
+    steps = jnp.linspace(-_LAST_NODE, _LAST_NODE, _NODES, dtype=ranks.dtype)
     logits = jnp.log(below / above) + 2 * jnp.sqrt(1 / below + 1 / above) * jnp.sinh(steps)
     log_density = -below * jax.nn.softplus(-logits) - above * jax.nn.softplus(logits)
     edge = jnp.finfo(ranks.dtype).epsneg
@@ -69,6 +70,7 @@ def assign_scores(
     return jnp.zeros_like(table).at[order].set(scores, unique_indices=True)
 
 
+@checked(weights=NONNEGATIVE)
 @traced_once("expected")
 def rank_scores(
     mixed: Float[ArrayLike, "mixed *variables"],

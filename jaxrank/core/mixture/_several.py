@@ -8,14 +8,14 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxrank.core.mixture._crossfit import left_out_distances
-from jaxrank.core.mixture._fit import Fit, fit, fit_learned
-from jaxrank.core.mixture._interval import Fitting
+from jaxrank.core.mixture._fit import Fit, Fitting, fit, fit_learned
 from jaxrank.core.mixture._learned import LANDMARKS, learned_chances
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split, standardize
 from jaxrank.core.mixture._profile import Profile, Tested, profiles, tested_scores
 from jaxrank.core.mixture._shares import Populations, covariance_at, populations_of, solve_shares
 from jaxrank.numerics.arrays import root_or_zero
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.checks import NONNEGATIVE, checked
+from jaxrank.numerics.modes import with_default_config
 
 _LEAST_PILOT = 0.1  # of an even share
 _STRAYS = 1  # units that a reference may have among each other population's, and yet not show
@@ -51,7 +51,8 @@ class Worked(NamedTuple):
     profile: Profile
 
 
-@standard
+@checked(weights=NONNEGATIVE)
+@with_default_config
 def fit_shares(
     mixed: Float[ArrayLike, "mixed *scores"],
     references: Sequence[Float[ArrayLike, "_ *scores"]],
@@ -70,7 +71,8 @@ def fit_shares(
     return from_scores(samples, *discriminants(samples, counts), counts, level).fit
 
 
-@standard
+@checked(weights=NONNEGATIVE)
+@with_default_config
 def fit_learned_shares(
     key: PRNGKeyArray,
     mixed: Float[ArrayLike, "mixed *variables"],
@@ -94,18 +96,18 @@ def _check(references: Sequence[ArrayLike]) -> None:
         raise ValueError("references must list at least two samples, none of them empty")
 
 
-def of_two(found: Fit) -> SharesFit:
+def of_two(binary: Fit) -> SharesFit:
     def both(first: Array, second: Array) -> Array:
         return jnp.stack([first, 1 - second])
 
-    signs = jnp.array([1, -1], found.estimate.dtype)
+    signs = jnp.array([1, -1], binary.estimate.dtype)
     return SharesFit(
-        estimate=both(found.estimate, found.estimate),
-        std_error=jnp.full(2, found.std_error),
-        low=both(found.low, found.high),
-        high=both(found.high, found.low),
-        covariance=jnp.outer(signs, signs) * found.std_error**2,
-        distinct=~jnp.eye(2, dtype=bool) & found.separated,
+        estimate=both(binary.estimate, binary.estimate),
+        std_error=jnp.full(2, binary.std_error),
+        low=both(binary.low, binary.high),
+        high=both(binary.high, binary.low),
+        covariance=jnp.outer(signs, signs) * binary.std_error**2,
+        distinct=~jnp.eye(2, dtype=bool) & binary.separated,
     )
 
 
@@ -124,33 +126,35 @@ def from_scores(
     return _complete(moments, tested, Fitting(parameters, 1), level, parameters)
 
 
-def from_chances(chances: Parts, counts: Parts, level: ArrayLike) -> Worked:
-    """The estimate rests on the chances moved to the prior odds of a first one.
+def from_chances(posteriors: Parts, counts: Parts, level: ArrayLike) -> Worked:
+    """The estimate rests on the probabilities moved to the prior odds of a first one.
 
     Those are too skewed for a test near 0, so the intervals take the even ones.
     """
-    even = populations_of(chances, counts)
-    pilot = solve_shares(populations_of([part[:, :-1] for part in chances], counts).steadied())
+    even = populations_of(posteriors, counts)
+    pilot = solve_shares(
+        populations_of([part[:, :-1] for part in posteriors], counts).regularised()
+    )
     prior = jnp.maximum(pilot, _LEAST_PILOT / len(pilot))
-    moments = populations_of([at_prior(part, prior)[:, :-1] for part in chances], counts)
+    moments = populations_of([at_prior(part, prior)[:, :-1] for part in posteriors], counts)
     return _complete(moments, even, Fitting(LANDMARKS, 2), level, _STRAYS)
 
 
-def at_prior(chances: Float[Array, "units populations"], prior: Array) -> Array:
-    """Bayes's rule, from chances at even odds. NumPy in, NumPy out."""
-    joint = chances * prior
+def at_prior(posteriors: Float[Array, "units populations"], prior: Array) -> Array:
+    """Bayes's rule, from probabilities at even odds. NumPy in, NumPy out."""
+    joint = posteriors * prior
     return joint / joint.sum(axis=1, keepdims=True)
 
 
 def _complete(
     moments: Populations, even: Populations, fitting: Fitting, level: ArrayLike, noise: ArrayLike
 ) -> Worked:
-    steady, level = moments.steadied(), jnp.asarray(level, moments.sizes.dtype)
-    estimate, tested = solve_shares(steady), tested_scores(even, fitting, level, noise)
-    covariance = covariance_at(estimate, moments, steady)
+    regular, level = moments.regularised(), jnp.asarray(level, moments.sizes.dtype)
+    estimate, tested = solve_shares(regular), tested_scores(even, fitting, level, noise)
+    covariance = covariance_at(estimate, moments, regular)
     profile = profiles(tested, jnp.eye(len(estimate), dtype=bool))
     low, high = profile.limits(level).T
-    found = SharesFit(
+    result = SharesFit(
         estimate=estimate,
         std_error=root_or_zero(jnp.diagonal(covariance)),
         low=jnp.minimum(low, estimate),
@@ -158,4 +162,4 @@ def _complete(
         covariance=covariance,
         distinct=tested.distinct,
     )
-    return Worked(found, moments, tested, profile)
+    return Worked(result, moments, tested, profile)

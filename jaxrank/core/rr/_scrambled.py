@@ -10,8 +10,10 @@ from jaxrank.core import _weighted
 from jaxrank.core._design import Design, bias_corrected, linearize
 from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization
+from jaxrank.core.rr._checks import variances_not_negative
 from jaxrank.numerics.arrays import as_floats
-from jaxrank.numerics.modes import standard
+from jaxrank.numerics.checks import checked
+from jaxrank.numerics.modes import with_default_config
 
 
 class Scrambling(NamedTuple):
@@ -21,7 +23,8 @@ class Scrambling(NamedTuple):
     covariance: Float[Array, "2 2"]
 
 
-@standard
+@checked(variances_not_negative)
+@with_default_config
 def scrambling(
     multiplier: tuple[ArrayLike, ArrayLike] = (1, 0),
     addend: tuple[ArrayLike, ArrayLike] = (0, 0),
@@ -49,13 +52,13 @@ def scrambling(
     return Scrambling(means - truthful * gap, covariance)
 
 
-@standard
+@with_default_config
 def unscramble(answers: Float[ArrayLike, " rows"], device: Scrambling) -> Float[Array, " rows"]:
     """An unbiased stand-in for each true value. Any design of them gives means and regressions."""
     return (jnp.asarray(answers) - device.means[1]) / device.means[0]
 
 
-@standard
+@with_default_config
 def scrambled_variance(
     design: Design,
     device: Scrambling,

@@ -1,4 +1,4 @@
-"""Order statistics of ranked sets: by ranking the sets, or from their law where sets are large."""
+"""Order statistics of ranked sets: by ranking small sets, or from their distribution."""
 
 from functools import partial
 
@@ -8,8 +8,8 @@ from jax.scipy.special import logit
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.sampling._uniform import uniform
-from jaxrank.numerics.arrays import MOST_UNROLLED, stored
+from jaxrank.core.sampling._draws import uniform
+from jaxrank.numerics.arrays import MOST_UNROLLED, materialized
 from jaxrank.numerics.roots import find_root
 
 Ranks = Int[Array, " units"]
@@ -21,9 +21,9 @@ _MOST_RANKED = 125
 def uniform_scale(
     key: PRNGKeyArray, ranks: Ranks, set_size: int, stages: int
 ) -> Float[Array, " units"]:
-    """F(X) for one perfectly ranked unit of each rank listed. Every route is exact in law."""
+    """F(X) for one perfectly ranked unit of each rank listed. Every route is exact."""
     if set_size <= MOST_UNROLLED and set_size**stages <= _MOST_RANKED:
-        return stored(_by_ranking(uniform(key, (set_size,) * stages + ranks.shape), ranks))
+        return materialized(_by_ranking(uniform(key, (set_size,) * stages + ranks.shape), ranks))
     if stages == 1:
         return _by_spacings(uniform(key, (set_size, *ranks.shape)), ranks)
     return _by_inversion(uniform(key, ranks.shape), ranks, Curves((set_size,), stages))
