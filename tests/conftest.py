@@ -18,8 +18,8 @@ matplotlib.use("Agg")
 
 DATA = Path(os.environ.get("JAXRANK_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
-# Most programs here run once, so XLA is asked for less effort, in child processes too. Level 0
-# would compile hardly any sooner, and simulate thirty times as slowly. Each has its usual value.
+# Most programs here run once, so XLA is asked for less effort, in child processes too.
+# Each option comes with the value that users have.
 _LESS_EFFORT = {
     "xla_backend_optimization_level": (1, 3),
     "xla_llvm_disable_expensive_passes": (True, False),
@@ -29,6 +29,9 @@ if jaxlib.__version__.startswith("0.10."):  # newer releases abort at this flag
 _flags = [f"--{name}={less}".lower() for name, (less, _) in _LESS_EFFORT.items()]
 _flags += os.environ.get("XLA_FLAGS", "").split()
 os.environ["XLA_FLAGS"] = " ".join(dict.fromkeys(_flags))
+# This lowers the level to 0, and can be undone for a test.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+jax.config.update("jax_disable_most_optimizations", True)
 jax.config.update("jax_traceback_in_locations_limit", 0)
 
 _compilations = []
@@ -87,7 +90,15 @@ def _room_for_machine_code():
 
 
 @pytest.fixture
-def optimised(no_disk, monkeypatch):
+def long_simulation():
+    """Level 1 takes half as long again to compile, and can draw numbers thirty times as fast."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
+
+
+@pytest.fixture
+def optimised(long_simulation, no_disk, monkeypatch):
     """The library compiles its programs afresh, and with just the options that users get."""
     plain, usual = compiler.machine_code, {name: pair[1] for name, pair in _LESS_EFFORT.items()}
     monkeypatch.setattr(compiler, "machine_code", lambda code, given: plain(code, usual | given))

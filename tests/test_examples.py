@@ -27,7 +27,9 @@ def sandbox(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_page(page):
+def test_page(page, request):
+    if page.name == "optimizing.md":
+        request.getfixturevalue("long_simulation")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "FigureCanvasAgg is non-interactive")
         run_page(page.read_text("utf-8"), str(page))

@@ -153,6 +153,7 @@ def test_neither_the_order_of_the_rows_nor_the_units_matter():
         assert_allclose(numbers(fit(1e250 * SKEWED, order).mean(**CALIBRATED)), 1e250 * expected)
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_it_holds_on_a_skewed_ranked_sample(x64):
     def covered(key):
         values = (

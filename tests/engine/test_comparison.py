@@ -105,6 +105,7 @@ def test_the_test_of_equal_distributions_is_near_smirnovs(simple, size):
     assert_allclose(stats.norm.isf(found.p_value), stats.norm.isf(expected.pvalue), atol=0.2)
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_the_test_of_equal_distributions_has_its_size_on_clusters_and_surveys():
     rng, runs, rejected = np.random.default_rng(2), 500, 0
     for _ in range(runs):

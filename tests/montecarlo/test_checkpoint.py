@@ -33,6 +33,7 @@ def edit(folder, **changes):
 
 
 @pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.usefixtures("long_simulation")
 def test_a_killed_run_resumes_with_the_same_result(tmp_path, stream):
     script = (
         f"import runpy; run, trial = map(runpy.run_path({__file__!r}).get, ['run', 'trial']);"
@@ -214,6 +215,7 @@ def flip_a_bit(path, place):
     ],
 )
 @pytest.mark.parametrize("name", ["probe.npz", "sums.npz", "values-0000000000-0000010000.npz"])
+@pytest.mark.usefixtures("long_simulation")
 def test_a_damaged_file_is_named_and_redone(tmp_path, spoil, name):
     options = {"stream": name == "sums.npz", "checkpoint": tmp_path}
     expected = facts(run(trial, **options))

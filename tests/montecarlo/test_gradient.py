@@ -123,6 +123,7 @@ def test_what_would_be_wrong_is_refused(trial, value, cause):
         gradient(trial, arguments={"p": value}, replicates=1000)
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_optimize_follows_the_chances_of_draws():
     def objective(design, key):
         return squared_error(key, design[0]) + 2 * design[0]
@@ -142,6 +143,7 @@ def test_optimize_warns_of_a_jump():
     assert any("jumps" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_the_optimum_for_fifty_answers_is_not_the_large_sample_one():
     def loss(p, yes):
         return (jnp.clip((yes - (1 - p)) / (2 * p - 1), 0, 1) - 0.05) ** 2 + 0.1 * p
@@ -166,6 +168,7 @@ def test_a_pole_further_off_is_no_jump():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.usefixtures("long_simulation")
 def test_optimize_goes_along_a_narrow_valley(seed):
     def objective(design, key):
         return (ones(key, design[0]).mean() - 0.3) ** 2 + 1000 * (design[1] - design[0]) ** 2
@@ -175,6 +178,7 @@ def test_optimize_goes_along_a_narrow_valley(seed):
     assert best.converged
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_optimize_finds_the_edge_of_a_simplex():
     def objective(shares, key):
         return (sampling.categorical_response(key, 10, shares, np.eye(3)).mean() - 0.5) ** 2

@@ -151,6 +151,7 @@ def test_running_until_an_error_is_reached():
 
 
 @pytest.mark.parametrize("stream", [False, True])
+@pytest.mark.usefixtures("long_simulation")
 def test_a_rare_miss_that_has_not_happened_yet_is_no_reason_to_stop(stream):
     def covered(key):
         x = sampling.normal(key, ())

@@ -123,6 +123,7 @@ def test_a_stream_is_the_same_to_the_bit_for_any_chunks():
     np.testing.assert_array_equal(one.std().to_frame(), other.std().to_frame())
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_a_streams_memory_does_not_grow():
     def peak(replicates):
         tracemalloc.start()

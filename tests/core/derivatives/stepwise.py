@@ -10,7 +10,7 @@ from jax.extend.core import Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxrank._runtime import scan_parts
-from jaxrank._runtime.in_numpy import PRIMITIVES, NotCovered
+from jaxrank.numerics.in_numpy import PRIMITIVES, NotCovered
 
 _CALLS = {
     "jit": "jaxpr",

@@ -144,6 +144,7 @@ def test_kendall_tau_of_a_direct_sample_is_scipys():
     assert found.estimate == pytest.approx(stats.kendalltau(*pairs.T).statistic, abs=1e-12)
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_sampling_tuples_is_unbiased_and_its_noise_is_in_the_standard_error():
     rng = np.random.default_rng(4)
     samples = [rng.normal(size=400), rng.normal(1, 1, size=300)]

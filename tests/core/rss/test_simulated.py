@@ -19,6 +19,7 @@ def over_keys(trial, runs):
 
 
 @pytest.mark.parametrize("rankers", [1, 2])
+@pytest.mark.usefixtures("long_simulation")
 def test_the_moment_estimators_error_allows_for_random_counts(rankers):
     def trial(key):
         value_key, rank_key = jax.random.split(key)

@@ -66,6 +66,7 @@ def test_unbalanced_units_come_rank_by_rank_and_are_independent():
 
 @pytest.mark.parametrize("stages", [1, 3])
 @pytest.mark.parametrize("wide", [True, False])
+@pytest.mark.usefixtures("long_simulation")
 def test_sets_of_a_hundred(stages, wide):
     ranks = np.array([1, 37, 100])
     with jax.enable_x64(wide):
