@@ -11,7 +11,7 @@ class _NoName(Exception):
     pass
 
 
-def lasting_name(key: Any) -> str | None:
+def lasting_name(key: object) -> str | None:
     """None if any part of the key is not settled by the source of jaxrank and of JAX."""
     try:
         return _name(key)
@@ -40,9 +40,9 @@ def _place_in_library(part: Any) -> str:
     if type(part).__name__ == "_HashableCallableShim":  # how a Partial holds its function
         part = part.fun
     module, path = getattr(part, "__module__", None) or "", getattr(part, "__qualname__", "")
-    found: Any = sys.modules.get(module) if module.partition(".")[0] == "jaxrank" else None
+    member: object = sys.modules.get(module) if module.partition(".")[0] == "jaxrank" else None
     for name in path.split("."):
-        found = getattr(found, name, None)
-    if found is not part and getattr(found, "__wrapped__", None) is not part:
+        member = getattr(member, name, None)
+    if member is not part and getattr(member, "__wrapped__", None) is not part:
         raise _NoName
     return f"{module}.{path}"

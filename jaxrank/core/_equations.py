@@ -16,6 +16,7 @@ from jaxrank.core._inference import interval
 from jaxrank.core._interval import Interval, Linearization, is_calibrated
 from jaxrank.core._joint import Joint
 from jaxrank.numerics.arrays import (
+    EitherArray,
     divide,
     finite_padding,
     gram,
@@ -215,5 +216,12 @@ def _standardised(covariates: Array, weights: Array) -> tuple[Array, Array]:
     centre = product(fixed, shares)
     inverse_scale = divide(1, product(jnp.abs(fixed - centre[:, None]), shares))
     scaled = (covariates.T - centre[:, None]) * inverse_scale[:, None]
-    to_given = jnp.diag(jnp.append(1, inverse_scale)).at[0, 1:].set(-centre * inverse_scale)
+    to_given = jnp.append(1, inverse_scale) * uncentring(centre, len(centre) + 1)
     return materialized(jnp.pad(scaled, ((1, 0), (0, 0)), constant_values=1)), to_given
+
+
+def uncentring(centre: EitherArray, unknowns: int) -> EitherArray:
+    """The matrix that moves an intercept from ``centre`` to 0. NumPy in, NumPy out."""
+    xp = centre.__array_namespace__()
+    identity = xp.eye(unknowns, dtype=centre.dtype)
+    return identity - xp.outer(identity[0], xp.pad(centre, (1, unknowns - 1 - len(centre))))

@@ -150,7 +150,7 @@ def rr_sample_size(
             "Give one of {}, {} and {}.".format(*map(argument, ("half_width", "power", "size")))
         )
     chosen, arguments = _within_limits(mechanism, prevalence, epsilon, worst_posterior)
-    shares, samples = chosen._shares(prevalence), len(chosen._device.chances)
+    shares, samples = chosen._shares(prevalence), len(chosen._device.probabilities)
 
     def spread(shares: NDArray) -> float:
         """The standard error from one respondent."""

@@ -1,35 +1,37 @@
-"""The entry point for comparing two methods of measurement."""
+"""The entry point for comparing two methods of measurement, and its tests for drift."""
 
+import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._errors import InputError
+from jaxrank._errors import InputError, warn
+from jaxrank._results import HypothesisTest
 from jaxrank._runtime import eager
 from jaxrank._spelling import argument, option
-from jaxrank.lstats import _readings, _scales
+from jaxrank.lstats import _readings
 from jaxrank.lstats._agreement_fit import Agreement
 from jaxrank.lstats._data import Measurements
-from jaxrank.lstats._drift import drift_notes, drift_tests
 from jaxrank.lstats._entry import fit_of
 from jaxrank.lstats._fit import RepeatedFit
+
+_WARNING_LEVEL = 0.01
 
 
 @eager("jr.core.lstats.limits_of_agreement")
 def agreement(
-    values: Any = None,
-    subjects: Any = None,
-    methods: Any = None,
+    values: _inputs.Column | None = None,
+    subjects: _inputs.Column | None = None,
+    methods: _inputs.Column | None = None,
     *,
-    first: Any = None,
-    second: Any = None,
-    replicates: Any = None,
+    first: object = None,
+    second: object = None,
+    replicates: _inputs.Column | None = None,
     paired: bool = False,
     scale: str = "difference",
-    data: Any = None,
+    data: _inputs.Table = None,
     nan_policy: str = "raise",
 ) -> Agreement:
     """Compare two methods that measured the same subjects, once or several times each.
@@ -64,7 +66,7 @@ def agreement(
     >>> round(both.bias().estimate, 2), both.limits().estimate.round(2).tolist()
     (-2.4, [-8.18, 3.38])
     """
-    scale, data = _inputs.choice(scale, "scale", _scales.SCALES), _inputs.in_memory(data)
+    scale, data = _inputs.choice(scale, "scale", _readings.SCALES), _inputs.in_memory(data)
     paired, wanted = _inputs.flag(paired, "paired"), (first, second)
     if methods is not None:
         if paired and replicates is None:
@@ -83,10 +85,10 @@ def agreement(
             wanted, subjects, paired, data if values is None else table, nan_policy
         )
     readings, rows = _readings.in_pairs(readings)
-    _scales.check_readings(readings.values, scale)
+    _readings.check_readings(readings.values, scale)
     pairs, owners = readings.values[rows], readings.subjects[rows[0]]
-    differences, deviations = _scales.gaps(pairs[0], pairs[1], scale)
-    tests = drift_tests(
+    differences, deviations = _readings.gaps(pairs[0], pairs[1], scale)
+    tests = _drift_tests(
         (np.log(pairs) if scale == "ratio" else pairs).mean(axis=0), differences, owners
     )
 
@@ -106,8 +108,63 @@ def agreement(
         differences=by_subject(differences, "Log ratio" if scale == "ratio" else "Difference"),
         trend=tests[0],
         spread=tests[1],
-        notes=readings.notes + drift_notes(tests, scale, bool(readings.values.min() > 0)),
+        notes=readings.notes + _drift_notes(tests, scale, bool(readings.values.min() > 0)),
         _deviations=by_subject(deviations, "Deviation"),
         _pairs=pairs,
         _readings=readings,
     )
+
+
+def _drift_tests(
+    levels: NDArray, differences: NDArray, subjects: NDArray
+) -> tuple[HypothesisTest, HypothesisTest]:
+    """Spearman's tests of the subjects' mean differences, and of their spreads about a line."""
+    counts = np.bincount(subjects)
+    level, bias = (np.bincount(subjects, part) / counts for part in (levels, differences))
+    centred = level - level.mean()
+    slope = centred @ bias / (centred @ centred) if centred.any() else 0
+    residuals = differences - bias.mean() - slope * centred[subjects]
+    spread = np.sqrt(np.bincount(subjects, residuals**2) / counts)
+    noise = 1e-12 * np.abs(differences).max()
+    return (
+        _spearman(level, bias, noise, "the difference is the same at every level"),
+        _spearman(level, spread, noise, "the spread of the difference is the same at every level"),
+    )
+
+
+def _drift_notes(
+    tests: tuple[HypothesisTest, HypothesisTest], scale: str, positive: bool
+) -> tuple[str, ...]:
+    trend, spread = tests
+    # A spread that rises with the level suggests ratios, and one that falls suggests differences.
+    suggested = "ratio" if spread.statistic > 0 else "difference"
+    in_use = "difference" if scale == "difference" else "ratio"  # percentages act as ratios
+    other = f" Try {option('scale', suggested)}." if positive and suggested != in_use else ""
+    said = (
+        ("The difference", trend, " One method being far less precise also does this."),
+        ("The spread of the difference", spread, other),
+    )
+    return tuple(
+        warn(
+            f"{what} {'rises' if test.statistic > 0 else 'falls'} with the level (p = "
+            f"{test.p_value:.2g}), so one pair of limits may not suit all levels.{more}"
+        )
+        for what, test, more in said
+        if test.p_value < _WARNING_LEVEL
+    )
+
+
+def _spearman(level: NDArray, other: NDArray, noise: float, null: str) -> HypothesisTest:
+    from scipy.special import betainc
+
+    correlation, p_value, size = 0.0, 1.0, len(level)
+    if np.ptp(level) > 0 and np.ptp(other) > noise:
+        correlation = float(np.corrcoef(_ranks(level), _ranks(other))[0, 1])
+        p_value = float(betainc(max(size / 2 - 1, 0.5), 0.5, max(1 - correlation**2, 0)))
+        p_value = max(p_value, 2 / math.factorial(min(size, 170)))  # that of a perfect order
+    return HypothesisTest(statistic=correlation, p_value=p_value, null=null, method="spearman")
+
+
+def _ranks(values: NDArray) -> NDArray:
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (counts.cumsum() - counts / 2)[places]

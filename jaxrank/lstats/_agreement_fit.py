@@ -1,5 +1,6 @@
 """Two methods' readings in pairs, and everything that can be asked of them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import compress, product
 from typing import TYPE_CHECKING, Any
@@ -29,8 +30,7 @@ from jaxrank.lstats._data import Measurements
 from jaxrank.lstats._entry import fit_of
 from jaxrank.lstats._fit import RepeatedFit
 from jaxrank.lstats._pictures import bland_altman
-from jaxrank.lstats._readings import Readings
-from jaxrank.lstats._scales import scatter
+from jaxrank.lstats._readings import Readings, scatter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,8 +68,8 @@ class Agreement(Result):
         The warnings that were given with this fit.
     """
 
-    first: Any
-    second: Any
+    first: Hashable
+    second: Hashable
     scale: str
     paired: bool
     differences: RepeatedFit
@@ -133,8 +133,8 @@ class Agreement(Result):
         """The share of pairs that differ by at most ``within``, or for ratios by that factor."""
         within = self._checked_distance(within)
         estimate = self._deviations.proportion(within, level=level, method=method, seed=seed)
-        unit = {"difference": "", "ratio": "-fold", "percent": "%"}[self.scale]
-        return self._noted(estimate, f"coverage probability within {within:.12g}{unit}")
+        suffix = {"difference": "", "ratio": "-fold", "percent": "%"}[self.scale]
+        return self._noted(estimate, f"coverage probability within {within:.12g}{suffix}")
 
     @eager("jr.core.lstats.total_deviation")
     def total_deviation(
@@ -300,7 +300,7 @@ class Agreement(Result):
         return squares, dfs, (dfs > 0).sum(axis=0) > 1
 
     def _linear(
-        self, statistic: str, argument: Any, calibrated: bool = False
+        self, statistic: str, argument: float | None, calibrated: bool = False
     ) -> tuple[RepeatedFit, Linearization]:
         """A statistic on the working scale, and the fit whose rows its influences are of."""
         of_deviations = statistic in ("coverage_probability", "total_deviation")
@@ -345,7 +345,7 @@ class Agreement(Result):
                 f"rows may not be the same subjects. Pass {option('subjects')} to both."
             )
 
-    def _checked_distance(self, within: Any) -> float:
+    def _checked_distance(self, within: object) -> float:
         if self.scale == "ratio" and _inputs.real(within, "within") < 1:
             raise InputError(
                 f"For ratios, {argument('within')} is a factor such as 1.1, not {within:g}."

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +11,7 @@ from jaxrank import _inputs
 from jaxrank._engine.sample import Sample
 from jaxrank._errors import InputError
 from jaxrank._inputs.sampling import checked_weights, lonely_strata, of_clusters
+from jaxrank._runtime import pad, padded_size
 from jaxrank._spelling import argument
 
 WEIGHTINGS = ("subject", "observation")
@@ -46,12 +48,12 @@ class Weighted(NamedTuple):
 
 
 def read(
-    values: Any,
-    subjects: Any,
+    values: _inputs.Column,
+    subjects: _inputs.Column | None,
     weights: Any,
-    covariates: Any,
+    covariates: _inputs.Table,
     strata: Any,
-    data: Any,
+    data: _inputs.Table,
     nan_policy: str,
 ) -> Measurements:
     """Check a user's columns, and drop the rows that are missing (if allowed) or weightless."""
@@ -129,7 +131,7 @@ def _of_subjects(strata: NDArray, names: NDArray, subjects: NDArray, labels: NDA
     return homes
 
 
-def _is_ragged(source: Any) -> bool:
+def _is_ragged(source: object) -> bool:
     first = source[0] if isinstance(source, list | tuple) and source else None
     return np.iterable(first) and not isinstance(first, str | bytes)
 
@@ -166,7 +168,7 @@ def _matched_weights(weights: Any, values: Any) -> Any:
     return weights
 
 
-def _refuse_index_of_subjects(subjects: Any, values: Any, **others: Any) -> None:
+def _refuse_index_of_subjects(subjects: object, values: Any, **others: Any) -> None:
     """An index that names the subjects must do so in their order, unless it pairs rows."""
     if subjects is None or _inputs.is_pandas(subjects):
         return
@@ -183,7 +185,7 @@ def _refuse_index_of_subjects(subjects: Any, values: Any, **others: Any) -> None
             )
 
 
-def _subjects(subjects: Any, repeats: NDArray | None) -> tuple[NDArray, NDArray]:
+def _subjects(subjects: object, repeats: NDArray | None) -> tuple[NDArray, NDArray]:
     if subjects is not None:
         codes, labels = _inputs.labels(subjects, "subjects")
     elif repeats is not None:
@@ -196,7 +198,7 @@ def _subjects(subjects: Any, repeats: NDArray | None) -> tuple[NDArray, NDArray]
     return codes if repeats is None else np.repeat(codes, repeats), labels
 
 
-def _row_weights(source: Any, repeats: NDArray | None) -> NDArray:
+def _row_weights(source: object, repeats: NDArray | None) -> NDArray:
     weights, lengths = _flatten(source, "weights", _inputs.weights)
     if lengths is None:
         return weights if repeats is None else np.repeat(weights, repeats)
@@ -205,3 +207,11 @@ def _row_weights(source: Any, repeats: NDArray | None) -> NDArray:
             "weights must have one entry for each row of values, or values' own shape."
         )
     return weights
+
+
+def at_points(kernel: Callable[..., Any], *points: NDArray) -> Any:
+    """Call a kernel on points of any shape, padded to a few lengths, and give NumPy results."""
+    shape, size = points[0].shape, points[0].size
+    length = size if size == 1 else padded_size(size, 8)
+    results = kernel(*(pad(array.ravel(), length, None if size else 0.5) for array in points))
+    return jax.tree.map(lambda array: np.asarray(array)[:size].reshape(shape), results)

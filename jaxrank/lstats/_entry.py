@@ -1,25 +1,32 @@
 """The entry point for repeated measurements."""
 
-from typing import Any
-
 import numpy as np
 
+from jaxrank import _inputs
 from jaxrank._inputs.sampling import Sampling
-from jaxrank._runtime import eager
-from jaxrank.lstats import _data, _kernels
+from jaxrank._runtime import compiled, eager, pad, padded_size, to_numpy
+from jaxrank.core import lstats as core
+from jaxrank.lstats import _data
 from jaxrank.lstats._fit import RepeatedFit
+
+# Studies of up to about 128 subjects with 4 measurements each share every program.
+_SMALLEST_ROWS = 512
+_SMALLEST_SUBJECT_BOUND = 8192  # below it, the number of rows alone sets the shapes
+
+_repeated = compiled(core.repeated, static=("subject_count", "pooled"))
+_named = compiled(core.repeated, static=("weights", "subject_count"))
 
 
 @eager("jr.core.lstats.repeated")
 def fit(
-    values: Any,
-    subjects: Any = None,
+    values: _inputs.Column,
+    subjects: _inputs.Column | None = None,
     *,
-    weights: Any = "subject",
-    data: Any = None,
+    weights: _inputs.Column = "subject",
+    data: _inputs.Table = None,
     nan_policy: str = "raise",
-    covariates: Any = None,
-    strata: Any = None,
+    covariates: _inputs.Table = None,
+    strata: _inputs.Column | None = None,
 ) -> RepeatedFit:
     """Estimate a distribution from several measurements on each of some independent subjects.
 
@@ -66,7 +73,7 @@ def fit(
 
 
 def fit_of(rows: _data.Measurements, variable: str) -> RepeatedFit:
-    sample = _kernels.padded_sample(rows)
+    sample = _padded_sample(rows)
     weights = np.asarray(sample.weights)[: len(rows.values)]
     return RepeatedFit(
         values=rows.values,
@@ -81,3 +88,16 @@ def fit_of(rows: _data.Measurements, variable: str) -> RepeatedFit:
         _covariates=rows.covariates,
         _sampling=None if rows.strata is None else Sampling(weights, rows.subjects, rows.strata),
     )
+
+
+def _padded_sample(data: _data.Measurements) -> core.Sample:
+    rows = padded_size(len(data.values), _SMALLEST_ROWS)
+    values = pad(data.values, rows, None)
+    subjects = pad(data.subjects.astype(np.int32), rows, -1)
+    bound = min(rows, padded_size(len(data.labels), _SMALLEST_SUBJECT_BOUND))
+    if isinstance(data.weights, str):
+        sample = _named(values, subjects, weights=data.weights, subject_count=bound)
+    else:
+        weights = pad(data.weights, rows)
+        sample = _repeated(values, subjects, weights, subject_count=bound, pooled="auto")
+    return to_numpy(sample)._replace(values=values)

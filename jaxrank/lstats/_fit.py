@@ -36,11 +36,11 @@ from jaxrank.core import lstats as core
 from jaxrank.core._weighted import kish_size
 from jaxrank.core.lstats._design import StratifiedSample
 from jaxrank.core.lstats._intervals import CDF_METHODS
-from jaxrank.lstats import _kernels, _quantiles
-from jaxrank.lstats._data import Weighted
+from jaxrank.lstats import _intervals
+from jaxrank.lstats._data import Weighted, at_points
+from jaxrank.lstats._intervals import tolerance_interval
 from jaxrank.lstats._normal import NormalModel, normal_model
 from jaxrank.lstats._pictures import measurements
-from jaxrank.lstats._tolerance import tolerance_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,7 +101,7 @@ class RepeatedFit(DistributionFit):
             if method == "wald":
                 refuse_survey("pointwise(method='wald')", "Use the default, 'wilson'.")
             return super().pointwise(level)
-        ordered, limits = _kernels.pointwise(sample.design, level, method=method)
+        ordered, limits = _intervals.pointwise(sample.design, level, method=method)
         x, estimate = self._steps
         rows = np.searchsorted(np.asarray(ordered), x / sample.scale)
         low, high = np.asarray(limits.low)[rows], np.asarray(limits.high)[rows]
@@ -167,15 +167,15 @@ class RepeatedFit(DistributionFit):
         self._limit_passes(probability.size, "probability")
         options = IntervalOptions.of(level, method, seed)
         if not (_inputs.flag(optimal, "optimal") and probability.size):
-            return _quantiles.quantiles(self._sample, self._steps, probability, options, bandwidth)
+            return _intervals.quantiles(self._sample, self._steps, probability, options, bandwidth)
         if self.weighting == "user":
             raise InputError(
                 "optimal=True would replace your weights, and so describe another population. It "
                 f"is for {option('weights', 'subject')} or 'observation'."
             )
-        pilots = _quantiles.by_theorem_2(self._unstratified, probability, options.level).estimate
+        pilots = _intervals.by_theorem_2(self._unstratified, probability, options.level).estimate
         each = [
-            _quantiles.quantiles(self._optimal_sample(x), self._steps, p, options, bandwidth)
+            _intervals.quantiles(self._optimal_sample(x), self._steps, p, options, bandwidth)
             for x, p in zip(
                 pilots.ravel() * self._sample.scale, probability.reshape(-1, 1), strict=True
             )
@@ -245,11 +245,9 @@ class RepeatedFit(DistributionFit):
         read = partial(_inputs.points, among=self._steps.x)
         first, second = _inputs.broadcast(read, x=x, y=x if y is None else y)
         self._limit_passes(first.size, "x")
-        kernel = partial(_kernels.indicator_correlation, self._unstratified.design)
+        kernel = partial(_intervals.indicator_correlation, self._unstratified.design)
         with np.errstate(over="ignore"):
-            return _kernels.at_points(
-                kernel, first / self._sample.scale, second / self._sample.scale
-            )
+            return at_points(kernel, first / self._sample.scale, second / self._sample.scale)
 
     @eager("jr.core.lstats.normal_mle")
     def normal(self) -> NormalModel:
@@ -325,7 +323,7 @@ class RepeatedFit(DistributionFit):
         sample = self._sample
         if sample.is_survey:
             refuse_survey("The optimal weighting", "Keep the design's own weights.")
-        weights = np.asarray(_kernels.optimal_weights(sample.design, x / sample.scale))
+        weights = np.asarray(_intervals.optimal_weights(sample.design, x / sample.scale))
         design = sample.design._replace(weights=weights, pooled=np.True_)
         return replace(sample, design=design, wording=Wording(limits="wilson, optimal weights"))
 

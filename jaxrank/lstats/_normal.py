@@ -12,10 +12,9 @@ from jaxrank._errors import InputError
 from jaxrank._results import Estimate, Result, Summary, ToleranceInterval, quantile_name
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank.core import lstats as core
-from jaxrank.lstats import _kernels
-from jaxrank.lstats._data import Weighted
+from jaxrank.lstats._data import Weighted, at_points
 from jaxrank.lstats._pictures import normal_quantiles
-from jaxrank.lstats._scales import scatter
+from jaxrank.lstats._readings import scatter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +56,7 @@ class NormalModel(Result):
         level = _inputs.confidence_level(level)
         fields: list[Any] = [self.mean, self.between, self.within, self.covariance]
         fit = core.NormalFit(*map(np.asarray, fields))  # type: ignore[arg-type]
-        quantiles = _kernels.at_points(lambda p: _normal_quantile(fit, p, level), probability)
+        quantiles = at_points(lambda p: _normal_quantile(fit, p, level), probability)
         name = quantile_name(probability)
         return Estimate(
             **quantiles._asdict(), level=level, method="normal", name=name, notes=self.notes

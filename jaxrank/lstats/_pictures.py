@@ -46,20 +46,20 @@ def measurements(
 def _subjects(ax: "Axes", fit: Weighted) -> None:
     totals = np.bincount(fit.subjects, fit.weights)
     order = np.argsort(np.bincount(fit.subjects, fit.weights * fit.values) / totals)
-    heights = np.empty(len(order))
-    heights[order] = np.cumsum(totals[order]) - totals[order] / 2
+    positions = np.empty(len(order))
+    positions[order] = np.cumsum(totals[order]) - totals[order] / 2
     shown = order[drawing.spaced(len(order), _MOST_SUBJECTS)]
     rows = np.flatnonzero(np.isin(fit.subjects, shown))
     low, high = np.full(len(order), np.inf), np.full(len(order), -np.inf)
     np.minimum.at(low, fit.subjects[rows], fit.values[rows])
     np.maximum.at(high, fit.subjects[rows], fit.values[rows])
-    ax.hlines(heights[shown], low[shown], high[shown], color=drawing.GREY, lw=0.5, alpha=0.45)
+    ax.hlines(positions[shown], low[shown], high[shown], color=drawing.GREY, lw=0.5, alpha=0.45)
     rows = rows[drawing.spaced(len(rows), _MOST_POINTS)]
     some = f" ({len(shown)} shown)" if len(shown) < len(order) else ""
     style: dict = {"color": drawing.GREY, "ms": 3, "mew": 0, "alpha": 0.7}
     ax.plot(
         fit.values[rows],
-        heights[fit.subjects[rows]],
+        positions[fit.subjects[rows]],
         "o",
         label=f"One row a subject{some}",
         **style,
@@ -82,15 +82,15 @@ def bland_altman(
     every = np.r_[points[1], bias.low, bias.high, limits.low, limits.high]
     every = every[np.isfinite(every) & ((every > 0) | (scale != "ratio"))]
     edges = every.min(), every.max()
-    for found, color, dashes, label in (
+    for line, color, dashes, label in (
         (limits["upper"], drawing.RED, "--", "Upper limit"),
         (bias, drawing.BLUE, "-", "Bias"),
         (limits["lower"], drawing.RED, "--", "Lower limit"),
     ):
-        label += f" {found.estimate:.3g} ({found.low:.3g} to {found.high:.3g})"
-        ax.axhline(found.estimate, color=color, ls=dashes, lw=1.4, label=label)
-        if found.low <= found.high:
-            ax.axhspan(*np.clip([found.low, found.high], *edges), color=color, alpha=0.15, lw=0)
+        label += f" {line.estimate:.3g} ({line.low:.3g} to {line.high:.3g})"
+        ax.axhline(line.estimate, color=color, ls=dashes, lw=1.4, label=label)
+        if line.low <= line.high:
+            ax.axhspan(*np.clip([line.low, line.high], *edges), color=color, alpha=0.15, lw=0)
     first, second = map(drawing.literal, methods)
     less = f"{first} \N{MINUS SIGN} {second}"
     names = {

@@ -1,5 +1,6 @@
-"""Two methods' readings of the same subjects, from long or wide data, and their pairs."""
+"""Two methods' readings, from long or wide data: their pairs, and the scales that compare them."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from jaxrank._inputs.columns import lists_arrays
 from jaxrank._spelling import argument, option
 
 _MOST_PAIRS = 2 * 10**7
+SCALES = ("difference", "ratio", "percent")
+_DIGITS = 13
 
 
 class Readings(NamedTuple):
@@ -21,11 +24,11 @@ class Readings(NamedTuple):
     is_second: NDArray
     replicates: NDArray | None  # numbered, where they are paired
     labels: NDArray
-    methods: tuple[Any, Any]
+    methods: tuple[Hashable, Hashable]
     notes: tuple[str, ...]
     by_position: bool = False  # whether the labels only count rows
 
-    def cut(self, kept: Any) -> "Readings":
+    def cut(self, kept: NDArray) -> "Readings":
         """These readings, with the subjects that they are of."""
         present, subjects = np.unique(self.subjects[kept], return_inverse=True)
         return self._replace(
@@ -38,7 +41,13 @@ class Readings(NamedTuple):
 
 
 def long(
-    values: Any, subjects: Any, methods: Any, replicates: Any, wanted: tuple, data: Any, policy: str
+    values: _inputs.Column | None,
+    subjects: _inputs.Column | None,
+    methods: _inputs.Column,
+    replicates: _inputs.Column | None,
+    wanted: tuple,
+    data: _inputs.Table,
+    policy: str,
 ) -> Readings:
     if subjects is None:
         raise InputError("subjects is missing: give each reading its subject's label.")
@@ -54,7 +63,7 @@ def long(
     places = _places(names.tolist(), wanted)
     rows = np.isin(codes, [*places, -1])
     columns = {"values": _inputs.numbers(given["values"], "values")}
-    columns |= {name: _inputs.label_codes(found[0]) for name, found in labelled.items()}
+    columns |= {name: _inputs.label_codes(own) for name, (own, _) in labelled.items()}
     # Other methods' rows get a harmless value, so that a message counts rows as the user does.
     harmless = {name: np.where(rows, cells, 0) for name, cells in columns.items()}
     kept, notes = _inputs.complete_rows(policy, ["subjects", "methods"], **harmless)
@@ -92,7 +101,9 @@ def _places(names: list[Any], wanted: tuple) -> list[int]:
     return places
 
 
-def wide(wanted: tuple, subjects: Any, paired: bool, data: Any, policy: str) -> Readings:
+def wide(
+    wanted: tuple, subjects: _inputs.Column | None, paired: bool, data: _inputs.Table, policy: str
+) -> Readings:
     if any(source is None for source in wanted):
         raise InputError(
             f"Give long data as values, subjects and methods, or wide data as {option('first')} "
@@ -215,3 +226,51 @@ def _pairs(readings: Readings) -> NDArray:
         )
     partners = np.arange(counts.sum()) + np.repeat(ends - counts.cumsum(), counts)
     return np.array([np.repeat(first, counts), second[partners]])
+
+
+def check_readings(values: NDArray, scale: str) -> None:
+    if scale != "difference" and values.min() <= 0:
+        raise InputError(
+            f"{option('scale', scale)} needs positive readings, but one is {values.min():g}. Use "
+            "differences."
+        )
+    if not 1e-100 < np.abs(values).max() < 1e100 and values.any():
+        raise InputError("The readings' squares would leave float64: express them in other units.")
+
+
+def gaps(first: NDArray, second: NDArray, scale: str) -> tuple[NDArray, NDArray]:
+    """Each pair's difference, which for a ratio is its logarithm, and its deviation.
+
+    A deviation is the difference's size, or the larger reading over the smaller.
+    """
+    larger = np.maximum(np.abs(first), np.abs(second))
+    if scale == "ratio":
+        folded = larger / np.minimum(first, second)
+        folded = _as_typed(folded, folded)
+        return np.sign(first - second) * np.log(folded), folded
+    differences = _as_typed(first - second, larger)
+    if scale == "percent":
+        differences = 200 * differences / (first + second)
+        differences = _as_typed(differences, np.abs(differences))
+    return differences, np.abs(differences)
+
+
+def _as_typed(values: NDArray, sizes: NDArray) -> NDArray:
+    """78.1 less 68.1 is 10, though not in binary. What rounding alone moved is put back."""
+    digits = _DIGITS - np.ceil(np.log10(np.where(sizes > 0, sizes, 1)))
+    power = 10.0 ** digits.clip(0, 22)
+    rounded = np.round(values * power) / power
+    return np.where(np.abs(rounded - values) <= 2 * np.finfo(float).eps * sizes, rounded, values)
+
+
+def scatter(values: NDArray, groups: NDArray, count: int, scale: str) -> tuple[NDArray, NDArray]:
+    """Each group's sum of squares about its own mean, and the degrees of freedom of that."""
+    values = np.log(values) if scale == "ratio" else values
+    sizes, member = np.bincount(groups, minlength=count), np.zeros(count)
+    member[groups] = values
+    shifted = values - member[groups]  # so that equal readings have no scatter at all
+    means = np.bincount(groups, shifted, count) / np.maximum(sizes, 1)
+    deviations = shifted - means[groups]
+    if scale == "percent":
+        deviations = 100 * deviations / (member + means)[groups]
+    return np.bincount(groups, deviations**2, count), np.maximum(sizes - 1.0, 0)

@@ -16,7 +16,7 @@ from jaxrank._results import HypothesisTest
 from jaxrank._runtime import compiled, eager, map_blocks, to_numpy
 from jaxrank._spelling import argument, on_command_line, option
 from jaxrank.core import mixture as core
-from jaxrank.core.mixture._fit import fit_to_chances, tested_fit
+from jaxrank.core.mixture._fit import fit_to_posteriors, tested_fit
 from jaxrank.mixture._diagnostics import rate_warnings, screened, too_many_scores
 from jaxrank.mixture._result import MixtureFit
 from jaxrank.mixture._samples import Samples, read_samples
@@ -209,7 +209,7 @@ def _fit_scores(
 def _fit_learned(seed: int, scores: tuple, weights: tuple, level: float) -> tuple:
     key = jax.random.key(seed, impl="threefry2x32")
     probabilities = core.learned_scores(key, *scores, weights=weights)
-    fitted, tested, tilted = fit_to_chances(probabilities, weights, level)
+    fitted, tested, tilted = fit_to_posteriors(probabilities, weights, level)
     return fitted, tested, core.moments(*tilted, weights=weights), tilted
 
 

@@ -12,7 +12,7 @@ from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
 from jaxrank._runtime import compiled, pad, padded_size, power_of_two_scale, to_numpy
 from jaxrank._spelling import argument, option
-from jaxrank.core.mixture._learned import LANDMARKS, learned_chances
+from jaxrank.core.mixture._learned import LANDMARKS, learned_posteriors
 from jaxrank.core.mixture._scores import SCORE_FUNCTIONS, assign_scores, score_points
 from jaxrank.mixture._samples import Samples
 
@@ -221,7 +221,7 @@ def _call(function: Callable[[NDArray], ArrayLike], points: NDArray) -> NDArray:
 
 @compiled
 def _memberships(seed: int, scores: tuple, weights: tuple) -> tuple[jax.Array, ...]:
-    return learned_chances(jax.random.key(seed, impl="threefry2x32"), scores, weights)
+    return learned_posteriors(jax.random.key(seed, impl="threefry2x32"), scores, weights)
 
 
 class Learner:

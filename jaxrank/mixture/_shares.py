@@ -22,7 +22,7 @@ from jaxrank.mixture._shares_result import Shares, SharesByGroup, alike_pairs
 
 _MOST_POPULATIONS, _MOST_GROUPS = 30, 10_000
 
-_from_probabilities = compiled(core.from_chances, long_running=True)
+_from_probabilities = compiled(core.from_posteriors, long_running=True)
 _from_scores = compiled(core.from_scores, long_running=True)
 _discriminants, _goodness = compiled(core.discriminants), compiled(goodness_of_several)
 _of_two = compiled(core.of_two)

@@ -1,11 +1,12 @@
 """The entry point for answers of yes or no, or of a few categories."""
 
+from collections.abc import Hashable
 from functools import partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed
@@ -22,15 +23,15 @@ _MOST_CELLS = 5 * 10**7  # of a table of respondents by answers
 
 @eager("jr.core.rr.categorical")
 def fit_categorical(
-    answers: Any,
-    mechanism: Any,
+    answers: _inputs.Column,
+    mechanism: Mechanism | ArrayLike,
     *,
-    sample: Any = None,
-    covariates: Any = None,
-    weights: Any = None,
-    strata: Any = None,
-    clusters: Any = None,
-    data: Any = None,
+    sample: _inputs.Column | None = None,
+    covariates: _inputs.Table = None,
+    weights: _inputs.Column | None = None,
+    strata: _inputs.Column | None = None,
+    clusters: _inputs.Column | None = None,
+    data: _inputs.Table = None,
     nan_policy: str = "raise",
 ) -> CategoricalFit:
     """Recover the prevalence of a trait, or of several categories, from randomized answers.
@@ -47,8 +48,9 @@ def fit_categorical(
     covariates : matrix, data frame, dict or column name(s), optional
         For ``regression``. Text and categorical columns are categories.
     weights, strata, clusters : array_like or column name, optional
-        Weights are inverse chances of inclusion, on any scale, and not frequencies. Rows of weight
-        0 are left out. Clusters are the first units drawn, and are told apart within their strata.
+        Weights are inverse probabilities of inclusion, on any scale, and not frequencies. Rows of
+        weight 0 are left out. Clusters are the first units drawn, and are told apart within their
+        strata.
     data : data frame, optional
         Where column names are looked up.
     nan_policy : {"raise", "omit"}
@@ -106,7 +108,7 @@ def fit_categorical(
     )
 
 
-def _numbered(mechanism: Mechanism, given: Any) -> NDArray:
+def _numbered(mechanism: Mechanism, given: object) -> NDArray:
     """Each answer's place among the mechanism's, or NaN if it is missing."""
     if mechanism.answers == (0, 1):
         values = _inputs.numbers(given, "answers")
@@ -119,13 +121,13 @@ def _numbered(mechanism: Mechanism, given: Any) -> NDArray:
     alike = {_spelled(label): place for label, place in exact.items()}
     alike = alike if len(alike) == len(exact) else {}
     places = (exact.get(label, alike.get(_spelled(label), -1)) for label in distinct.tolist())
-    found = np.array([*places, np.nan])[codes]
-    if (wrong := found == -1).any():
+    numbered = np.array([*places, np.nan])[codes]
+    if (wrong := numbered == -1).any():
         raise _no_such_answer(mechanism, repr(distinct.tolist()[codes[wrong][0]]), wrong)
-    return found
+    return numbered
 
 
-def _spelled(label: Any) -> Any:
+def _spelled(label: object) -> Hashable:
     """Numbers match by value, even if one side has them as text."""
     number, _, text = _inputs.label_order(label)
     return number if isinstance(label, Real | str) and number < np.inf else text
@@ -141,7 +143,7 @@ def _no_such_answer(mechanism: Mechanism, answer: str, wrong: NDArray) -> InputE
 
 def _samples(
     mechanism: Mechanism, rows: _respondents.Respondents, labelled: bool
-) -> tuple[NDArray, list[Any]]:
+) -> tuple[NDArray, list[Hashable]]:
     """Each row's place among the mechanism's samples, and their labels."""
     if mechanism._samples is None:
         if labelled:

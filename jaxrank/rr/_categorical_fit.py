@@ -1,10 +1,11 @@
 """The fit of categorical answers, and everything that can be asked of it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._engine.sample import few_clusters, refuse_survey, required_covariates
@@ -12,12 +13,18 @@ from jaxrank._errors import InputError, warn
 from jaxrank._results import Estimate, HypothesisTest, Result, Summary, wald_estimate
 from jaxrank._runtime import compiled, eager, to_numpy
 from jaxrank._spelling import option
+from jaxrank.core._interval import Interval
 from jaxrank.core._layout import df_within
 from jaxrank.core.rr import _categorical as core
 from jaxrank.rr._logistic import LogisticRegression, fit_regression
 from jaxrank.rr._mechanism import Mechanism
-from jaxrank.rr._pictures import prevalences
-from jaxrank.rr._prevalence import BinomialTest, Prevalence, Prevalences, ScoreTest
+from jaxrank.rr._prevalence import (
+    BinomialTest,
+    Prevalence,
+    Prevalences,
+    ScoreTest,
+    draw_prevalences,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +51,7 @@ class CategoricalFit(Result):
     """
 
     mechanism: Mechanism
-    labels: tuple[Any, ...]
+    labels: tuple[Hashable, ...]
     sizes: NDArray
     notes: tuple[str, ...]
     _responses: core.Responses
@@ -103,7 +110,7 @@ class CategoricalFit(Result):
 
     @eager("jr.core.rr.prevalence")
     def nuisance(self, *, level: float = 0.95) -> Estimate:
-        """The chance u that a mechanism of two samples leaves unknown. It can leave [0, 1]."""
+        """The probability u that a mechanism of two samples leaves unknown. It can leave [0, 1]."""
         if self.mechanism.slopes is None:
             raise InputError(f"{self.mechanism.name} has no unknown chance to estimate.")
         result = wald_estimate(
@@ -178,7 +185,7 @@ class CategoricalFit(Result):
         if mechanism._is_yes_or_no:
             names[1] = self._variable or "trait"
         comparable = mechanism.answers == mechanism.categories
-        return prevalences(ax, names[shown], result, seen[shown] if comparable else None)
+        return draw_prevalences(ax, names[shown], result, seen[shown] if comparable else None)
 
     def to_frame(self) -> "pd.DataFrame":
         """Each sample's count of each answer, and its share as weighted."""
@@ -188,7 +195,7 @@ class CategoricalFit(Result):
     def _table(self) -> NDArray:
         return self._tally(self._responses.weights)
 
-    def _tally(self, weights: Any) -> NDArray:
+    def _tally(self, weights: ArrayLike) -> NDArray:
         responses, shape = self._responses, (len(self.sizes), len(self.mechanism.answers))
         cells = np.ravel_multi_index((responses.samples, responses.answers), shape)
         return np.bincount(cells, weights, shape[0] * shape[1]).reshape(shape)
@@ -196,18 +203,18 @@ class CategoricalFit(Result):
     def _binomial_test(self, category: int) -> BinomialTest:
         if self._responses.layout is not None:
             refuse_survey("An exact interval", "Use the default method.")
-        chances = self.mechanism._device.chances[0]
-        answer = (chances[:, category] - chances.mean(axis=1)).argmax()
-        others = np.delete(chances[answer], category)
-        if len(self.sizes) > 1 or len(chances) > chances.shape[1] or np.ptp(others) > _ROUNDING:
+        table = self.mechanism._device.probabilities[0]
+        answer = (table[:, category] - table.mean(axis=1)).argmax()
+        others = np.delete(table[answer], category)
+        if len(self.sizes) > 1 or len(table) > table.shape[1] or np.ptp(others) > _ROUNDING:
             raise InputError(
                 "An exact interval needs one sample, of a yes-or-no or a k-ary mechanism. Use the "
                 "default method."
             )
         count = int(self._tally(self._responses.weights > 0)[0, answer])
-        return BinomialTest(count, int(self.sizes[0]), others[0], chances[answer, category])
+        return BinomialTest(count, int(self.sizes[0]), others[0], table[answer, category])
 
-    def _remarks(self, result: Any, linear: NDArray, estimator: str) -> tuple[str, ...]:
+    def _remarks(self, result: Interval, linear: NDArray, estimator: str) -> tuple[str, ...]:
         """What to say if the answers lie outside what the mechanism is expected to give."""
         notes: tuple[str, ...] = ()
         if (result.std_error == 0).any():

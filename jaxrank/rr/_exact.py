@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, warn
@@ -21,10 +22,10 @@ _MOST_DEGREE, _MOST_CELLS, _MOST_TERMS = 4, 2**25, 200
 @eager("jr.core.rr.exact_variance")
 def exact_variance(
     kernel: Callable[..., Any],
-    questions: Sequence[Any],
+    questions: Sequence[object],
     *,
-    probabilities: Any,
-    sizes: Any,
+    probabilities: ArrayLike,
+    sizes: ArrayLike,
     degree: int = 2,
     question: int = 0,
 ) -> float:
@@ -34,21 +35,21 @@ def exact_variance(
     ----------
     kernel : callable
     questions : sequence
-        The law of each question's answers, given as ``known`` is in `fit`. A continuous one
-        gives an approximation, with a warning.
+        The distribution of each question's answers, given as ``known`` is in `fit`. A continuous
+        one gives an approximation, with a warning.
     probabilities, question
         As in `fit`.
     sizes : array_like
-        Of each sample. With one fewer than questions, the last question's law counts as known.
+        Of each sample. With one fewer than questions, the last question counts as known.
     degree : int
         From 1 to 4.
 
     Examples
     --------
     >>> import jaxrank as jr
-    >>> laws = [[0, 2], [0, 1, 5]]
+    >>> both = [[0, 2], [0, 1, 5]]
     >>> half_square = lambda x, y: (x - y) ** 2 / 2
-    >>> round(jr.rr.exact_variance(half_square, laws, probabilities=[0.8, 0.2], sizes=[5, 5]), 3)
+    >>> round(jr.rr.exact_variance(half_square, both, probabilities=[0.8, 0.2], sizes=[5, 5]), 3)
     7.475
     """
     degree = _inputs.whole(degree, "degree", 1, _MOST_DEGREE)
@@ -63,21 +64,23 @@ def exact_variance(
             f"there are {len(sizes)} size(s) and {len(questions)} law(s)."
         )
     question = _inputs.whole(question, "question", 0, len(sizes) - 1)
-    laws = [checked_known(law, f"questions[{place}]") for place, law in enumerate(questions)]
-    if any(law.error for law in laws):
+    known = [checked_known(each, f"questions[{place}]") for place, each in enumerate(questions)]
+    if any(each.error for each in known):
         warn(
             "A continuous law was replaced by about 2,000 points, so this variance is approximate. "
             "It is poor for a kernel that rests on the far tails, and finite even if the true one "
             "is not."
         )
-    if len({law.values.shape[1:] for law in laws}) > 1:
+    if len({each.values.shape[1:] for each in known}) > 1:
         raise InputError("The answers to all the questions must have the same number of columns.")
     values, places = np.unique(
-        np.concatenate([law.values for law in laws]), return_inverse=True, axis=0
+        np.concatenate([each.values for each in known]), return_inverse=True, axis=0
     )
-    owners = np.repeat(np.arange(len(laws)), [len(law.values) for law in laws])
-    shares = np.zeros((len(laws), len(values)))
-    np.add.at(shares, (owners, places.ravel()), np.concatenate([law.probabilities for law in laws]))
+    owners = np.repeat(np.arange(len(known)), [len(each.values) for each in known])
+    shares = np.zeros((len(known), len(values)))
+    np.add.at(
+        shares, (owners, places.ravel()), np.concatenate([each.probabilities for each in known])
+    )
     if len(values) ** degree > _MOST_CELLS or math.comb(len(sizes) + degree, degree) > _MOST_TERMS:
         raise InputError(
             f"{len(values):,} distinct values and {len(sizes)} samples are too many at degree "
@@ -87,7 +90,7 @@ def exact_variance(
 
     variance = partial(core.exact_variance, checked, degree=degree, question=question)
     inputs = values, shares, matrix, sizes
-    found = float(Computation(variance, *inputs).compile()(*inputs))
-    if not np.isfinite(found):
+    total = float(Computation(variance, *inputs).compile()(*inputs))
+    if not np.isfinite(total):
         raise InputError("kernel is not finite at some of these values, or its square overflows.")
-    return found
+    return total

@@ -38,14 +38,11 @@ from jaxrank.core._tuples import concordance
 from jaxrank.core.rr import Survey
 from jaxrank.core.rr._complex import ComplexSurvey
 from jaxrank.core.rr._design import PairComponents
-from jaxrank.core.rr._kendall import kendall_components
-from jaxrank.core.rr._mixed import carrying, weighing
-from jaxrank.core.rr._moments import covariance_components
+from jaxrank.core.rr._of_survey import carrying, weighing
+from jaxrank.core.rr._survey import covariance_components, kendall_components
 from jaxrank.rr import _scheme as schemes
-from jaxrank.rr._curve import SMALLEST_PADDED, Curve, padded
-from jaxrank.rr._joint import joint_cdf
+from jaxrank.rr._curve import SMALLEST_PADDED, Curve, draw_curves, joint_cdf, padded
 from jaxrank.rr._known import Known
-from jaxrank.rr._pictures import curves
 from jaxrank.rr._scheme import Scheme, checked_scheme, is_nonzero, solve
 
 if TYPE_CHECKING:
@@ -253,7 +250,7 @@ class ResponseFit(DistributionFit):
         else:
             limits = self.band(level=level, method=method)
         answers, curve = np.concatenate(self._samples), self._curve
-        return curves(limits, curve.raw, curve.monotone, (answers.min(), answers.max()), ax)
+        return draw_curves(limits, curve.raw, curve.monotone, (answers.min(), answers.max()), ax)
 
     def _summary(self) -> Summary:
         return self._scheme.summary((*map(str, filter(None, [self._sampling])), *self.notes))

@@ -1,5 +1,6 @@
 """Answers that were recorded in classes, whose distribution is known only at the boundaries."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,7 @@ from jaxrank._runtime import eager
 from jaxrank.rr import _scheme as schemes
 from jaxrank.rr._curve import Curve
 from jaxrank.rr._known import checked_shares
-from jaxrank.rr._pairing import Chances
-from jaxrank.rr._pictures import at_boundaries
-from jaxrank.rr._scheme import Scheme, checked_probabilities, checked_scheme
+from jaxrank.rr._scheme import SampleProbabilities, Scheme, checked_probabilities, checked_scheme
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +29,7 @@ class _GroupedBand(Band):
         return step_values(self.x, self.low, x), np.append(self.high, 1.0)[following]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        return at_boundaries(self, None, ax)
+        return _draw_at_boundaries(self, None, ax)
 
     def _corners(self) -> tuple[NDArray, NDArray, NDArray]:
         edges, low = drawing.staircase(self.x, self.low)
@@ -79,14 +78,14 @@ class GroupedFit(Result):
                 f"x={x[inside][0]:g} is not a class boundary, and grouped answers do not show F "
                 "inside a class. band().evaluate(x) bounds it there."
             )
-        heights = curve.monotone if _inputs.flag(monotone, "monotone") else curve.raw
-        return step_values(curve.x, heights, x)
+        cdf_values = curve.monotone if _inputs.flag(monotone, "monotone") else curve.raw
+        return step_values(curve.x, cdf_values, x)
 
     def plot(
         self, ax: "Axes | None" = None, *, level: float = 0.95, method: str = "finite"
     ) -> "Axes":
         """Draw both estimates at the boundaries, with the `band`."""
-        return at_boundaries(self.band(level=level, method=method), self._curve.raw, ax)
+        return _draw_at_boundaries(self.band(level=level, method=method), self._curve.raw, ax)
 
     def _summary(self) -> Summary:
         return self._scheme.summary(self.notes)
@@ -97,7 +96,7 @@ def fit_grouped(
     counts: ArrayLike,
     *,
     boundaries: ArrayLike,
-    probabilities: Any,
+    probabilities: ArrayLike | Mapping,
     question: int = 0,
     known: ArrayLike | None = None,
 ) -> GroupedFit:
@@ -123,16 +122,16 @@ def fit_grouped(
     >>> fit.cdf([10, 20]).round(4).tolist()
     [0.6, 0.9]
     """
-    chances = Chances.of(probabilities)
-    matrix = checked_probabilities(chances.entries, known is not None)
+    by_sample = SampleProbabilities.of(probabilities)
+    matrix = checked_probabilities(by_sample.entries, known is not None)
     counts = _inputs.in_class_order(counts, "counts")
     table = _checked_counts(counts, len(matrix))
     own = _inputs.axis_labels(counts, 0) if _inputs.is_pandas(counts) and counts.ndim == 2 else []
-    if own and _inputs.entry_labels(counts, 0) and chances.labels and chances.binding:
+    if own and _inputs.entry_labels(counts, 0) and by_sample.labels and by_sample.binding:
         labels = own
     else:
-        labels = chances.naming(own or [None] * len(table))
-    order = chances.order(labels)
+        labels = by_sample.naming(own or [None] * len(table))
+    order = by_sample.order(labels)
     table = table[[labels.index(label) for label in order]]
     classes, sizes = table.shape[1], table.sum(axis=1).astype(int)
     cuts = _inputs.numbers(boundaries, "boundaries").copy()
@@ -175,3 +174,14 @@ def _checked_counts(counts: ArrayLike, samples: int) -> NDArray:
     for row in np.flatnonzero(~table.any(axis=1)):
         raise InputError(f"Row {row} of counts is all 0: every sample needs an answer.")
     return table
+
+
+def _draw_at_boundaries(band: Band, raw: NDArray | None, ax: "Axes | None") -> "Axes":
+    """Grouped answers, whose estimates exist at the class boundaries alone."""
+    ax = drawing.axes(ax)
+    band._shade(ax)
+    label = "Estimate" if raw is None else "Monotone estimate"
+    ax.plot(band.x, band.estimate, "o", color=drawing.BLUE, ms=7, label=label)
+    if raw is not None:
+        ax.plot(band.x, raw, "x", color=drawing.ORANGE, ms=5, label="Raw estimate (unbiased)")
+    return drawing.finish_distribution(ax, "Answer")

@@ -39,43 +39,45 @@ def checked_known(known: Any, name: str = "known") -> Known:
     return Known(values[probabilities > 0], probabilities[probabilities > 0])
 
 
-def known_moments(law: Any, name: str) -> tuple[float, float]:
-    """The mean and variance of a law given as ``known`` is. A distribution's are its own."""
+def known_moments(known: Any, name: str) -> tuple[float, float]:
+    """The mean and variance of what `checked_known` reads. A SciPy distribution's are its own."""
     name = argument(name)
-    law = _inputs.in_memory(law)
-    values, shares = checked_known(law, name)[:2]
+    known = _inputs.in_memory(known)
+    values, shares = checked_known(known, name)[:2]
     if values.size != len(values):
         raise InputError(f"{name} must be the law of one number, but has shape {values.shape}.")
-    variance = getattr(law, "var", None) if hasattr(law, "ppf") else getattr(law, "variance", None)
+    variance = (
+        getattr(known, "var", None) if hasattr(known, "ppf") else getattr(known, "variance", None)
+    )
     with np.errstate(over="ignore", invalid="ignore"):
         mean = shares @ values.ravel()
-        found = (
-            (law.mean(), variance()) if variance else (mean, shares @ (values.ravel() - mean) ** 2)
-        )
-    if not np.isfinite(found).all():
+        spread = shares @ (values.ravel() - mean) ** 2
+        if variance:
+            mean, spread = known.mean(), variance()
+    if not np.isfinite([mean, spread]).all():
         raise InputError(
-            f"{name} must have a finite mean and variance, not {found[0]:g} and {found[1]:g}."
+            f"{name} must have a finite mean and variance, not {mean:g} and {spread:g}."
         )
-    return float(found[0]), float(found[1])
+    return float(mean), float(spread)
 
 
-def checked_shares(given: Any, law: str = "known") -> NDArray:
+def checked_shares(given: object, source: str = "known") -> NDArray:
     """The probabilities of a known distribution."""
-    name = f"The probabilities in {law}"
+    name = f"The probabilities in {source}"
     shares = _inputs.fractions(_inputs.numbers(given, name), name, closed=True)
     if abs(shares.sum() - 1) > 1e-6:
         raise InputError(f"{name} sum to {shares.sum():.7g}: they must sum to 1.")
     return shares / shares.sum()
 
 
-def _from_distribution(law: Any, name: str) -> Known:
-    """Cut the law into cells of known probability, finer in the tails, each put at its mean."""
+def _from_distribution(known: Any, name: str) -> Known:
+    """Cut it into cells of known probability, finer in the tails, each put at its mean."""
     tail = 0.5 ** np.arange(_DEEPEST_TAIL, np.log2(_CELLS), -1)
     edges = np.unique(np.r_[np.linspace(0, 1, _CELLS + 1), tail, 1 - tail])
     nodes, weights = np.polynomial.legendre.leggauss(6)
     levels = edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2
     try:
-        quantiles = np.asarray((law.ppf if hasattr(law, "ppf") else law.icdf)(levels), float)
+        quantiles = np.asarray((known.ppf if hasattr(known, "ppf") else known.icdf)(levels), float)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{name} must be a distribution with its parameters set, such as "
@@ -84,10 +86,10 @@ def _from_distribution(law: Any, name: str) -> Known:
     if quantiles.shape != levels.shape or not np.isfinite(quantiles).all():
         raise InputError(f"{name} has quantiles that are not finite numbers: check its parameters.")
     values = np.unique(quantiles)
-    if len(values) < quantiles.size / 2:  # a discrete law
+    if len(values) < quantiles.size / 2:  # it is discrete
         if (values % 1 == 0).all() and np.ptp(values) < _MOST_INTEGERS:
             values = np.arange(values[0], values[-1] + 1)
-        shares = np.diff(law.cdf(values), prepend=0)
+        shares = np.diff(known.cdf(values), prepend=0)
         return Known(values[shares > 0], shares[shares > 0] / shares.sum())
     note = (
         f"The known distribution is represented by {len(levels):,} points, whose distribution "

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +40,7 @@ class LogisticRegression(Coefficients):
     log_likelihood : float
         With weights, they are scaled to a mean of 1.
     nuisance : Estimate or None
-        The chance that a mechanism of two samples leaves unknown.
+        The probability that a mechanism of two samples leaves unknown.
     """
 
     log_likelihood: float
@@ -79,7 +78,7 @@ class LogisticRegression(Coefficients):
         )
 
     @eager("jr.core.rr.logistic_regression")
-    def predict(self, covariates: Any = None, *, level: float | None = None) -> Estimate:
+    def predict(self, covariates: _inputs.Table = None, *, level: float | None = None) -> Estimate:
         """The prevalence at each row of ``covariates``: by default, at each respondent's.
 
         They are a table with the fit's columns, or a matrix of them in order. In a dict, one value
@@ -94,7 +93,7 @@ class LogisticRegression(Coefficients):
         return self._of_log_odds(terms @ estimate, errors, level, "predicted prevalence")
 
     @eager("jr.core.rr.logistic_regression")
-    def average(self, changed: Any = None, *, level: float | None = None) -> Estimate:
+    def average(self, changed: _inputs.Table = None, *, level: float | None = None) -> Estimate:
         """The respondents' mean predicted prevalence, with their covariates taken as fixed.
 
         ``changed``, such as ``{"sex": "female"}``, first gives them all those values.
@@ -107,10 +106,12 @@ class LogisticRegression(Coefficients):
         error = np.sqrt(gradient @ covariance @ gradient)
         return self._of_log_odds(log_odds, error, level, "mean prevalence")
 
-    def _of_log_odds(self, estimate: Any, error: Any, level: float | None, name: str) -> Estimate:
+    def _of_log_odds(
+        self, estimate: NDArray, error: NDArray, level: float | None, name: str
+    ) -> Estimate:
         from scipy.special import expit
 
-        found = wald_estimate(
+        log_odds = wald_estimate(
             estimate,
             error,
             level=self.level if level is None else _inputs.confidence_level(level),
@@ -118,10 +119,10 @@ class LogisticRegression(Coefficients):
             method="logit",
             degrees_of_freedom=np.max(self.degrees_of_freedom),
         )
-        limits = {key: expit(getattr(found, key)) for key in ("estimate", "low", "high")}
-        return replace(found, **limits, std_error=expit(estimate) * expit(-estimate) * error)
+        limits = {key: expit(getattr(log_odds, key)) for key in ("estimate", "low", "high")}
+        return replace(log_odds, **limits, std_error=expit(estimate) * expit(-estimate) * error)
 
-    def _chosen(self, terms: tuple[Any, ...]) -> NDArray:
+    def _chosen(self, terms: tuple[object, ...]) -> NDArray:
         if len(terms) == 1 and isinstance(terms[0], list | tuple):
             terms = tuple(terms[0])
         groups = {name: [name] for name in self.names} | self._covariates.groups
@@ -142,7 +143,7 @@ class LogisticRegression(Coefficients):
     def _likelihood_ratio(self, tested: NDArray) -> float:
         if self._responses.layout is not None:
             refuse_survey("A likelihood-ratio test", f"Use {option('method', 'wald')}.")
-        # A smaller model that has no maximum still has a height that its search comes up to.
+        # A smaller model that has no maximum still has a supremum that its search comes up to.
         columns = _columns(self._covariates.matrix)
         smaller = _fit(self._responses, columns, ~tested, False).log_likelihood
         return max(2 * (self.log_likelihood - len(self._covariates.matrix) * float(smaller)), 0.0)
@@ -152,8 +153,8 @@ def fit_regression(
     mechanism: Mechanism,
     responses: Responses,
     covariates: _inputs.Covariates,
-    level: Any,
-    method: Any,
+    level: float,
+    method: str | None,
     notes: tuple[str, ...],
 ) -> LogisticRegression:
     level, layout = _inputs.confidence_level(level), responses.layout
@@ -166,20 +167,20 @@ def fit_regression(
     matrix, names = covariates.matrix, ("intercept", *covariates.names)
     if len(matrix) <= (count := len(names)):
         raise InputError(f"{len(matrix)} answers are too few for {count} coefficients.")
-    columns, kept = _columns(matrix), np.ones(count, bool)
-    found = to_numpy(_fit(responses, columns, kept, method == "sandwich"))
-    if not found.independence > _NEARLY_COLLINEAR:
+    columns, included = _columns(matrix), np.ones(count, bool)
+    fitted = to_numpy(_fit(responses, columns, included, method == "sandwich"))
+    if not fitted.independence > _NEARLY_COLLINEAR:
         refuse_collinear(matrix, names)
-    estimate, covariance = found.from_zero()
+    estimate, covariance = fitted.from_zero()
     if not np.isfinite(covariance).all():
-        raise InputError(_why_no_maximum(found.drift[:count], covariates, mechanism))
-    if found.uncertainty < _LEAST_UNCERTAIN:
+        raise InputError(_why_no_maximum(fitted.drift[:count], covariates, mechanism))
+    if fitted.uncertainty < _LEAST_UNCERTAIN:
         raise InputError(
             "The covariates tell all the clusters apart, so no variation is left to estimate the "
             "standard errors from. Leave out those that only name a cluster."
         )
-    notes += few_units(found.units[:count] - 1, names)
-    if found.uncertainty > _MOST_UNCERTAIN:
+    notes += few_units(fitted.units[:count] - 1, names)
+    if fitted.uncertainty > _MOST_UNCERTAIN:
         notes += (warn(_NEAR_SEPARATION),)
     errors = np.sqrt(covariance.diagonal().clip(0))
     df = np.inf if layout is None else df_within(layout.sizes)
@@ -204,12 +205,12 @@ def fit_regression(
     return LogisticRegression(
         **vars(coefficients),
         names=names,
-        log_likelihood=len(matrix) * float(found.log_likelihood),
+        log_likelihood=len(matrix) * float(fitted.log_likelihood),
         nuisance=nuisance,
         _baselines=covariates.baselines,
         _responses=responses,
         _covariates=covariates,
-        _centred=(found.centre, found.centred[:count], found.centred_covariance[:count, :count]),
+        _centred=(fitted.centre, fitted.centred[:count], fitted.centred_covariance[:count, :count]),
     )
 
 

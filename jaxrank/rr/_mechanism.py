@@ -1,6 +1,6 @@
 """A mechanism for categorical answers, checked, with the privacy that it gives."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,20 +12,20 @@ from jaxrank._errors import InputError, listed
 from jaxrank._inputs.arrays import answers as yes_or_no
 from jaxrank._results import Result, Summary
 from jaxrank.core.rr._mechanism import Device
-from jaxrank.rr._pairing import Chances
+from jaxrank.rr._scheme import SampleProbabilities
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MOST_ANSWERS = 1000
 _SUM_SLACK = 1e-6
-_UNINFORMATIVE = 1e-6  # the least singular value of the chances
+_UNINFORMATIVE = 1e-6  # the least singular value of the probabilities
 _SHOWN_PREVALENCE = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Mechanism(Result):
-    """The chance of each answer given each true category. Print it to check a questionnaire.
+    """Each answer's probability given each true category. Print it to check a questionnaire.
 
     Attributes
     ----------
@@ -33,7 +33,7 @@ class Mechanism(Result):
     chances : ndarray
         Answers by true categories. A mechanism of two samples has a matrix for each.
     slopes : ndarray or None
-        Where a chance u is unknown, the chances are ``chances + u * slopes``.
+        Where a probability u is unknown, the matrix is ``chances + u * slopes``.
     answers, categories : tuple
         The labels of the rows and columns. For yes or no, they are 0 (no) and 1 (yes).
     """
@@ -45,15 +45,15 @@ class Mechanism(Result):
     categories: tuple[Any, ...] = (0, 1)
     _instructions: tuple[str, ...] = ()
     _unknown: str = ""  # what u is
-    _samples: Chances | None = None
+    _samples: SampleProbabilities | None = None
     _scores: NDArray | None = None
-    _epsilon: float | None = None  # where the least chances would underflow
+    _epsilon: float | None = None  # where the least probabilities would underflow
 
     @property
     def epsilon(self) -> float:
-        """The greatest log ratio of an answer's chances under two categories.
+        """The greatest log ratio of an answer's probabilities under two categories.
 
-        It is infinite if an answer can rule a category out, or could at some unknown chance.
+        It is infinite if an answer can rule a category out, or could at some value of u.
         """
         if self._epsilon is not None:
             return self._epsilon
@@ -63,9 +63,9 @@ class Mechanism(Result):
             return float(np.log(most[most > 0] / least[most > 0]).max())
 
     def worst_posterior(self, prevalence: ArrayLike) -> Any:
-        """The most that an answer can raise the chance that its giver has the trait to.
+        """The highest probability of the trait that any answer can give its respondent.
 
-        With more than two categories, give the share of each, and get that chance for each.
+        With more than two categories, give the share of each, and get that probability for each.
         """
         joint = self._tables * self._shares(prevalence)
         totals = joint.sum(axis=-1, keepdims=True)
@@ -93,10 +93,12 @@ class Mechanism(Result):
         return self.categories == (0, 1)
 
     @property
-    def _sample_labels(self) -> list[Any]:
-        return (self._samples and self._samples.labels) or list(range(len(self._device.chances)))
+    def _sample_labels(self) -> list[Hashable]:
+        return (self._samples and self._samples.labels) or list(
+            range(len(self._device.probabilities))
+        )
 
-    def _shares(self, prevalence: Any) -> NDArray:
+    def _shares(self, prevalence: ArrayLike | None) -> NDArray:
         """A user's prevalence as the share of each category."""
         prevalence = _inputs.aligned(
             prevalence, "prevalence", self.categories, "the categories are"
@@ -113,13 +115,15 @@ class Mechanism(Result):
         return shares
 
     def _summary(self) -> Summary:
-        device, several = self._device, len(self._device.chances) > 1
-        slopes = np.zeros_like(device.chances) if device.slopes is None else device.slopes
+        device, several = self._device, len(self._device.probabilities) > 1
+        slopes = np.zeros_like(device.probabilities) if device.slopes is None else device.slopes
         truths = ("no trait", "trait") if self._is_yes_or_no else self.categories
         rows = [
-            [*[label] * several, answer, *map(_chance, chances, moving)]
-            for label, *tables in zip(self._sample_labels, device.chances, slopes, strict=True)
-            for answer, chances, moving in zip(self.answers, *tables, strict=True)
+            [*[label] * several, answer, *map(_cell, fixed, moving)]
+            for label, *tables in zip(
+                self._sample_labels, device.probabilities, slopes, strict=True
+            )
+            for answer, fixed, moving in zip(self.answers, *tables, strict=True)
         ]
         header = [*["sample"] * several, "answer", *(f"if {truth}" for truth in truths)]
         unknown = (f"u is unknown: {self._unknown}.",) if self._unknown else ()
@@ -138,16 +142,19 @@ class Mechanism(Result):
         )
 
 
-def _chance(fixed: float, slope: float) -> float | str:
+def _cell(fixed: float, slope: float) -> float | str:
     if not slope:
         return float(fixed)
     return f"{fixed:.6g} {'-' if slope < 0 else '+'} {abs(slope):.6g} u"
 
 
 def mechanism(
-    chances: Any, *, answers: Sequence[Any] | None = None, categories: Sequence[Any] | None = None
+    chances: ArrayLike,
+    *,
+    answers: Sequence[Hashable] | None = None,
+    categories: Sequence[Hashable] | None = None,
 ) -> Mechanism:
-    """Any mechanism, from the chance of each answer (row) given each true category (column).
+    """Any mechanism, from each answer's (row's) probability given each true category (column).
 
     Each column sums to 1. ``answers`` and ``categories`` are their labels: by default those of a
     data frame, or 0, 1, 2 and so on. Of two categories, the second is the trait.
@@ -194,35 +201,35 @@ def mechanism(
     )
 
 
-def _labels(given: Any, own: Any, name: str, count: int) -> list[Any]:
+def _labels(given: object, own: object, name: str, count: int) -> list[Any]:
     given = own if given is None else given
     codes, distinct = _inputs.labels(list(range(count)) if given is None else given, name)
-    found = distinct[codes].tolist()
-    if len(found) != count or len(distinct) != count:
-        raise InputError(f"{name} must be {count} different labels, not {listed(found)}.")
-    words = yes_or_no([label for label in found if isinstance(label, str)])
-    meant = [words.get(label, label) for label in found]
-    return list(map(int, meant)) if count == 2 and set(meant) == {0, 1} else found
+    labels = distinct[codes].tolist()
+    if len(labels) != count or len(distinct) != count:
+        raise InputError(f"{name} must be {count} different labels, not {listed(labels)}.")
+    words = yes_or_no([label for label in labels if isinstance(label, str)])
+    meant = [words.get(label, label) for label in labels]
+    return list(map(int, meant)) if count == 2 and set(meant) == {0, 1} else labels
 
 
-def informative(found: Mechanism) -> Mechanism:
+def informative(candidate: Mechanism) -> Mechanism:
     """The mechanism, unless its answers cannot tell the true categories apart."""
-    device, count = found._device, len(found.categories)
-    columns = device.chances.reshape(-1, count)
+    device, count = candidate._device, len(candidate.categories)
+    columns = device.probabilities.reshape(-1, count)
     if device.slopes is not None:
         columns = np.column_stack([columns, device.slopes.sum(axis=-1).ravel()])
     if np.linalg.svd(columns, compute_uv=False)[-1] >= _UNINFORMATIVE:
-        return found
+        return candidate
     if device.slopes is not None:
         cause = "its two samples have the same probability. Use two far apart, such as 0.8 and 0.2"
     elif count == 2:
         cause = "each answer is as likely with the trait as without it. Check its probabilities"
     else:
         cause = "one category's chances are a combination of the others'. Merge such categories"
-    raise InputError(f"{found.name} tells nothing about the prevalence: {cause}.")
+    raise InputError(f"{candidate.name} tells nothing about the prevalence: {cause}.")
 
 
-def checked_mechanism(given: Any) -> Mechanism:
+def checked_mechanism(given: Mechanism | ArrayLike) -> Mechanism:
     if isinstance(given, Mechanism):
         return given
     if given is None or callable(given) or isinstance(given, str | int | float):

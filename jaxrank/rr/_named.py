@@ -1,17 +1,17 @@
 """The mechanisms that surveys use, by name. An answer of 1 is "yes", and 0 is "no"."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
 from jaxrank._spelling import option
 from jaxrank.rr._mechanism import MOST_ANSWERS, Mechanism, informative, mechanism
-from jaxrank.rr._pairing import Chances
+from jaxrank.rr._scheme import SampleProbabilities
 
 
 def warner(probability: float) -> Mechanism:
@@ -23,28 +23,28 @@ def warner(probability: float) -> Mechanism:
     >>> jr.rr.warner(0.7).chances.round(2).tolist()
     [[0.7, 0.3], [0.3, 0.7]]
     """
-    p = _chance(probability)
+    p = _probability(probability)
     said = f"1 says that the statement drawn is true. It is 'I have the trait' with chance {p:.4g}."
     return _yes_or_no("Warner's design", 1 - p, p, said)
 
 
 def crosswise(probability: float) -> Mechanism:
     """The answer is 1 for "both or neither" of the trait and an innocuous one of this share."""
-    p = _chance(probability)
+    p = _probability(probability)
     said = f"1 is 'both or neither' of the trait and an innocuous one, whose share is {p:.4g}."
     return _yes_or_no("The crosswise design", 1 - p, p, said)
 
 
 def triangular(probability: float) -> Mechanism:
     """The answer is 1 for "at least one" of the trait and an innocuous one of this share."""
-    p = _chance(probability)
+    p = _probability(probability)
     said = f"1 is 'at least one' of the trait and an innocuous one, whose share is {p:.4g}."
     return _yes_or_no("The triangular design", p, 1, said)
 
 
 def forced(*, yes: float, no: float = 0.0) -> Mechanism:
-    """Forced response: the chances of being told to say "yes" and "no". The rest tell the truth."""
-    yes, no = _chance(yes, "yes"), _chance(no, "no")
+    """Forced response: the probabilities of a forced "yes" and "no". The rest tell the truth."""
+    yes, no = _probability(yes, "yes"), _probability(no, "no")
     if yes + no > 1 + 1e-12:
         raise InputError(
             f"yes and no sum to {yes + no:g}. They are the chances of being told to give those "
@@ -54,7 +54,7 @@ def forced(*, yes: float, no: float = 0.0) -> Mechanism:
     return _yes_or_no("Forced response", yes, 1 - no, said)
 
 
-def unrelated(probability: Any, share: float | None = None) -> Mechanism:
+def unrelated(probability: ArrayLike | Mapping, share: float | None = None) -> Mechanism:
     """The sensitive question is drawn with this probability, and otherwise an unrelated one.
 
     ``share`` is that of "yes" to the unrelated question. If it is unknown, give a probability for
@@ -62,7 +62,7 @@ def unrelated(probability: Any, share: float | None = None) -> Mechanism:
     """
     name = "The unrelated question"
     if share is not None:
-        p, share = _chance(probability), _chance(share, "share")
+        p, share = _probability(probability), _probability(share, "share")
         said = (
             f"1 is 'yes', to the sensitive question with chance {p:.4g}, and otherwise to one "
             f"whose share of 'yes' is {share:.4g}."
@@ -79,14 +79,14 @@ def unrelated(probability: Any, share: float | None = None) -> Mechanism:
 
 def mangat(probability: float) -> Mechanism:
     """Mangat's: people with the trait say "yes", and the rest follow `warner` (``probability``)."""
-    p = _chance(probability)
+    p = _probability(probability)
     said = f"1 is 'yes'. All with the trait say so, and the rest follow Warner's design at {p:.4g}."
     return _yes_or_no("Mangat's design", 1 - p, 1, said)
 
 
 def mangat_singh(probability: float, truthful: float) -> Mechanism:
-    """The truth with the chance ``truthful``, and otherwise `warner` (``probability``)."""
-    p, truthful = _chance(probability), _chance(truthful, "truthful")
+    """The truth with the probability ``truthful``, and otherwise `warner` (``probability``)."""
+    p, truthful = _probability(probability), _probability(truthful, "truthful")
     wrong = (1 - truthful) * (1 - p)
     said = f"1 is 'yes': the truth with chance {truthful:.4g}, or else Warner's design at {p:.4g}."
     return _yes_or_no("Mangat and Singh's design", wrong, 1 - wrong, said)
@@ -97,7 +97,9 @@ def kuk(with_trait: float, without_trait: float, draws: int = 1) -> Mechanism:
 
     The first two arguments are the shares of red cards in the two packs.
     """
-    red = np.array([_chance(without_trait, "without_trait"), _chance(with_trait, "with_trait")])
+    red = np.array(
+        [_probability(without_trait, "without_trait"), _probability(with_trait, "with_trait")]
+    )
     draws = _inputs.whole(draws, "draws", 1, 200)
     said = (
         f"The answer is the number of red cards in {draws}. Their share is {red[1]:.4g} in the "
@@ -119,7 +121,7 @@ def kuk(with_trait: float, without_trait: float, draws: int = 1) -> Mechanism:
     )
 
 
-def lie_detector(probability: Any) -> Mechanism:
+def lie_detector(probability: ArrayLike | Mapping) -> Mechanism:
     """The stochastic lie detector: `mangat` in two samples, where the trait may be denied.
 
     ``probability`` is a pair, or a dict under the samples' labels.
@@ -132,7 +134,7 @@ def lie_detector(probability: Any) -> Mechanism:
     return _two_samples(name, yes, slopes, samples, said.format(*pair), unknown)
 
 
-def k_ary(categories: int | Sequence[Any], epsilon: float) -> Mechanism:
+def k_ary(categories: int | Sequence[Hashable], epsilon: float) -> Mechanism:
     """The true category is exp(``epsilon``) times as likely an answer as each other one.
 
     ``categories`` is their number, or their labels.
@@ -141,7 +143,7 @@ def k_ary(categories: int | Sequence[Any], epsilon: float) -> Mechanism:
     return _symmetric("K-ary randomized response", categories, odds)
 
 
-def direct(categories: int | Sequence[Any] = 2) -> Mechanism:
+def direct(categories: int | Sequence[Hashable] = 2) -> Mechanism:
     """A question that is asked directly, to compare with. ``categories`` is as in `k_ary`."""
     return _symmetric("A direct question", categories, 0.0)
 
@@ -159,18 +161,18 @@ def _symmetric(name: str, categories: Any, odds: float) -> Mechanism:
     return replace(mechanism(table, categories=labels), name=name)
 
 
-def _chance(value: Any, name: str = "probability") -> float:
+def _probability(value: object, name: str = "probability") -> float:
     return _inputs.fraction(value, name, closed=True)
 
 
 def _yes_or_no(name: str, without: float, held: float, said: str) -> Mechanism:
-    """From the chances of a 1, without the trait and with it."""
-    chances = np.array([[1 - without, 1 - held], [without, held]], float)
-    return informative(Mechanism(name=name, chances=chances, _instructions=(said,)))
+    """From the probabilities of a 1, without the trait and with it."""
+    table = np.array([[1 - without, 1 - held], [without, held]], float)
+    return informative(Mechanism(name=name, chances=table, _instructions=(said,)))
 
 
-def _pair(given: Any, alternative: str) -> tuple[Chances, NDArray]:
-    samples = Chances.of(given)
+def _pair(given: object, alternative: str) -> tuple[SampleProbabilities, NDArray]:
+    samples = SampleProbabilities.of(given)
     pair = _inputs.fractions(samples.entries, "probability", closed=True)
     if pair.shape != (2,):
         raise InputError(
@@ -181,7 +183,7 @@ def _pair(given: Any, alternative: str) -> tuple[Chances, NDArray]:
 
 
 def _two_samples(
-    name: str, yes: NDArray, slopes: NDArray, samples: Chances, said: str, unknown: str
+    name: str, yes: NDArray, slopes: NDArray, samples: SampleProbabilities, said: str, unknown: str
 ) -> Mechanism:
     return informative(
         Mechanism(

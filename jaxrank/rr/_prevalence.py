@@ -1,7 +1,8 @@
 """A prevalence as an `Estimate`, with the test that its interval inverts."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +12,15 @@ from jaxrank._results import (
     Coefficients,
     Estimate,
     HypothesisTest,
+    drawing,
     inverted_z,
     normal_tails,
     tailed_test,
 )
 from jaxrank.core.rr._categorical import ScoreVariance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _Z_RANGE = 1e-12, 1e4  # between which the statistic is sought
 
@@ -27,11 +32,11 @@ class ScoreTest(NamedTuple):
         """The statistic, and the p-values against a lower and a higher prevalence."""
         gap = float(np.clip(self.variance.estimate, 0, 1) - value)
 
-        def shortfall(z: float) -> float:
+        def excess(z: float) -> float:
             below, above = self.variance.margins(z)
             return abs(gap) - float(above if gap < 0 else below)
 
-        z = inverted_z(shortfall, *_Z_RANGE)
+        z = inverted_z(excess, *_Z_RANGE)
         z = float(np.copysign(z, gap)) if abs(gap) > 1e-12 else 0.0
         return z, *normal_tails(z)
 
@@ -82,12 +87,29 @@ class Prevalence(Estimate):
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Prevalences(Coefficients):
     _noun: str = "category"
-    _inverted: tuple[Any, ...]
+    _inverted: tuple[ScoreTest | BinomialTest, ...]
 
-    def __getitem__(self, name: Any) -> Prevalence:
+    def __getitem__(self, name: object) -> Prevalence:
         entry = super().__getitem__(str(name))
         return Prevalence(
             **vars(entry),
             _inverted=self._inverted[self.names.index(str(name))],
             _category=str(name),
         )
+
+
+def draw_prevalences(
+    ax: "Axes | None", names: list[Hashable], estimate: Estimate, seen: NDArray | None
+) -> "Axes":
+    """Each true share with its interval, and the share of the answer of the same name."""
+    ax = drawing.axes(ax)
+    drawing.forest(
+        ax, names, estimate, label=f"Prevalence, with {estimate.level * 100:g}% interval"
+    )
+    if seen is not None:
+        places = np.arange(len(names)) + 0.12
+        ax.plot(seen, places, "x", color=drawing.ORANGE, label="Share of such answers")
+    ax.set_xlim(left=min(0, np.min(estimate.estimate) - 0.01))
+    ax.set_xlabel("Share of the population")
+    ax.legend(fontsize="small", loc="best")
+    return ax

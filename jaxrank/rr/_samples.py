@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError, listed, warn
@@ -12,25 +12,24 @@ from jaxrank._runtime import eager
 from jaxrank._spelling import argument, option
 from jaxrank.rr._fit import ResponseFit
 from jaxrank.rr._known import checked_known
-from jaxrank.rr._pairing import Chances
-from jaxrank.rr._parts import in_one_column, one_by_one, with_weight
-from jaxrank.rr._scheme import checked_probabilities, checked_scheme
+from jaxrank.rr._respondents import in_one_column, one_by_one, with_weight
+from jaxrank.rr._scheme import SampleProbabilities, checked_probabilities, checked_scheme
 
 _MOST_COLUMNS = 100
-_FEWEST_MIRRORED = 20  # fewer answers could be so by chance
+_FEWEST_MIRRORED = 20  # fewer answers could be so by accident
 
 
 @eager("jr.core.rr.pool")
 def fit(
     samples: Any,
     *,
-    probabilities: Any,
+    probabilities: ArrayLike | Mapping,
     question: int = 0,
-    known: Any = None,
-    sample: Any = None,
-    data: Any = None,
+    known: object = None,
+    sample: _inputs.Column | None = None,
+    data: _inputs.Table = None,
     nan_policy: str = "raise",
-    covariates: Any = None,
+    covariates: _inputs.Table = None,
     weights: Any = None,
     strata: Any = None,
     clusters: Any = None,
@@ -45,8 +44,8 @@ def fit(
         Each sample's answers, of shape (n,), or (n, columns) for vector answers. A design with one
         sample may pass it bare. With ``sample``, all the answers together.
     probabilities : float, array_like or dict
-        Each sample's chance of the sensitive question (question 0 of two), or a matrix of samples
-        by questions whose rows sum to 1. A dict or a pandas index gives each sample's entry
+        Each sample's probability of the sensitive question (question 0 of two), or a matrix of
+        samples by questions whose rows sum to 1. A dict or a pandas index gives each sample's entry
         under its label.
     question : int
         The question to estimate, counted from 0.
@@ -81,15 +80,15 @@ def fit(
     >>> round(fit.mean().estimate, 4)
     1.6
     """
-    chances, data = Chances.of(probabilities), _inputs.in_memory(data)
+    by_sample, data = SampleProbabilities.of(probabilities), _inputs.in_memory(data)
     known, covariates = _inputs.in_memory(known), _inputs.in_memory(covariates)
     # The rows of a bare array are its samples, and so are those of xarray's.
     samples = samples if hasattr(samples, "dims") else _inputs.in_memory(samples)
-    matrix = checked_probabilities(chances.entries, known is not None)
+    matrix = checked_probabilities(by_sample.entries, known is not None)
     _inputs.warn_of_identifiers(samples, "samples")
     survey = {"weights": weights, "strata": strata, "clusters": clusters}
     if sample is None:
-        given = _labelled(samples, len(matrix), chances)
+        given = _labelled(samples, len(matrix), by_sample)
         given, known = _with_matched_columns(given, known, data)
         columns = next(filter(None, map(_columns_of, given.values())), None)
         parts, table, sampling, notes = one_by_one(
@@ -107,7 +106,7 @@ def fit(
             f"There are {len(parts)} sample(s) ({listed(list(parts))}), but "
             f"{argument('probabilities')} describes {len(matrix)}. Give one entry for each sample."
         )
-    labels = chances.order(list(parts))
+    labels = by_sample.order(list(parts))
     distribution = None if known is None else checked_known(known)
     if "weights" in sampling.cells:
         parts = {label: with_weight(part, sampling, label) for label, part in parts.items()}
@@ -157,7 +156,7 @@ def _of_yes_or_no(sources: list[NDArray], samples: int) -> tuple[str, ...]:
     )
 
 
-def _labelled(samples: Any, count: int, chances: Chances) -> Mapping[Any, Any]:
+def _labelled(samples: Any, count: int, by_sample: SampleProbabilities) -> Mapping[Any, Any]:
     """Samples that are given one by one, each under its label."""
     if isinstance(samples, Mapping):
         return samples
@@ -173,22 +172,22 @@ def _labelled(samples: Any, count: int, chances: Chances) -> Mapping[Any, Any]:
         )
     names = [each if isinstance(each, str) else getattr(each, "name", None) for each in samples]
     names = [name if isinstance(name, str | int) else None for name in names]
-    return dict(zip(chances.naming(names), samples, strict=True))
+    return dict(zip(by_sample.naming(names), samples, strict=True))
 
 
-def _side_by_side(samples: Any) -> bool:
+def _side_by_side(samples: object) -> bool:
     """Whether the samples are columns of one table."""
     return _inputs.lists_columns(
         list(samples.values()) if isinstance(samples, Mapping) else samples
     )
 
 
-def _columns_of(source: Any) -> list[Any] | None:
+def _columns_of(source: object) -> list[Any] | None:
     return _inputs.entry_labels(source) if len(getattr(source, "shape", ())) == 2 else None
 
 
 def _with_matched_columns(
-    samples: Mapping[Any, Any], known: Any, data: Any
+    samples: Mapping[Any, Any], known: object, data: _inputs.Table
 ) -> tuple[dict[Any, Any], Any]:
     """The samples and ``known``, with the columns of vector answers in one order."""
     names = {label: f"samples[{label!r}]" for label in samples}

@@ -1,7 +1,8 @@
 """A checked design: who was asked what, and which question is to be recovered."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from copy import copy
+from numbers import Real
 from typing import Any, NamedTuple
 
 import jax
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxrank import _inputs
-from jaxrank._errors import InputError, warn
+from jaxrank._errors import InputError, listed, warn
 from jaxrank._results import Summary
 from jaxrank._runtime import compiled
 from jaxrank._spelling import argument, option
@@ -18,8 +19,65 @@ from jaxrank.core import rr as core
 _MOST_QUESTIONS = 32
 _ROW_SUM_SLACK = 1e-6  # room for probabilities that were once float32
 _SINGULAR = 1e-9
-_DOUBTFUL_INFLATION = 100
+_WARNING_INFLATION = 100
 _ROUNDING = 1e-14  # of the largest coefficient
+
+
+class SampleProbabilities(NamedTuple):
+    """``probabilities``, apart from the labels of its samples, if it has any."""
+
+    entries: Any
+    labels: list[Any] | None
+    binding: bool = True  # a pandas index of numbers may be left over from a filter
+
+    @classmethod
+    def of(cls, given: Any) -> "SampleProbabilities":
+        given = _inputs.in_memory(given)
+        if isinstance(given, Mapping):
+            return cls(list(given.values()), list(given))
+        if getattr(given, "ndim", 1) == 2 and _inputs.is_pandas(given):
+            given = _inputs.aligned(
+                given, "probabilities", range(given.shape[1]), "its questions are"
+            )
+        if not _inputs.is_pandas(given):
+            return cls(given, None)
+        labels = _inputs.axis_labels(given, 0)
+        if len(set(labels)) < len(labels):
+            raise InputError(f"probabilities names a sample twice, in {listed(labels)}.")
+        rising = all(isinstance(label, Real) for label in labels) and labels == sorted(labels)
+        return cls(given, labels, binding=not rising)
+
+    def naming(self, own_names: list[Any]) -> list[Any]:
+        """Labels for samples that were given in a list, under these names or None."""
+        labels = self.labels
+        if labels is not None and len(labels) == len(own_names) and set(own_names) == set(labels):
+            return own_names
+        if labels is None or not self.binding or len(labels) != len(own_names):
+            return list(range(len(own_names)))
+        numbered = all(isinstance(label, Real) for label in labels)
+        pairs = zip(own_names, labels, strict=True)
+        if (numbered and labels != sorted(labels)) or any(a != b and a in labels for a, b in pairs):
+            raise InputError(
+                f"probabilities has the labels {listed(labels)}, which do not follow the order of "
+                "the samples. Give the samples as a dict under the same labels."
+            )
+        return labels
+
+    def order(self, samples: list[Any]) -> list[Any]:
+        """The samples' labels, in the order of the entries."""
+        if self.labels is not None and set(self.labels) == set(samples):
+            return self.labels
+        columns = _inputs.column_names(self.entries) or []
+        if set(columns) == set(samples) and isinstance(samples[0], str):
+            raise InputError(
+                "probabilities has a column for each sample, and needs a row: transpose it."
+            )
+        if self.labels is None or not self.binding:
+            return samples
+        raise InputError(
+            f"probabilities names the samples {listed(self.labels)}, but the data's samples are "
+            f"{listed(samples)}. Use the same labels."
+        )
 
 
 class Scheme(NamedTuple):
@@ -27,7 +85,7 @@ class Scheme(NamedTuple):
 
     probabilities: NDArray
     sizes: NDArray
-    labels: tuple[Any, ...]
+    labels: tuple[Hashable, ...]
     question: int
     coefficients: NDArray
     inflation: float
@@ -65,7 +123,7 @@ class Scheme(NamedTuple):
         return Summary(title, [*header, "coefficient"], rows, notes)
 
 
-def checked_probabilities(probabilities: Any, has_known: bool) -> NDArray:
+def checked_probabilities(probabilities: object, has_known: bool) -> NDArray:
     """The matrix of samples by questions, once it is sure to separate the questions."""
     given = _inputs.fractions(probabilities, "probabilities", closed=True)
     name = argument("probabilities")
@@ -126,7 +184,7 @@ def is_nonzero(coefficients: NDArray) -> NDArray:
 
 
 def checked_scheme(
-    probabilities: NDArray, sizes: NDArray, labels: Sequence[Any], question: Any
+    probabilities: NDArray, sizes: NDArray, labels: Sequence[Hashable], question: int
 ) -> Scheme:
     """Aim a checked matrix at one question, and warn if that costs most of the precision."""
     samples, questions = probabilities.shape
@@ -138,7 +196,7 @@ def checked_scheme(
     solved, inflation = map(np.asarray, solve(probabilities, sizes.astype(float), question))
     coefficients = np.where(is_nonzero(solved), solved, 0)
     notes = []
-    if inflation > _DOUBTFUL_INFLATION:
+    if inflation > _WARNING_INFLATION:
         notes.append(
             warn(
                 f"The design is nearly singular, or a sample that it leans on is tiny: its "

@@ -100,12 +100,12 @@ class ScrambledFit(Result):
 
     @eager("jr.core.regression")
     def adjusted_mean(
-        self, means: Any, *, level: float = 0.95, method: str | None = None, seed: int = 0
+        self, means: object, *, level: float = 0.95, method: str | None = None, seed: int = 0
     ) -> Estimate:
         """The regression estimator, as in `jaxrank.DistributionFit.adjusted_mean`."""
         return equations.adjusted_mean(self._sample, means, IntervalOptions.of(level, method, seed))
 
-    def quantile(self, *_: Any, **__: Any) -> NoReturn:
+    def quantile(self, *_: object, **__: object) -> NoReturn:
         """Refused, with the reason."""
         raise InputError(
             "Scrambled answers give the mean, the variance and a linear regression, but no "
@@ -141,17 +141,17 @@ class ScrambledFit(Result):
 
 @eager("jr.core.rr.unscramble")
 def fit_scrambled(
-    answers: Any,
-    multiplier: Any = None,
-    addend: Any = None,
+    answers: _inputs.Column,
+    multiplier: object = None,
+    addend: object = None,
     *,
     truthful: float = 0.0,
     multiply_first: bool = False,
-    covariates: Any = None,
-    weights: Any = None,
-    strata: Any = None,
-    clusters: Any = None,
-    data: Any = None,
+    covariates: _inputs.Table = None,
+    weights: _inputs.Column | None = None,
+    strata: _inputs.Column | None = None,
+    clusters: _inputs.Column | None = None,
+    data: _inputs.Table = None,
     nan_policy: str = "raise",
 ) -> ScrambledFit:
     """Recover the mean, variance and regression of a quantity y from (y + addend) * multiplier.

@@ -1,6 +1,6 @@
 """Ranked set samples, judgement post-stratified samples and double ranked set samples."""
 
-from jaxrank.rss._bounds import exact_bounds
+from jaxrank.rss._bands import exact_bounds
 from jaxrank.rss._draw import draw
 from jaxrank.rss._efficiency import (
     asymptotic_covariance,

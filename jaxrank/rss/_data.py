@@ -2,25 +2,120 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
+import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank._engine.sample import Notes, Sample, Wording
 from jaxrank._errors import InputError
 from jaxrank._inputs import Covariates
-from jaxrank._runtime import pad, padded_size
+from jaxrank._runtime import compiled, map_blocks, pad, padded_size
 from jaxrank._spelling import option
-from jaxrank.core.rss import Curves
-from jaxrank.core.rss._design import estimator_for_any_ranking, variance_rule
-from jaxrank.core.rss._exact import MOST_CONVOLVED
-from jaxrank.core.rss._table import RankedTable
-from jaxrank.core.rss._variances import Units
-from jaxrank.rss._rows import Rows
-from jaxrank.rss._strata import Strata
-from jaxrank.rss._view import RankerView
+from jaxrank.core import rss as core
+from jaxrank.core.rss._design import estimator_for_any_ranking, is_complete, variance_rule
+from jaxrank.core.rss._exact import if_few
+from jaxrank.core.rss._samples import RankedTable
+from jaxrank.core.rss._variances import UnitRanks, sensitivities
+from jaxrank.rss._strata import MOST_CELLS, Strata, converged
+
+
+@dataclass(frozen=True, eq=False)
+class RankerView:
+    """The units in order of value. ``totals`` counts those at or below each distinct value."""
+
+    strata: Strata
+    stratum: NDArray
+    totals: NDArray
+    estimator: str
+
+    @cached_property
+    def curve(self) -> NDArray:
+        """The estimate of F at each distinct value."""
+        if self.estimator == "naive":
+            return self.totals / self.strata.size
+        if self.estimator == "moment":
+            return self.moment_curve[0]
+        return _as_cdf(self.at_each_value(core.estimate, estimator=self.estimator), self.estimator)
+
+    @cached_property
+    def moment_curve(self) -> tuple[NDArray, NDArray]:
+        """The moment estimate at each distinct value, and its derivative in the total count."""
+        curve, slopes = self.strata.moment_curve(self.totals)
+        return _as_cdf(curve, "moment"), slopes
+
+    def at_each_value(self, function: Callable, **options: str) -> NDArray:
+        """``function(below, counts, curves=curves, **options)`` at every distinct value."""
+        padded, static = self.strata.padded, tuple(options.items())
+
+        def work(table: NDArray) -> jax.Array:
+            table = table if padded is self.strata else pad(table, len(padded.counts))
+            return _by_rows(function, static, table, padded.counts, padded.curves)
+
+        return self._blockwise(work)
+
+    def counts_below(self, points: int) -> NDArray:
+        """Each stratum's count among the first so many distinct values."""
+        units = self.stratum[: self.totals[points - 1] if points else 0]
+        return np.bincount(units, minlength=len(self.strata.counts))
+
+    def tables(self, width: int) -> tuple[NDArray, NDArray, NDArray]:
+        """The counts below, the curve and the sensitivities, padded, with so many strata."""
+        below = self.below()
+        below = below if width == below.shape[1] else pad(below.T, width).T
+        if self.estimator == "moment":  # which moves alike with every stratum's count
+            slopes = self.moment_curve[1][:, None].repeat(width, axis=1)
+        else:
+            slopes = self.at_each_value(sensitivities, estimator=self.estimator)[:, :width]
+        return below, pad(self.curve, fill=1), pad(slopes)
+
+    def below(self) -> NDArray:
+        """Each stratum's count at or below each distinct value, padded."""
+        if len(self.totals) * len(self.strata.counts) > MOST_CELLS:
+            raise InputError(
+                f"A standard error needs a table of {len(self.totals):,} distinct values by "
+                f"{len(self.strata.counts):,} strata, past the limit of {MOST_CELLS:,} cells. "
+                "Round the values or the rank probabilities, so that fewer are distinct."
+            )
+        return pad(self._blockwise(lambda table: table.T.astype(float)), fill=None)
+
+    def _blockwise(self, work: Callable[[NDArray], ArrayLike]) -> NDArray:
+        """Join ``work(table)`` over blocks of values, a table being strata by values."""
+        length, width = len(self.totals), len(self.strata.counts)
+        block = self.strata.block_size(length)
+        rows = np.r_[0, self.totals[block - 1 : -1 : block], self.totals[-1]]
+        blocks = range(len(rows) - 1)
+        seen = [np.bincount(self.stratum[rows[i] : rows[i + 1]], minlength=width) for i in blocks]
+        before = np.cumsum(seen, axis=0) - seen
+
+        def solve(index: int) -> NDArray:
+            totals = self.totals[index * block : (index + 1) * block]
+            stratum = self.stratum[rows[index] : rows[index + 1]]
+            point = np.arange(len(totals))
+            if len(stratum) > len(totals):
+                point = np.repeat(point, np.diff(totals, prepend=rows[index]))
+            table = np.bincount(stratum.astype(int) * block + point, minlength=width * block)
+            table = table.reshape(width, block)
+            table[:, 0] += before[index]
+            return np.asarray(work(table.cumsum(axis=1, out=table)))
+
+        return np.concatenate(map_blocks(solve, blocks))[:length]
+
+
+def _as_cdf(curve: NDArray, estimator: str) -> NDArray:
+    curve[-1] = 1
+    # Neighbouring roots can differ by less than their rounding.
+    np.maximum.accumulate(converged(curve, f"The {estimator} estimate"), out=curve)
+    return np.minimum(curve, 1, out=curve)
+
+
+@partial(compiled, static=(0, 1))
+def _by_rows(
+    function: Callable, options: tuple, table: jax.Array, counts: jax.Array, curves: core.Curves
+) -> jax.Array:
+    return function(table.T.astype(float), counts, curves=curves, **dict(options))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,38 +124,14 @@ class RankedData:
 
     x: NDArray
     views: tuple[RankerView, ...]
-    estimator: str
     design: str
     covariates: Covariates | None = None  # in order of value
     in_given_order: bool = False
     unit_by_unit: bool = False
 
-    @classmethod
-    def of(cls, rows: Rows, estimator: str, design: str) -> "RankedData":
-        if covariates := rows.covariates:
-            # Ties fall in order of the covariates, so that the order of the rows is of no account.
-            order = np.lexsort((*covariates.matrix.T, rows.values))
-            covariates = covariates._replace(matrix=covariates.matrix[order])
-        else:
-            order = np.argsort(rows.values)
-        x = rows.values.take(order)
-        rises = x[1:] != x[:-1]
-        totals = np.arange(1, len(x) + 1)
-        if not rises.all():
-            totals = totals[np.r_[rises, True]]
-            x = x[totals - 1]
-        mixing = rows.curves.rank_probabilities
-        width = sum(rows.curves.set_sizes) if mixing is None else len(mixing)
-        views = tuple(
-            RankerView(
-                Strata(rows.curves, np.bincount(stratum, minlength=width).astype(float)),
-                stratum.take(order),
-                totals,
-                estimator,
-            )
-            for stratum in rows.strata
-        )
-        return cls(x, views, estimator, design, covariates, bool((np.diff(order) > 0).all()))
+    @property
+    def estimator(self) -> str:
+        return self.views[0].estimator
 
     @property
     def strata(self) -> Strata:
@@ -72,9 +143,13 @@ class RankedData:
         return len(self.views) > 1
 
     @property
+    def counts(self) -> NDArray:
+        """Rankers by strata."""
+        return np.array([view.strata.counts for view in self.views])
+
+    @property
     def complete(self) -> bool:
-        """Whether all ranks are precise and used."""
-        return not self.strata.imprecise and all(view.strata.complete for view in self.views)
+        return bool(is_complete(self.counts, self.strata.curves))
 
     @cached_property
     def curve(self) -> NDArray:
@@ -86,7 +161,7 @@ class RankedData:
     def unranked(self) -> RankerView:
         """The same values as a simple random sample, which they are if the ranks fell at random."""
         size = self.strata.size
-        strata = Strata(Curves((1,)), np.array([float(size)]))
+        strata = Strata(core.Curves((1,)), np.array([float(size)]))
         return RankerView(strata, np.zeros(size, np.int16), self.views[0].totals, "naive")
 
     @property
@@ -106,14 +181,14 @@ class RankedData:
         if len(views) > 1:
             point = np.repeat(np.arange(len(self.x)), np.diff(views[0].totals, prepend=0))
             ranks = np.stack([pad(view.stratum.astype(int)) for view in views])
-            units = Units._make([pad(point), ranks, pad(np.ones(len(point)))])
+            units = UnitRanks._make([pad(point), ranks, pad(np.ones(len(point)))])
         # The other rules count the ranks, and U-statistics count the units on each.
         summed = self.variance_rule in ("within ranks", "random ranks") and not self.unit_by_unit
         strata = views[0].strata.padded if summed else views[0].strata
         tables = zip(*(view.tables(len(strata.counts)) for view in views), strict=True)
         below, *rest = map(np.stack, tables)
         arrays: list[Any] = [pad(self.x, fill=None), below, *rest, below[:, -1], units]
-        most = padded_size(strata.size) if strata.size <= MOST_CONVOLVED else None
+        most = if_few(padded_size(strata.size))
         return RankedTable(*arrays, strata.curves, self.estimator, self.design == "jps", most)  # type: ignore[call-arg]
 
     def only_view(self, what: str) -> RankerView:
@@ -132,7 +207,7 @@ class RankedData:
         return replace(self, x=x, views=views, unit_by_unit=True)
 
     def as_unranked(self) -> "RankedData":
-        return replace(self, views=(self.unranked,), estimator="naive")
+        return replace(self, views=(self.unranked,))
 
     def for_any_ranking(self, purpose: str = "") -> "RankedData":
         """The same data under a stratified estimator that is consistent whatever the ranking."""
@@ -141,7 +216,7 @@ class RankedData:
             return self.as_unranked()
         if estimator:
             views = tuple(replace(view, estimator=estimator) for view in self.views)
-            return replace(self, views=views, estimator=estimator)
+            return replace(self, views=views)
         cause = (
             "the ranks are imprecise"
             if self.strata.imprecise
@@ -183,7 +258,7 @@ class RankedData:
         """Why the estimator is not consistent even under perfect ranking, if it is not."""
         if self.design == "rss" and self.estimator == "naive" and not self.strata.balanced:
             return "The naive estimator is biased when fixed ranks have unequal counts."
-        if self.design == "rss" and self.estimator == "stratified" and not self.strata.complete:
+        if self.design == "rss" and self.estimator == "stratified" and not self.complete:
             return (
                 "The stratified estimator is biased when a stratum is empty by design (rank "
                 f"{self.strata.empty_ranks()})."

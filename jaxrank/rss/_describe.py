@@ -10,7 +10,7 @@ from jaxrank._errors import warn
 from jaxrank._results import HypothesisTest, Summary, drawing
 from jaxrank._results.digits import plain
 from jaxrank._spelling import option
-from jaxrank.rss import _ranking
+from jaxrank.rss import _hypotheses
 from jaxrank.rss._data import RankedData
 
 if TYPE_CHECKING:
@@ -128,9 +128,9 @@ def _draw_strata(
 
 def ranking_check(ranked: RankedData) -> HypothesisTest | None:
     """A short simulated test of the ranking, where there is one."""
-    if ranked.several_rankers or not _ranking.testable(ranked.views[0]):
+    if ranked.several_rankers or not _hypotheses.testable(ranked.views[0]):
         return None
-    return _ranking.perfect_ranking_test(ranked.views[0], _CHECK_REPLICATES, seed=0)
+    return _hypotheses.perfect_ranking_test(ranked.views[0], _CHECK_REPLICATES, seed=0)
 
 
 def contradiction(test: HypothesisTest | None, advice: str) -> str:

@@ -17,7 +17,7 @@ DESIGNS = ("rss", "median", "extreme", "jps")
 
 
 def draw(
-    frame: Any,
+    frame: _inputs.Table,
     *,
     set_size: int,
     cycles: int | None = None,
@@ -25,7 +25,7 @@ def draw(
     size: int | None = None,
     design: str = "rss",
     stages: int = 1,
-    concomitant: Any = None,
+    concomitant: _inputs.Column | None = None,
     unit: str | None = None,
     members: bool = False,
     seed: int = 0,
@@ -135,7 +135,9 @@ def _select(sets: NDArray, standing: NDArray, ranks: NDArray, k: int) -> NDArray
         sets = ranked[:, position, position % k]
 
 
-def _planned_ranks(design: str, k: int, cycles: Any, counts: Any, size: Any) -> NDArray:
+def _planned_ranks(
+    design: str, k: int, cycles: int | None, counts: ArrayLike | None, size: int | None
+) -> NDArray:
     if sum(given is not None for given in (cycles, counts, size)) != 1:
         raise InputError(
             f"Say how much to measure with exactly one of {argument('cycles')}, "

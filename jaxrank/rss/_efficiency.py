@@ -111,7 +111,7 @@ def _shares(allocation: ArrayLike) -> NDArray:
     return shares / shares.sum()
 
 
-def _finite(result: Any) -> Any:
+def _finite(result: ArrayLike) -> Any:
     result = np.array(result)
     if not np.isfinite(result).all():
         warn("The allocated ranks say next to nothing about that probability: variance infinite.")

@@ -1,8 +1,9 @@
-"""Exact and robust inference at one point, and the Kolmogorov test of a whole distribution."""
+"""Inference at one point, and tests of the distribution, of its symmetry and of the ranking."""
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxrank import _inputs
 from jaxrank._engine.curve import complement, distance_from, distribution_test, side_against
@@ -13,14 +14,17 @@ from jaxrank._runtime import compiled, pad
 from jaxrank._spelling import option
 from jaxrank.core import rss as core
 from jaxrank.core.rss._pointwise import share_error
+from jaxrank.core.rss._simulated import concordance, nominal_positions
 from jaxrank.rss import _kolmogorov
-from jaxrank.rss._bands import PERFECT, ROBUST, robust_limits
-from jaxrank.rss._bounds import bounds_at
-from jaxrank.rss._data import RankedData
+from jaxrank.rss._bands import PERFECT, ROBUST, bounds_at, robust_limits
+from jaxrank.rss._data import RankedData, RankerView
+from jaxrank.rss._kolmogorov import simulate, simulated_p_value
+from jaxrank.rss._strata import Strata
 
 _share_error = compiled(share_error, static=("robust",))
 _pointwise_variance = compiled(core.pointwise_variance, static=("variance",))
 _p_values = compiled(core.p_values)
+_MOST_UNITS = 5000
 
 
 def proportion(
@@ -36,7 +40,7 @@ def proportion(
         total = np.r_[0, view.totals][[passed]]
         facing = {"lower": "upper", "upper": "lower"}.get(side, side) if above else side
         (low,), (high,) = bounds_at(view.strata, total, level, facing)
-        (centre,) = view.strata.moment_heights(total)
+        (centre,) = view.strata.moment_curve(total)[0]
     counts, curves = view.strata.padded.counts, view.strata.padded.curves
     below = pad(view.counts_below(passed), len(counts))
     share = Estimate(
@@ -60,9 +64,8 @@ def error_within_ranks(ranked: RankedData, x: float) -> float:
     view = ranked.views[0]
     below = view.counts_below(int(np.searchsorted(ranked.x, x, side="right")))
     counts, rule = view.strata.counts, "random" if ranked.design == "jps" else "within"
-    return (
-        float(_pointwise_variance(below, counts, variance=rule, curves=view.strata.curves)) ** 0.5
-    )
+    variance = _pointwise_variance(below, counts, variance=rule, curves=view.strata.curves)
+    return float(variance) ** 0.5
 
 
 def exact_tails(ranked: RankedData, x: float, probability: float) -> tuple[float, float, float]:
@@ -87,13 +90,8 @@ def perfect_kolmogorov_test(
     recipe = _kolmogorov.choose_recipe(strata, ranked.estimator, method, replicates, seed, side)
     distance = distance_from(cdf, ranked.x, ranked.curve, side)
     p_value, error = _kolmogorov.exceedance(recipe, distance)
-    return distribution_test(
-        distance,
-        p_value,
-        alternative,
-        "simulate" if recipe.replicates else "exact",
-        (PERFECT, *error),
-    )
+    method = "simulate" if recipe.replicates else "exact"
+    return distribution_test(distance, p_value, alternative, method, (PERFECT, *error))
 
 
 def perfect_signed_rank(
@@ -114,3 +112,44 @@ def perfect_signed_rank(
     z = centred / (size**3 / (6 * (curves.set_sizes[0] + 1))) ** 0.5
     statistic, null = float(size * (size + 1) / 4 + centred), symmetric_about(value)
     return tailed_test(statistic, *normal_tails(z), alternative, null, "perfect", (PERFECT,))
+
+
+def testable(view: RankerView) -> bool:
+    """Whether both the ranks and the values vary."""
+    return len(view.totals) > 1 and _places_vary(view.strata)
+
+
+def perfect_ranking_test(view: RankerView, replicates: int, seed: int) -> HypothesisTest:
+    strata, stratum, notes = view.strata, view.stratum, ()
+    tied = np.diff(view.totals, prepend=0)
+    midranks = np.repeat(view.totals - (tied - 1) / 2, tied)
+    if strata.size > _MOST_UNITS:
+        # Tied rows are put in order of stratum, so that the choice ignores the order of the rows.
+        stratum = stratum[np.lexsort((stratum, midranks))]
+        kept = np.sort(np.random.default_rng(seed).choice(strata.size, _MOST_UNITS, replace=False))
+        stratum, midranks = stratum[kept], midranks[kept]
+        strata = Strata(strata.curves, np.bincount(stratum, minlength=len(strata.counts)) * 1.0)
+        notes = (f"The test uses {_MOST_UNITS:,} of the units, chosen at random.",)  # type: ignore[assignment]
+    if midranks[0] == midranks[-1] or not _places_vary(strata):
+        raise InputError("The ranking cannot be tested unless both the ranks and the values vary.")
+    places, present = nominal_positions(strata.curves), np.ones(len(midranks))
+
+    def simulated(draws: NDArray, stratum: NDArray) -> NDArray:
+        # Sharing the observed midranks gives each replicate the sample's pattern of ties.
+        return concordance(places[stratum][np.argsort(draws)], midranks, present)
+
+    observed = float(concordance(places[stratum], midranks, present))
+    as_low = simulate(strata, simulated, replicates, seed) <= observed + 1e-12
+    p_value, error = simulated_p_value(as_low)
+    return HypothesisTest(
+        statistic=observed,
+        p_value=p_value,
+        null="the rank probabilities are right" if strata.imprecise else "the ranking is perfect",
+        alternative="less",
+        method="simulate",
+        notes=notes + error,
+    )
+
+
+def _places_vary(strata: Strata) -> bool:
+    return bool(np.ptp(nominal_positions(strata.curves)[strata.counts > 0]) > 1e-12)

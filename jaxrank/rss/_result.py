@@ -19,7 +19,7 @@ from jaxrank._runtime import eager
 from jaxrank._spelling import option
 from jaxrank.core._design import SIDES
 from jaxrank.core.rss._design import RankedDesign, allows_robust
-from jaxrank.rss import _bands, _describe, _hypotheses, _ranking
+from jaxrank.rss import _bands, _describe, _hypotheses
 from jaxrank.rss._data import RankedData
 from jaxrank.rss._kolmogorov import METHODS
 
@@ -256,7 +256,7 @@ class RankedSetFit(DistributionFit):
         """Test perfect ranking: is the correlation of ranks and values lower than it implies?"""
         view = self._ranked.only_view("Tests of the ranking")
         replicates = _inputs.whole(replicates, "replicates", 1, 1_000_000)
-        return _ranking.perfect_ranking_test(view, replicates, _inputs.seed(seed))
+        return _hypotheses.perfect_ranking_test(view, replicates, _inputs.seed(seed))
 
     def plot(
         self, ax: "Axes | None" = None, *, level: float = 0.95, robust: bool = False

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from jaxrank import _inputs
 from jaxrank._errors import InputError
@@ -55,10 +54,6 @@ class Strata:
         return all(np.ptp(counts) <= 1e-12 * counts.max() for counts in self.by_set_size)
 
     @property
-    def complete(self) -> bool:
-        return all(counts.all() for counts in self.by_set_size)
-
-    @property
     def reaches_tails(self) -> bool:
         groups = self.by_set_size
         return any(counts[0] for counts in groups) and any(counts[-1] for counts in groups)
@@ -95,25 +90,21 @@ class Strata:
         roomy = min(largest if on_cpu else 64 * largest, _CELLS_IN_BLOCK // len(self.counts))
         return min(padded_size(length), padded_size(roomy + 1) // 2)
 
-    def moment_heights(self, totals: NDArray) -> NDArray:
-        """The moment estimate at each total count."""
-        return self.moment_curve(totals)[0]
-
     def moment_curve(self, totals: NDArray) -> tuple[NDArray, NDArray]:
         """The moment estimate at each total count, and its derivative in that."""
         if self.balanced:
-            return totals / self.size, np.full(len(totals), 1 / self.size)
+            return totals / self.size, np.broadcast_to(1 / self.size, len(totals))
         block = self.block_size(len(totals))
 
         def solve(start: int) -> NDArray:
             chunk = pad(totals[start : start + block].astype(float), block)
             return np.asarray(_moment(chunk, self.padded.counts, self.padded.curves))
 
-        heights, slopes = np.hstack(map_blocks(solve, range(0, len(totals), block)))
-        return heights[: len(totals)], slopes[: len(totals)]
+        curve, slopes = np.hstack(map_blocks(solve, range(0, len(totals), block)))
+        return curve[: len(totals)], slopes[: len(totals)]
 
 
-def strata_of(counts: Any, stages: Any) -> Strata:
+def strata_of(counts: ArrayLike, stages: int) -> Strata:
     """The design with these counts on ranks 1, 2, and so on."""
     counts = _inputs.numbers(_inputs.in_rank_order(counts, "counts"), "counts")
     check_set_size(len(counts), "The number of counts (the set size)")
@@ -127,15 +118,15 @@ def strata_of(counts: Any, stages: Any) -> Strata:
     return Strata(core.Curves((len(counts),), check_stages(stages)), counts)
 
 
-def check_set_size(set_size: Any, name: str = "set_size") -> int:
+def check_set_size(set_size: object, name: str = "set_size") -> int:
     return _inputs.whole(set_size, name, 1, LARGEST_SET_SIZE)
 
 
-def check_stages(stages: Any) -> int:
+def check_stages(stages: object) -> int:
     return _inputs.whole(stages, "stages", 1, MOST_STAGES)
 
 
-def check_estimator(estimator: Any) -> str:
+def check_estimator(estimator: object) -> str:
     return _inputs.choice(estimator, "estimator", ESTIMATORS)
 
 

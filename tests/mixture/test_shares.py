@@ -11,7 +11,7 @@ from sklearn.datasets import load_digits
 import jaxrank as jr
 from jaxrank import core
 from jaxrank.cli import main
-from jaxrank.core.mixture._crossfit import left_out_distances
+from jaxrank.core.mixture._learned import left_out_distances
 
 MEANS = np.array([[2.5, 0, 0], [0, 2.5, 0], [0, 0, 0]])
 doubtful = pytest.mark.filterwarnings("ignore::jaxrank.InferenceWarning")

@@ -15,8 +15,13 @@ from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import Layout, layout_of
 from jaxrank.core._rows import RowDesign, WeightedSample
 from jaxrank.core._weighted import kish_size, weighted_points
-from jaxrank.core.lstats import _binomial
-from jaxrank.core.lstats._intervals import band_size, cdf_interval, quantile_interval
+from jaxrank.core.lstats._intervals import (
+    band_size,
+    calibrated_cdf_interval,
+    calibrated_quantile_interval,
+    cdf_interval,
+    quantile_interval,
+)
 from jaxrank.core.lstats._sample import (
     SampleFields,
     covariance,
@@ -78,7 +83,7 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
         self, x: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
         """Wilson's limits at the effective size there, corrected for continuity if calibrated."""
-        limits = _binomial.cdf_interval if is_calibrated(method) else cdf_interval
+        limits = calibrated_cdf_interval if is_calibrated(method) else cdf_interval
         return limits(self, jnp.asarray(x), level)
 
     @with_default_config
@@ -86,7 +91,7 @@ class Sample(SampleFields, RowDesign):  # type: ignore[misc]
         self, probability: ArrayLike, level: ArrayLike = 0.95, method: str | None = None
     ) -> Interval:
         """The limits of Assaad and Choudhary's Theorem 2, or binomial ones if calibrated."""
-        limits = _binomial.quantile_interval if is_calibrated(method) else quantile_interval
+        limits = calibrated_quantile_interval if is_calibrated(method) else quantile_interval
         return Interval(*limits(self, probability, level)[:4])
 
     @with_default_config

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, Shaped
 
 from jaxrank.core._layout import Layout
+from jaxrank.core._weighted import kish_size
 from jaxrank.numerics.arrays import divide, finite_padding, gram
 from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.checks import Domain, check_labels, known
@@ -90,7 +91,7 @@ def pooling_share(sample: SampleFields) -> Float[Array, ""]:
     total, rows = jax.ops.segment_sum(totals, own, len(weights) + 1)[own].T
     departure = (totals[:, 1] * (divide(weights * rows, total, 1) - 1) ** 2).sum() / counts.sum()
     evenness = counts.sum() ** 2 / (sample.size * (counts**2).sum())
-    subjects = 1 / (subject_sums(sample, weights) ** 2).sum()
+    subjects = kish_size(subject_sums(sample, weights))
     few_rule = _fading(evenness, *_UNEVEN_COUNTS) * _fading(subjects, *_FEW_SUBJECTS)
     # With equal counts the two rules agree at equal weights, so there is no gap to bridge.
     alike = jnp.where(evenness < 1, _fading(departure, 0, _FAR_DEPARTURE**2), departure < _ROUNDING)

@@ -235,7 +235,7 @@ def _asymptotic_tail(
     own, cross = weight_products(sample)
     starts, ends, correlation = _pieces(sample, side, tilts)
 
-    def shortfall(correlation: Array) -> Callable[[Array], Array]:
+    def excess(correlation: Array) -> Callable[[Array], Array]:
         def at(tail: Array) -> Array:
             # Equation (22), with p1 and 1 - p2 as the two tilted tails.
             outside, (low, high, across) = sides * tail, correlation
@@ -252,10 +252,10 @@ def _asymptotic_tail(
     starts, ends = starts + gap, jnp.minimum(ends, (1 - content) / sides) - gap
     best = _best_logit_margin(content)[0] / sides if method == "logit" else starts
     easiest = jnp.clip(best, starts, ends)
-    whole = shortfall(correlation)(ends) <= 0
+    whole = excess(correlation)(ends) <= 0
     places, real = jnp.arange(len(starts)), starts <= ends
-    met = real & (whole | (shortfall(correlation)(easiest) <= 0))
-    fails_at_start = real & (shortfall(correlation)(starts) > 0) & (places > jnp.argmax(met))
+    met = real & (whole | (excess(correlation)(easiest) <= 0))
+    fails_at_start = real & (excess(correlation)(starts) > 0) & (places > jnp.argmax(met))
     # It ends within a piece that holds only in part, or before one that opens on a failure.
     end = jnp.minimum(
         jnp.where(met & ~whole, places, len(met)).min(),
@@ -265,7 +265,7 @@ def _asymptotic_tail(
     left, right = easiest[last], ends[last]
     middle, within = lax.stop_gradient((left + right) / 2), met[last] & ~whole[last]
     root = find_root(
-        lambda tail: jnp.where(within, shortfall(correlation[:, last])(tail), tail - middle),
+        lambda tail: jnp.where(within, excess(correlation[:, last])(tail), tail - middle),
         left,
         right,
         middle,

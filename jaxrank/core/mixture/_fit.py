@@ -10,8 +10,12 @@ from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxrank.core.mixture._crossfit import left_out_discriminant
-from jaxrank.core.mixture._learned import LANDMARKS, learned_scores, tilted_scores
+from jaxrank.core.mixture._learned import (
+    LANDMARKS,
+    learned_scores,
+    left_out_discriminant,
+    tilted_scores,
+)
 from jaxrank.core.mixture._moments import (
     Moments,
     Parts,
@@ -197,10 +201,10 @@ def fit_learned(
 ) -> Fit:
     """The rate along `learned_scores`, from ``rank_scores(..., scores="normal")``."""
     posteriors = learned_scores(key, mixed, first, second, weights=weights)
-    return fit_to_chances(posteriors, weights, level)[0]
+    return fit_to_posteriors(posteriors, weights, level)[0]
 
 
-def fit_to_chances(
+def fit_to_posteriors(
     posteriors: Parts, weights: Weights, level: Float[ArrayLike, ""]
 ) -> tuple[Fit, Tested, Parts]:
     """The fit from `learned_scores`, and the tilted scores on which its estimate rests."""

@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxrank.core.mixture._crossfit import left_out_distances
 from jaxrank.core.mixture._fit import Fit, Fitting, fit, fit_learned
-from jaxrank.core.mixture._learned import LANDMARKS, learned_chances
+from jaxrank.core.mixture._learned import LANDMARKS, learned_posteriors, left_out_distances
 from jaxrank.core.mixture._moments import Parts, Weights, as_samples, split, standardize
 from jaxrank.core.mixture._profile import Profile, Tested, profiles, tested_scores
 from jaxrank.core.mixture._shares import Populations, covariance_at, populations_of, solve_shares
@@ -88,7 +87,7 @@ def fit_learned_shares(
             fit_learned(key, mixed, references[0], references[1], weights=weights, level=level)
         )
     samples, counts = as_samples((mixed, *references), weights)
-    return from_chances(learned_chances(key, samples, counts), counts, level).fit
+    return from_posteriors(learned_posteriors(key, samples, counts), counts, level).fit
 
 
 def _check(references: Sequence[ArrayLike]) -> None:
@@ -126,7 +125,7 @@ def from_scores(
     return _complete(moments, tested, Fitting(parameters, 1), level, parameters)
 
 
-def from_chances(posteriors: Parts, counts: Parts, level: ArrayLike) -> Worked:
+def from_posteriors(posteriors: Parts, counts: Parts, level: ArrayLike) -> Worked:
     """The estimate rests on the probabilities moved to the prior odds of a first one.
 
     Those are too skewed for a test near 0, so the intervals take the even ones.

@@ -6,10 +6,9 @@
 2.0
 """
 
-from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._categorical import categorical, prevalence
 from jaxrank.core.rr._complex import weighted
-from jaxrank.core.rr._curves import cdf, joint_cdf, pointwise, raw_cdf
+from jaxrank.core.rr._curves import cdf, half_width, joint_cdf, pointwise, raw_cdf
 from jaxrank.core.rr._design import Survey, pool
 from jaxrank.core.rr._logistic import logistic_regression
 from jaxrank.core.rr._matrix import (
@@ -21,7 +20,6 @@ from jaxrank.core.rr._matrix import (
     variance_inflation,
 )
 from jaxrank.core.rr._mechanism import prevalence_variance
-from jaxrank.core.rr._mixed import mixed_statistic
 from jaxrank.core.rr._of_survey import (
     Statistic,
     covariance,
@@ -29,6 +27,7 @@ from jaxrank.core.rr._of_survey import (
     incomplete_statistic,
     kendall_tau,
     mean,
+    mixed_statistic,
     monotone_functional,
     quantile,
     quantile_interval,

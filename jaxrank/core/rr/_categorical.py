@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from jaxrank.core._interval import Interval
-from jaxrank.core._layout import Layout, design_effect, layout_of_samples
+from jaxrank.core._layout import Layout, design_effect, df_within, layout_of_samples
 from jaxrank.core.rr._checks import answers_in_mechanism
 from jaxrank.core.rr._mechanism import Device, Table, device_of, score_covariance
 from jaxrank.numerics.arrays import as_floats, divide, materialized, root_or_zero, unfolded
@@ -32,7 +32,7 @@ class Responses(NamedTuple):
     layout: Layout | None
 
     def by_sample(self, rows: Array) -> Array:
-        return group_sums(rows, self.samples, len(self.device.chances))
+        return group_sums(rows, self.samples, len(self.device.probabilities))
 
     @property
     def counts(self) -> Float[Array, " samples"]:
@@ -46,33 +46,29 @@ class Responses(NamedTuple):
     @property
     def table(self) -> Float[Array, "samples answers"]:
         """The weight of each answer in each sample."""
-        count, kinds = self.device.chances.shape[:2]
+        count, kinds = self.device.probabilities.shape[:2]
         weights = jnp.where(self.answers < 0, jnp.nan, self.weights)
         cells = self.samples * kinds + jnp.maximum(self.answers, 0)
         return materialized(group_sums(weights, cells, count * kinds)).reshape(count, kinds)
 
     @property
-    def law(self) -> Float[Array, "samples answers"]:
+    def proportions(self) -> Float[Array, "samples answers"]:
         return self.table / self.table.sum(axis=1, keepdims=True)
-
-    @property
-    def df(self) -> Float[Array, ""]:
-        return (self.counts - 1).sum() if self.layout is None else self.layout.df
 
     def simple_covariance(self, scores: Table) -> Float[Array, "entries entries"]:
         """As if the samples were simple random ones, of their effective sizes."""
         sizes = self.effective_counts * (1 - 1 / self.counts)
-        return score_covariance(scores, self.law, sizes)
+        return score_covariance(scores, self.proportions, sizes)
 
     def covariance(self, scores: Table) -> Float[Array, "entries entries"]:
         """That of the sum of the samples' mean scores."""
         simple = self.simple_covariance(scores)
         if self.layout is None:
             return simple
-        centred = scores - (self.law[..., None] * scores).sum(axis=1, keepdims=True)
+        centred = scores - (self.proportions[..., None] * scores).sum(axis=1, keepdims=True)
         shares = self.weights / self.by_sample(self.weights)[self.samples]
-        found = self.layout.covariance(shares[:, None] * centred[self.samples, self.answers])
-        return jnp.where(simple.any(), found, 0 * found)
+        matrix = self.layout.covariance(shares[:, None] * centred[self.samples, self.answers])
+        return jnp.where(simple.any(), matrix, 0 * matrix)
 
 
 @checked(answers_in_mechanism)
@@ -105,7 +101,7 @@ def categorical(
     )
     device, shares = device_of(chances, slopes), unfolded(shares)
     samples = jnp.zeros(len(answers), jnp.int32) if sample is None else jnp.asarray(sample)
-    count, kinds = device.chances.shape[:2]
+    count, kinds = device.probabilities.shape[:2]
     known = (samples >= 0) & (samples < count)
     shares = jnp.where(known | (shares == 0), shares, jnp.nan)
     layout = None
@@ -131,7 +127,7 @@ class ScoreVariance(NamedTuple):
     def margins(self, critical: Any) -> tuple[Any, Any]:
         """How far Wilson's limits lie below and above the estimate, once that is cut to [0, 1].
 
-        Two samples' reaches add in quadrature, as in Sen's `limits`.
+        Two samples' margins add in quadrature, as in Sen's `limits`.
         """
         xp = self.constant.__array_namespace__()
 
@@ -201,26 +197,26 @@ def prevalences(responses: Responses, estimator: str, level: ArrayLike) -> Preva
 def _score_variance(
     responses: Responses, scores: Table, observed: Array, level: ArrayLike
 ) -> ScoreVariance:
-    """The answers' law is moved from that seen, by trading one category for all the others.
+    """The answers' distribution moves from that seen, by trading one category for all the others.
 
-    Where a chance is unknown, each sample's share of "yes" may move on its own.
+    Where a probability is unknown, each sample's share of "yes" may move on its own.
     """
-    device, law, sizes = responses.device, responses.law, responses.effective_counts
-    means = (law[..., None] * scores).sum(axis=1)
+    device, proportions, sizes = responses.device, responses.proportions, responses.effective_counts
+    means = (proportions[..., None] * scores).sum(axis=1)
     centred = scores - means[:, None]
     if device.slopes is None:
-        trade = device.chances - device.chances.mean(axis=-1, keepdims=True)
+        trade = device.probabilities - device.probabilities.mean(axis=-1, keepdims=True)
     else:
         trade = scores - scores.mean(axis=1, keepdims=True)
     trade = divide(trade, (trade * centred).sum(axis=1, keepdims=True))
-    constant, linear = ((part * centred**2).sum(axis=1) for part in (law[..., None], trade))
+    constant, linear = ((part * centred**2).sum(axis=1) for part in (proportions[..., None], trade))
     quadratic = (trade * centred).sum(axis=1) ** 2
     inflation = jnp.ones_like(means[0])
     if responses.layout is not None:
         simple = jnp.diagonal(responses.simple_covariance(scores))
         squares = (jnp.abs(trade) * centred**2).sum(axis=1)
         event = sizes**-2 @ divide(2 * squares, jnp.abs(trade).sum(axis=1))
-        dfs = responses.layout.df, (responses.counts - 1).sum()
+        dfs = responses.layout.df, df_within(responses.counts)
         inflation = design_effect(observed, simple, event, dfs, level)
     return ScoreVariance(
         means.sum(axis=0),
@@ -236,39 +232,47 @@ def _likeliest_mixture(responses: Responses) -> Float[Array, " kinds"]:
         return 1 - jnp.tensordot(divide(table, extremes @ mixture), extremes, 2)
 
     kinds = extremes.shape[-1]
-    found = solve_nonnegative(gradient, jnp.full(kinds, 1 / kinds, table.dtype))
-    return found / found.sum()
+    mixture = solve_nonnegative(gradient, jnp.full(kinds, 1 / kinds, table.dtype))
+    return mixture / mixture.sum()
 
 
 def nuisance(responses: Responses) -> tuple[Array, Array]:
-    """The unknown chance that fits the answers beside the unbiased prevalences, and its error."""
+    """The nuisance that fits the answers beside the unbiased prevalences, and its error."""
     device = responses.device
     scores, slopes = device.unbiased_scores(), device.at(1) - device.at(0)
 
-    def fitted(law: Array) -> Array:
-        shares = jnp.tensordot(law, scores, 2)
+    def fitted(proportions: Array) -> Array:
+        shares = jnp.tensordot(proportions, scores, 2)
         along = slopes @ shares
-        return ((law - device.chances @ shares) * along).sum() / (along**2).sum()
+        return ((proportions - device.probabilities @ shares) * along).sum() / (along**2).sum()
 
-    estimate, influence = jax.value_and_grad(fitted)(responses.law)
+    estimate, influence = jax.value_and_grad(fitted)(responses.proportions)
     return estimate, root_or_zero(responses.covariance(influence[..., None])[0, 0])
 
 
 def lack_of_fit(responses: Responses) -> tuple[Array, Array]:
     """The likelihood ratio against any answers at all, and the constraints that bind at the fit.
 
-    Cox and Shi (2023) show that the chi-squared law with so many degrees of freedom is safe. Under
-    a complex design the ratio is divided by the mean design effect, after Rao and Scott (1981).
+    Cox and Shi (2023) show that the chi-squared with so many degrees of freedom is safe. Under a
+    complex design the ratio is divided by the mean design effect, after Rao and Scott (1981).
     """
-    extremes, law, sizes = responses.device.extremes, responses.law, responses.effective_counts
+    extremes, proportions, sizes = (
+        responses.device.extremes,
+        responses.proportions,
+        responses.effective_counts,
+    )
     mixture = lax.stop_gradient(_likeliest_mixture(responses))
-    seen = law > 0
-    ratios = jnp.where(seen, law, 1) / jnp.where(seen, extremes @ mixture, 1)
-    statistic = jnp.maximum(2 * sizes @ (law * jnp.log(ratios)).sum(axis=1), 0)
-    face = jnp.where(mixture > 0, extremes, 0).reshape(law.size, -1)
-    binding = responses.device.possible.sum() - len(law) - (jnp.linalg.matrix_rank(face) - 1)
+    seen = proportions > 0
+    ratios = jnp.where(seen, proportions, 1) / jnp.where(seen, extremes @ mixture, 1)
+    statistic = jnp.maximum(2 * sizes @ (proportions * jnp.log(ratios)).sum(axis=1), 0)
+    face = jnp.where(mixture > 0, extremes, 0).reshape(proportions.size, -1)
+    binding = (
+        responses.device.possible.sum() - len(proportions) - (jnp.linalg.matrix_rank(face) - 1)
+    )
     if responses.layout is None:
         return statistic, binding
-    cells = jnp.diag(divide(sizes[:, None], law).ravel() ** 0.5).reshape(*law.shape, -1)
+    cells = jnp.diag(divide(sizes[:, None], proportions).ravel() ** 0.5).reshape(
+        *proportions.shape, -1
+    )
     own, simple = responses.covariance(cells), responses.simple_covariance(cells)
     return statistic / jnp.maximum(divide(jnp.trace(own), jnp.trace(simple), 1), 1), binding

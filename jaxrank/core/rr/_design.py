@@ -15,12 +15,10 @@ from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
 from jaxrank.core._tuples import from_components
-from jaxrank.core.rr._bands import half_width
 from jaxrank.core.rr._checks import question_in_design, sources_agree
-from jaxrank.core.rr._curves import cdf_interval
+from jaxrank.core.rr._curves import cdf_interval, half_width
 from jaxrank.core.rr._matrix import coefficients
-from jaxrank.core.rr._moments import variance_components
-from jaxrank.core.rr._survey import Answers, source_sizes_for
+from jaxrank.core.rr._survey import Answers, source_sizes_for, variance_components
 from jaxrank.numerics.arrays import as_floats, divide
 from jaxrank.numerics.checks import checked
 from jaxrank.numerics.groups import of_own_group

@@ -16,20 +16,24 @@ Table = Float[Array, "samples answers categories"]
 
 
 class Device(NamedTuple):
-    """An answer has the probability ``chances + nuisance * slopes``, for a nuisance from 0 to 1."""
+    """Answers occur with ``probabilities + nuisance * slopes``, for a nuisance from 0 to 1."""
 
-    chances: Table
+    probabilities: Table
     slopes: Table | None = None
     scores: Table | None = None  # where a mechanism has an unbiased estimator of its own
 
     def at(self, nuisance: ArrayLike) -> Table:
-        return self.chances if self.slopes is None else self.chances + nuisance * self.slopes
+        return (
+            self.probabilities
+            if self.slopes is None
+            else self.probabilities + nuisance * self.slopes
+        )
 
     @property
     def extremes(self) -> Float[Array, "samples answers kinds"]:
         """The answers' distribution is a mixture of these: each category, at each end."""
         if self.slopes is None:
-            return self.chances
+            return self.probabilities
         return jnp.concatenate([self.at(0), self.at(1)], axis=-1)
 
     @property
@@ -40,26 +44,30 @@ class Device(NamedTuple):
         """The mechanism's own, or else the best where the categories are equally common."""
         if self.scores is not None:
             return self.scores
-        return self.best_scores(self.at(0.5).mean(axis=-1), jnp.ones_like(self.chances[:, 0, 0]))
+        return self.best_scores(
+            self.at(0.5).mean(axis=-1), jnp.ones_like(self.probabilities[:, 0, 0])
+        )
 
     def best_scores(self, distribution: Float[Array, "samples answers"], sizes: Array) -> Table:
         """Each answer's score for each category. The samples' mean scores add up to prevalences.
 
         They are unbiased whatever the nuisance, and vary least under this distribution.
         """
-        categories = self.chances.shape[-1]
+        categories = self.probabilities.shape[-1]
         if self.slopes is None:
-            conditions, wanted = self.chances, jnp.eye(categories, dtype=distribution.dtype)
+            conditions, wanted = self.probabilities, jnp.eye(categories, dtype=distribution.dtype)
         else:
-            conditions = jnp.concatenate([self.chances, _common_slope(self.slopes)], axis=-1)
+            conditions = jnp.concatenate([self.probabilities, _common_slope(self.slopes)], axis=-1)
             wanted = jnp.eye(categories + 1, categories, dtype=distribution.dtype)
         if distribution.size == len(wanted):  # then no other scores are unbiased
             square = conditions.reshape(len(wanted), -1)
-            return (inverse(square).T @ wanted).reshape(self.chances.shape)
+            return (inverse(square).T @ wanted).reshape(self.probabilities.shape)
         roots = jnp.sqrt(jnp.where(distribution > 0, divide(sizes[:, None], distribution), 1))
         roots = jnp.where(distribution > 0, roots, 0)[..., None]
         basis, triangle = jnp.linalg.qr((roots * conditions).reshape(-1, len(wanted)))
-        return roots * (basis @ jnp.linalg.solve(triangle.T, wanted)).reshape(self.chances.shape)
+        return roots * (basis @ jnp.linalg.solve(triangle.T, wanted)).reshape(
+            self.probabilities.shape
+        )
 
 
 def _common_slope(slopes: Table) -> Float[Array, "samples answers 1"]:
@@ -67,9 +75,9 @@ def _common_slope(slopes: Table) -> Float[Array, "samples answers 1"]:
     return slopes.sum(axis=-1, keepdims=True)
 
 
-def device_of(chances: ArrayLike, slopes: ArrayLike | None = None) -> Device:
+def device_of(probabilities: ArrayLike, slopes: ArrayLike | None = None) -> Device:
     """One sample's tables may be matrices."""
-    (table,) = as_floats(chances)
+    (table,) = as_floats(probabilities)
     table = table.reshape(-1, *table.shape[-2:])
     moving = None if slopes is None else jnp.asarray(slopes, table.dtype).reshape(table.shape)
     return Device(table, moving)

@@ -4,9 +4,11 @@ Quantiles and trimming need true weights, and take them from the monotone estima
 Theorem 4.1, that leaves the large-sample variance as it is wherever F rises.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
@@ -19,8 +21,8 @@ from jaxrank.core._statistics import STATISTICS
 from jaxrank.core._tuples import from_round_sums, over_all_tuples, round_sums
 from jaxrank.core.rr._curves import tally
 from jaxrank.core.rr._design import Survey
-from jaxrank.core.rr._kendall import kendall_components
-from jaxrank.core.rr._moments import covariance_components
+from jaxrank.core.rr._survey import covariance_components, kendall_components
+from jaxrank.numerics.arrays import EitherArray
 from jaxrank.numerics.modes import traced_once, with_default_config
 
 
@@ -146,3 +148,43 @@ def incomplete_statistic(
 
 def _statistic(linear: Linearization) -> Statistic:
     return Statistic(linear.estimate, linear.std_error)
+
+
+@with_default_config
+def mixed_statistic(
+    survey: Survey, kernel: Kernel, coefficients: Float[ArrayLike, "degree sources"]
+) -> Statistic:
+    """The unbiased estimate of E kernel(Z_1, ..., Z_degree), each Z of a question of its own.
+
+    Each argument has a row of ``coefficients``: those of its question, from `coefficients`. This is
+    Sen (1973), (3.4). Each answer carries its source's coefficient for each argument, and a kernel
+    that multiplies by those has an ordinary U-statistic, in which the sources weigh alike.
+    """
+    table, count = jnp.asarray(coefficients, survey.values.dtype), len(survey.sizes)
+    if table.shape[1:] != (count,):
+        raise ValueError(
+            f"coefficients needs a row for each argument and a column for each of the {count} "
+            f"sources, but has shape {table.shape}"
+        )
+    rows = carrying(survey.values, count * table.T[survey.sources])
+    even = survey._replace(values=rows, coefficients=jnp.full_like(survey.sizes, 1 / count))
+    weighed = weighing(kernel, survey.values.shape[1:])
+    statistic = over_all_tuples(even, even._kernel_points("u"), weighed, len(table), False)
+    return Statistic(statistic.estimate, statistic.std_error)
+
+
+def carrying(values: EitherArray, multiples: EitherArray) -> Any:
+    """Each answer's columns, and then its multiple for each argument. NumPy in, NumPy out."""
+    return multiples.__array_namespace__().concat(
+        [values.reshape(len(values), -1), multiples], axis=1
+    )
+
+
+def weighing(kernel: Kernel, shape: tuple[int, ...]) -> Kernel:
+    width = math.prod(shape)
+
+    def weighed(*rows: Array) -> Array:
+        multiple = math.prod(row[width + place] for place, row in enumerate(rows))
+        return multiple * jnp.asarray(kernel(*(row[:width].reshape(shape) for row in rows)))
+
+    return weighed

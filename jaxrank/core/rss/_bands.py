@@ -45,14 +45,14 @@ def critical_value(
 ) -> Float[Array, ""]:
     """The exact half-width of the moment estimator's band. The cost grows as prod(N_r + 1)."""
     sizes, level = as_floats(jnp.array(counts), level)
-    heights = moment(jnp.arange(sum(counts) + 1), sizes, stages)
+    cdf_values = moment(jnp.arange(sum(counts) + 1), sizes, stages)
     occupied = [rank for rank, count in enumerate(counts) if count]
 
     def lower_tails(p: Array) -> Array:
         return Curves((len(counts),), stages).tails(p)[0][jnp.array(occupied)]
 
-    distance = DistanceLaw(
-        heights, tuple(counts[rank] for rank in occupied), lower_tails, checked_side(side)
+    distance = DistanceDistribution(
+        cdf_values, tuple(counts[rank] for rank in occupied), lower_tails, checked_side(side)
     )
     tolerance = 8 * float(jnp.finfo(sizes.dtype).eps) ** 0.5
     return find_root(
@@ -60,14 +60,14 @@ def critical_value(
     )
 
 
-class DistanceLaw(NamedTuple):
-    """The exact distribution of the distance from F of the estimate ``heights[total]``.
+class DistanceDistribution(NamedTuple):
+    """The exact distribution of the distance from F of the estimate ``cdf_values[total]``.
 
     NumPy in, NumPy out. Its arrays have the shape of the counts, so under JAX each design compiles
     again, and that takes far longer than a small sample's arithmetic.
     """
 
-    heights: EitherArray
+    cdf_values: EitherArray
     counts: tuple[int, ...]  # of the occupied strata
     lower_tails: Callable[[Any], Any]  # their curves
     side: str = "two-sided"
@@ -122,10 +122,10 @@ class DistanceLaw(NamedTuple):
     def _bounds_on_the_total(
         self, half_width: EitherArray | float
     ) -> tuple[EitherArray, EitherArray, EitherArray]:
-        """The total is below y until heights[y] - d, and above y from heights[y] + d."""
+        """The total is below y until cdf_values[y] - d, and above y from cdf_values[y] + d."""
         xp, size = self._arrays, sum(self.counts)
         position = xp.arange(size + 1, dtype=xp.int32)
-        times = xp.concatenate([self.heights - half_width, self.heights + half_width])
+        times = xp.concatenate([self.cdf_values - half_width, self.cdf_values + half_width])
         least = xp.concatenate([xp.zeros_like(position), position + 1])
         most = xp.concatenate([position - 1, xp.full_like(position, size)])
         sides = np.repeat([self.side != "upper", self.side != "lower"], size + 1)
@@ -137,11 +137,11 @@ class DistanceLaw(NamedTuple):
 
     @property
     def _arrays(self) -> ModuleType:
-        return np if isinstance(self.heights, np.ndarray) else jnp
+        return np if isinstance(self.cdf_values, np.ndarray) else jnp
 
     @property
     def _sizes(self) -> EitherArray:
-        return self._arrays.asarray(self.counts, self.heights.dtype)
+        return self._arrays.asarray(self.counts, self.cdf_values.dtype)
 
 
 def _poisson(xp: ModuleType, length: int, dtype: np.dtype) -> Callable[[EitherArray], EitherArray]:

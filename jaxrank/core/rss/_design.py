@@ -26,7 +26,7 @@ from jaxrank.core.rss import _pointwise
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._estimators import moment
 from jaxrank.core.rss._exact import exact_bounds
-from jaxrank.numerics.arrays import concrete, divide, root_or_zero
+from jaxrank.numerics.arrays import EitherArray, concrete, divide, root_or_zero
 from jaxrank.numerics.batching import if_any
 from jaxrank.numerics.modes import with_default_config
 from jaxrank.numerics.selection import rounding
@@ -45,13 +45,18 @@ def variance_rule(estimator: str, random_ranks: bool, rankers: int) -> str:
     return "within ranks"
 
 
+def is_complete(counts: EitherArray, curves: Curves) -> Any:
+    """Whether all ranks are precise and used. NumPy in, NumPy out."""
+    return (counts > 0).all(where=curves._are_ranks()) & (curves.rank_probabilities is None)
+
+
 def estimator_for_any_ranking(complete: bool, random_ranks: bool) -> str | None:
-    """One that is consistent under any ranking. ``complete``: all ranks are precise and used."""
+    """One that is consistent under any ranking, given whether the sample `is_complete`."""
     return "stratified" if complete else "naive" if random_ranks else None
 
 
 def allows_robust(complete: Any, random_ranks: bool, curves: Curves) -> Any:
-    """Whether there is ranking to doubt, and an estimator that does without it."""
+    """Whether there is ranking that could err, and an estimator that does without it."""
     return (complete | random_ranks) & (curves._largest_set() > 1)
 
 
@@ -116,9 +121,7 @@ class RankedDesign(Design):
 
     @property
     def effective_size(self) -> Array:
-        if self._imprecise:
-            return self.size
-        return jax.vmap(partial(_pointwise.unranked_size, curves=self.curves))(self._counts).min()
+        return self.size if self._imprecise else _pointwise.band_size(self._counts, self.curves)
 
     @property
     def band_size(self) -> Array:
@@ -214,13 +217,15 @@ class RankedDesign(Design):
         mean = linear_mean(self)
         variance, sampled = mean.covariance[0, 0], self.size / population_size
         spread = _weighted.variance(mean.influence[:, 0], self.points()[1])
-        kept = 1 - divide(spread + variance, variance) / population_size
+        correction = 1 - divide(spread + variance, variance) / population_size
         set_size, stages = self.curves._largest_set(), self.curves.stages
         gain = ((set_size + 1) / 2) ** stages
         least = jnp.maximum(1 - gain * sampled, (1 - sampled) * (1 - gain / set_size**stages))
         least = jnp.minimum(least, 0.5).astype(variance.dtype)
-        limited = kept < least - rounding(variance.dtype)
-        return mean._replace(scale=mean.scale * root_or_zero(jnp.maximum(kept, least))), limited
+        limited = correction < least - rounding(variance.dtype)
+        return mean._replace(
+            scale=mean.scale * root_or_zero(jnp.maximum(correction, least))
+        ), limited
 
     def _under_any_ranking(self, compute: Callable[["RankedDesign"], Result]) -> Result:
         """The result under `estimator_for_any_ranking`, and NaN where there is none."""
@@ -245,8 +250,7 @@ class RankedDesign(Design):
 
     @property
     def _complete(self) -> Array:
-        occupied = (self._counts > 0).all(where=self.curves._are_ranks())
-        return occupied & (not self._imprecise)
+        return is_complete(self._counts, self.curves)
 
     def _replace(self, **fields: Any) -> Self:
         return dataclasses.replace(self, **fields)  # type: ignore[type-var]

@@ -4,13 +4,13 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rss._checks import below_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of, inside_unit_interval
 from jaxrank.numerics.arrays import against, as_floats, divide, dot_rows, rescaled_sum, sum_rows
-from jaxrank.numerics.checks import checked
+from jaxrank.numerics.checks import NONNEGATIVE, STEP, checked, known
 from jaxrank.numerics.modes import jitted, with_default_config
 from jaxrank.numerics.roots import Residual, find_root
 
@@ -59,6 +59,19 @@ def moment_and_slope(total: Array, counts: Array, curves: Curves) -> tuple[Array
     """The `moment` estimate, and its derivative in the total."""
     solve = partial(moment, counts=counts, curves=curves)
     return jax.jvp(solve, (total,), (jnp.ones_like(total),))
+
+
+def below_within_counts(below: ArrayLike, counts: ArrayLike) -> None:
+    NONNEGATIVE.check("below", below)
+    part, whole = known(below), known(counts)
+    if part is None or whole is None or part.shape[-1:] != whole.shape:
+        return
+    if len(beyond := np.argwhere(part > whole * (1 + STEP) + STEP)):
+        place = tuple(beyond[0])
+        raise ValueError(
+            f"below counts a stratum's units at or below x, so it cannot be {part[place]:g} where "
+            f"counts is {whole[place[-1]]:g}"
+        )
 
 
 @checked(below_within_counts)

@@ -2,24 +2,30 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jax.scipy.special import logit, ndtri
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxrank.core.rss._checks import total_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of, just_inside
 from jaxrank.numerics import poisson_binomial
 from jaxrank.numerics.arrays import against, as_floats
-from jaxrank.numerics.checks import checked
+from jaxrank.numerics.checks import STEP, Domain, checked, known
 from jaxrank.numerics.intervals import wilson_bounds
 from jaxrank.numerics.modes import jitted, optimizing_compile_time
 from jaxrank.numerics.roots import find_root
 
-MOST_CONVOLVED = 256
+_MOST_CONVOLVED = 256
 
 
-@checked(total_within_counts)
+def _total_within_counts(total: ArrayLike, counts: ArrayLike) -> None:
+    size = np.inf if (whole := known(counts)) is None else float(whole.sum())
+    remedy = "it counts the units at or below x, of sum(counts)"
+    Domain(0, size, STEP * (1 if whole is None else 1 + size), remedy=remedy).check("total", total)
+
+
+@checked(_total_within_counts)
 @jitted("stages")
 def p_values(
     total: Float[ArrayLike, "*batch"],
@@ -42,7 +48,7 @@ def p_values(
     return less, greater
 
 
-@checked(total_within_counts)
+@checked(_total_within_counts)
 @jitted("stages")
 def exact_bounds(
     total: Float[ArrayLike, "*batch"],
@@ -86,12 +92,10 @@ def one_sided_bound(
         return above - at_most + side * logit(error)
 
     start = (cut + 0.5) / size
-    if (
-        optimizing_compile_time()
-    ):  # a rougher start, from Wilson's limits at about the size that ranking is worth
-        z2_over_n = (
-            -2 * jnp.log(2 * lax.stop_gradient(error)) / (size * curves._largest_set() ** 0.7)
-        )
+    if optimizing_compile_time():
+        # A rougher start, from Wilson's limits at about the size that ranking is worth.
+        z_squared = -2 * jnp.log(2 * lax.stop_gradient(error))
+        z2_over_n = z_squared / (size * curves._largest_set() ** 0.7)
         start = jnp.where(upper, *wilson_bounds(start, jnp.abs(z2_over_n))[::-1])
     else:
         start = find_root(normal_excess, 0, 1, start, tolerance=1e-4)
@@ -129,11 +133,16 @@ def quantile_positions(
     return low.astype(int), high.astype(int) + 1
 
 
+def if_few(units: int) -> int | None:
+    """The number, if so few units are best added up one at a time."""
+    return units if units <= _MOST_CONVOLVED else None
+
+
 def positions_among(
     probability: ArrayLike, counts: Array, level: ArrayLike, curves: Curves, most: int | None
 ) -> tuple[Array, Array]:
-    """`quantile_positions` for at ``most`` so many units. Few are added up one at a time."""
-    if most is None or most > MOST_CONVOLVED or jnp.ndim(level):
+    """`quantile_positions` for at ``most`` so many units, a bound that is given only `if_few`."""
+    if most is None or jnp.ndim(level):
         return quantile_positions(probability, counts, level, curves=curves)
     probability, counts, level = lax.stop_gradient(as_floats(probability, counts, level))
     passed = jnp.arange(most)[:, None] >= jnp.cumsum(counts)

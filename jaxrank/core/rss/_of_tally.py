@@ -8,8 +8,7 @@ from jaxrank.core._inference import interval
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
-from jaxrank.core.rss._samples import Tally
-from jaxrank.core.rss._table import of_tally
+from jaxrank.core.rss._samples import Tally, of_tally
 from jaxrank.numerics.modes import jitted, traced_once, with_default_config
 
 

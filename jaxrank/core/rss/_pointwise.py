@@ -6,9 +6,8 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from jaxrank.core.rss._checks import below_within_counts
 from jaxrank.core.rss._curves import Curves, curves_of
-from jaxrank.core.rss._estimators import estimate, stratified, stratum_shares
+from jaxrank.core.rss._estimators import below_within_counts, estimate, stratified, stratum_shares
 from jaxrank.core.rss._variances import sensitivities
 from jaxrank.numerics import kolmogorov
 from jaxrank.numerics.arrays import as_floats, divide, root_or_zero
@@ -126,6 +125,11 @@ def unranked_size(counts: Float[ArrayLike, " strata"], *, curves: Curves | None 
     """
     (counts,) = as_floats(counts)
     return 1 / divide(stratum_shares(counts, curves_of(counts, 1, curves)) ** 2, counts).sum()
+
+
+def band_size(counts: Float[Array, "rankers strata"], curves: Curves) -> Float[Array, ""]:
+    """The least of the rankers' `unranked_size`, whose band serves their mean curve."""
+    return jax.vmap(lambda own: unranked_size(own, curves=curves))(counts).min()
 
 
 @jitted()

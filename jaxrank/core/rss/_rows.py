@@ -1,8 +1,9 @@
 """One ranker's sample as rows whose strata are the ranks, which needs no table of counts."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -18,13 +19,11 @@ from jaxrank.core._interval import Interval
 from jaxrank.core._layout import Layout
 from jaxrank.core._rows import RowDesign
 from jaxrank.core.rss import _variances
-from jaxrank.core.rss._checks import a_rank_for_each_curve, ranks_in_set
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._design import STATIC, RankedDesign
 from jaxrank.core.rss._estimators import check_estimator, moment_and_slope, stratum_shares
-from jaxrank.core.rss._exact import positions_among
-from jaxrank.core.rss._samples import tally
-from jaxrank.core.rss._table import RankedTable, check_options, of_tally
+from jaxrank.core.rss._exact import if_few, positions_among
+from jaxrank.core.rss._samples import RankedTable, check_options, of_tally, ranks_in_set, tally
 from jaxrank.numerics.arrays import as_floats, concrete, divide, gram, unfolded
 from jaxrank.numerics.batching import if_any, shared_in_batch
 from jaxrank.numerics.checks import checked
@@ -52,7 +51,7 @@ class RankedRows(RankedDesign, RowDesign):
     unequal: Flag  # whether the units' curves fail to average to p
     lone: Flag  # whether a stratum has one unit
     # The moment estimate of F at each place in order, and its derivative in the count there.
-    heights: Float[Array, " rows"] | None
+    cdf_values: Float[Array, " rows"] | None
     slopes: Float[Array, " rows"] | None
     order: Int[Array, " rows"] | None  # of the points, unless it is that of the rows
     estimator: str = dataclasses.field(metadata=STATIC)
@@ -66,7 +65,7 @@ class RankedRows(RankedDesign, RowDesign):
         def by_rank() -> Array:
             return jnp.where(present, of_own_group(self._rank_weights, self._strata), 0 / self.size)
 
-        weights = self._by_place(lambda: jnp.diff(jnp.asarray(self.heights), prepend=0), by_rank)
+        weights = self._by_place(lambda: jnp.diff(jnp.asarray(self.cdf_values), prepend=0), by_rank)
         return self.given if self.order is None else take(self._filled, self.order), weights
 
     @with_default_config
@@ -86,9 +85,8 @@ class RankedRows(RankedDesign, RowDesign):
         if rule == "random ranks":
             strays = deviations + of_own_group(means - self._implied(effects)[0], layout.strata)
             factor = self._rank_weights[0] ** 2 * divide(self.size, self.size - 1)
-            return gram(strays, layout.frequencies) * factor, jnp.full(
-                len(strays.T), self.degrees_of_freedom
-            )
+            matrix = gram(strays, layout.frequencies) * factor
+            return matrix, jnp.full(len(matrix), self.degrees_of_freedom)
 
         squares = self._rank_weights**2
         factors = squares * divide(counts, counts - 1)
@@ -130,18 +128,18 @@ class RankedRows(RankedDesign, RowDesign):
     ) -> tuple[Float[Array, "strata entries"], Float[Array, "strata entries entries"]]:
         """The means and covariances of the effects, as the strata's curves imply them."""
         values, weights = self.points()
-        if self.heights is None or not self.random_ranks:
+        if self.cdf_values is None or not self.random_ranks:
             order = argsort(values)
-            effects, heights = take(effects, order), jnp.cumsum(take(weights, order))
+            effects, cdf_values = take(effects, order), jnp.cumsum(take(weights, order))
         else:
-            heights = self.heights
-        masses = jnp.diff(self.curves.tails(heights)[0], axis=1, prepend=0)
+            cdf_values = self.cdf_values
+        masses = jnp.diff(self.curves.tails(cdf_values)[0], axis=1, prepend=0)
         origin, shifted = effects[0], effects - effects[0]
         means = (masses[:, None] * shifted.T).sum(axis=-1)
         return origin + means, jax.vmap(gram)(shifted - means[:, None], masses)
 
     def _in_any_order(self) -> Self:
-        if self.heights is None:
+        if self.cdf_values is None:
             return self._replace(order=None)
         if self.random_ranks or self._ranks_are_known:
             return self if self.random_ranks or self.unequal else self._replace(order=None)
@@ -149,8 +147,8 @@ class RankedRows(RankedDesign, RowDesign):
         return self._replace(order=if_any(self.unequal, self._sorting, lambda: rows))
 
     def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
-        positions = positions_among(probability, self.counts, level, self.curves, len(self.given))
-        places = jnp.stack(positions) - 1
+        most = if_few(len(self.given))
+        places = jnp.stack(positions_among(probability, self.counts, level, self.curves, most)) - 1
         limits = self.given[self._sorting()[places.clip(0, len(self.given) - 1)]]
         low, high = jnp.where(places < 0, -jnp.inf, jnp.where(places < self.size, limits, jnp.inf))
         return low, high
@@ -184,7 +182,7 @@ class RankedRows(RankedDesign, RowDesign):
         return of_tally(sample, self.estimator, 1, "rss", self.curves, counts=self._counts)
 
     def _estimated_by(self, estimator: str) -> Self:
-        return self._replace(estimator=estimator, heights=None, slopes=None)
+        return self._replace(estimator=estimator, cdf_values=None, slopes=None)
 
     def _unranked(self) -> Self:
         return self._estimated_by("naive")._replace(
@@ -198,9 +196,9 @@ class RankedRows(RankedDesign, RowDesign):
     def _undefined_unless(self, defined: Array) -> Self:
         return self._replace(counts=jnp.where(defined, self.counts, jnp.nan))
 
-    def _by_place(self, general: Any, balanced: Any) -> Array:
+    def _by_place(self, general: Callable[[], Array], balanced: Callable[[], Array]) -> Array:
         """Under equal counts the moment estimator is the naive one."""
-        if self.heights is None:
+        if self.cdf_values is None:
             return balanced()
         return general() if self.random_ranks else if_any(self.unequal, general, balanced)
 
@@ -247,7 +245,12 @@ class RankedRows(RankedDesign, RowDesign):
         return Layout(None, self._strata, self._present, self.counts)
 
 
-@checked(ranks_in_set, a_rank_for_each_curve)
+def _a_rank_for_each_curve(set_size: int, curves: Curves | None) -> None:
+    if curves is not None and (strata := curves._axis_lengths()["strata"]) != set_size:
+        raise ValueError(f"set_size must be the curves' number of strata, {strata}, not {set_size}")
+
+
+@checked(ranks_in_set, _a_rank_for_each_curve)
 @with_default_config
 def ranked(
     values: Float[ArrayLike, " n"],
@@ -296,11 +299,13 @@ def _as_rows(
     strata = jnp.where(is_rank, ranks.astype(jnp.int32) - 1, -1)
     counts = group_sums(jnp.ones_like(strata), strata, set_size).astype(given.dtype)
     unequal, lone = _flags(counts, curves) if flags is None else flags
-    heights = slopes = None
+    cdf_values = slopes = None
     if estimator == "moment":
-        heights, slopes = _moment_curve(len(given), counts, curves, unequal)
+        cdf_values, slopes = _moment_curve(len(given), counts, curves, unequal)
     options = estimator, design == "jps", method == "robust"
-    rows = RankedRows(given, strata, counts, curves, unequal, lone, heights, slopes, None, *options)
+    rows = RankedRows(
+        given, strata, counts, curves, unequal, lone, cdf_values, slopes, None, *options
+    )
     return rows._replace(order=rows._sorting())
 
 
@@ -320,9 +325,9 @@ def _as_table(
     return table._replace(order=argsort(values))
 
 
-def _flags(counts: Any, curves: Curves) -> tuple[Flag, Flag]:
+def _flags(counts: Array | np.ndarray, curves: Curves) -> tuple[Flag, Flag]:
     """Whether the counts are unequal, and whether one is 1. NumPy in, NumPy out."""
-    unequal = np.bool_(curves.rank_probabilities is not None)
+    unequal: Flag = np.bool_(curves.rank_probabilities is not None)
     for group in () if unequal else curves._groups():
         unequal = unequal | (counts[group] != counts[group][0]).any()
     return unequal, (counts == 1).any()

@@ -1,19 +1,26 @@
-"""Raw values and ranks as counts at or below each value, and as weighted points."""
+"""A ranked sample as a table of counts by stratum, which the NPMLE and several rankers need."""
 
-from typing import NamedTuple
+import dataclasses
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
-from jaxrank.core.rss._checks import ranks_in_set
-from jaxrank.core.rss._curves import Curves
+from jaxrank.core._bootstrap import Units
+from jaxrank.core._interval import Interval
+from jaxrank.core.rss import _pointwise, _variances
+from jaxrank.core.rss._curves import Curves, curves_of
+from jaxrank.core.rss._design import STATIC, RankedDesign
 from jaxrank.core.rss._estimators import estimate
+from jaxrank.core.rss._exact import if_few, positions_among
 from jaxrank.numerics.arrays import as_floats, running_sums
-from jaxrank.numerics.checks import checked
-from jaxrank.numerics.modes import jitted
-from jaxrank.numerics.sorting import sort_by
+from jaxrank.numerics.checks import Domain, checked
+from jaxrank.numerics.modes import jitted, with_default_config
+from jaxrank.numerics.sorting import last_tied, position, sort_by
 
 
 class Tally(NamedTuple):
@@ -26,6 +33,11 @@ class Tally(NamedTuple):
     def counts(self) -> Float[Array, "*rankers strata"]:
         """The number of units in each stratum."""
         return self.below[..., -1, :]
+
+
+def ranks_in_set(ranks: ArrayLike, set_size: int) -> None:
+    remedy = "ranks run from 1 to set_size, and 0 marks padding"
+    Domain(0, set_size, whole=True, remedy=remedy).check("ranks", ranks)
 
 
 @checked(ranks_in_set)
@@ -49,8 +61,145 @@ def weights(
 ) -> Float[Array, " n"]:
     """The mass that the estimate of F, averaged over any rankers, gives to each value."""
     each = jax.vmap(lambda below: estimate(below, below[-1], estimator, stages, curves=curves))
-    return jnp.diff(each(by_ranker(sample)).mean(axis=0), prepend=0)
+    return jnp.diff(each(_by_ranker(sample)).mean(axis=0), prepend=0)
 
 
-def by_ranker(sample: Tally) -> Float[Array, "rankers n strata"]:
+def _by_ranker(sample: Tally) -> Float[Array, "rankers n strata"]:
     return sample.below.reshape(-1, *sample.below.shape[-2:])
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class RankedTable(RankedDesign):
+    """The values in order, and each ranker's counts, estimate of F and its sensitivities there."""
+
+    values: Float[Array, " points"]
+    below: Float[Array, "rankers points strata"]
+    cdf_values: Float[Array, "rankers points"]
+    slopes: Float[Array, "rankers points strata"]
+    counts: Float[Array, "rankers strata"]  # the table's last row, which a batch may share
+    units: _variances.UnitRanks | None  # for the jackknife
+    curves: Curves
+    estimator: str = dataclasses.field(metadata=STATIC)
+    random_ranks: bool = dataclasses.field(metadata=STATIC)
+    most_units: int | None = dataclasses.field(metadata=STATIC)  # a bound, if they are few
+    robust: bool = dataclasses.field(default=False, metadata=STATIC)
+    order: Int[Array, " points"] | None = None  # of the rows as they were given
+
+    @with_default_config
+    def points(self) -> tuple[Array, Array]:
+        return self.values, jnp.diff(self.cdf_values.mean(axis=0), prepend=0)
+
+    @with_default_config
+    def covariance(self, influence: Array) -> tuple[Array, Array]:
+        rule = self._rule
+        if rule == "unranked":
+            return self._unranked().covariance(influence)
+
+        def variance(column: Array) -> tuple[Array, Array]:
+            tables = self.slopes, self.below, self.cdf_values
+            if rule == "post-stratified":
+                return _variances.post_stratified_variance(column, self.below[0], self.curves)
+            if rule == "jackknife":
+                fitted = self.curves if self.estimator in ("moment", "npmle") else None
+                return _variances.jackknife_variance(column, tables, self.units, fitted)
+            if rule == "random ranks":
+                return _variances.random_rank_variance(column, *(t[0] for t in tables), self.curves)
+            return _variances.within_rank_variance(column, *(t[0] for t in tables), self.curves)
+
+        return _variances.covariance_by(variance, influence)
+
+    def _units(self, influence: Array) -> Units:
+        if self._rule == "unranked":
+            return self._unranked()._units(influence)
+        rows = jnp.diff(self.below, axis=1, prepend=0)
+        strata, present = rows.argmax(axis=2), rows[0].sum(axis=1) > 0
+
+        def totals(column: Array) -> Array:
+            effects = jax.vmap(partial(_variances.unit_effects, column, self.curves))
+            return present * effects(self.slopes, self.below, self.cdf_values, strata).mean(axis=0)
+
+        return self._drawn_within_ranks(lax.map(totals, influence.T).T, present, influence)
+
+    @property
+    def _counts(self) -> Array:
+        return self.counts
+
+    @property
+    def _strata(self) -> Array:
+        return jnp.diff(self.below[0], axis=0, prepend=0).argmax(axis=1).astype(jnp.int32)
+
+    def _total(self, x: Array) -> Array:
+        return self._table()[0, self._rows(x)].sum(axis=-1)
+
+    def _robust_cdf(self, x: Array, level: ArrayLike) -> Interval:
+        table, counts, rows = self._table(), self.counts, self._rows(x)
+        sizes = jax.vmap(_pointwise.effective_size, (0, 0, None))(table, counts, self.curves)
+        centre = jnp.pad(self.cdf_values.mean(axis=0)[last_tied(self.values)], (1, 0))
+        low, high = _pointwise.rising_bounds(centre, sizes, level)
+        error = _pointwise.share_error(table[0, rows], counts[0], self.curves, robust=True)
+        return Interval(centre[rows], error, low[rows], high[rows])
+
+    def _order_statistics(self, probability: ArrayLike, level: ArrayLike) -> tuple[Array, Array]:
+        ends = jnp.pad(self.values, 1, constant_values=(-jnp.inf, jnp.inf))
+        totals = jnp.pad(self.below[0].sum(axis=1), (1, 0))
+        low, high = positions_among(
+            probability, self.counts[0], level, self.curves, self.most_units
+        )
+        return ends[position(totals, low)], ends[position(totals, high)]
+
+    def _estimated_by(self, estimator: str) -> Self:
+        return self._replace(**_estimated(self.below, self.counts, estimator, self.curves))
+
+    def _unranked(self) -> Self:
+        below, counts = (part[:1].sum(axis=-1, keepdims=True) for part in (self.below, self.counts))
+        return self._replace(**_estimated(below, counts, "naive", Curves((1,))), random_ranks=False)
+
+    def _undefined_unless(self, defined: Array) -> Self:
+        return self._replace(cdf_values=jnp.where(defined, self.cdf_values, jnp.nan))
+
+    def _table(self) -> Float[Array, "rankers points+1 strata"]:
+        """The counts at or below each value, after a row that lies left of them all."""
+        return jnp.pad(self.below[:, last_tied(self.values)], ((0, 0), (1, 0), (0, 0)))
+
+    def _rows(self, x: Array) -> Array:
+        return position(self.values, x, side="right")
+
+
+def check_options(design: str, method: str) -> None:
+    if design not in ("rss", "jps"):
+        raise ValueError(f"design must be 'rss' or 'jps', not {design!r}")
+    if method not in ("exact", "robust"):
+        raise ValueError(f"method must be 'exact' or 'robust', not {method!r}")
+
+
+def of_tally(
+    sample: Tally,
+    estimator: str,
+    stages: int,
+    design: str,
+    curves: Curves | None,
+    method: str = "exact",
+    counts: Float[Array, "rankers strata"] | None = None,
+) -> RankedTable:
+    """``counts`` are the sample's own, where they are known without sorting it."""
+    check_options(design, method)
+    below = _by_ranker(sample)
+    rows, counts = jnp.diff(below, axis=1, prepend=0), below[:, -1] if counts is None else counts
+    return RankedTable(
+        values=sample.values,
+        units=_variances.UnitRanks(
+            jnp.arange(rows.shape[1]), rows.argmax(axis=2), rows[0].sum(axis=1)
+        ),
+        random_ranks=design == "jps" or len(below) > 1,
+        most_units=if_few(rows.shape[1]),
+        robust=method == "robust" or len(below) > 1,
+        **_estimated(below, counts, estimator, curves_of(counts, stages, curves)),
+    )
+
+
+def _estimated(below: Array, counts: Array, estimator: str, curves: Curves) -> dict[str, Any]:
+    cdf_values = jax.vmap(lambda *own: estimate(*own, estimator, curves=curves))(below, counts)  # type: ignore[misc, arg-type]
+    slopes = jax.vmap(lambda *own: _variances.sensitivities(*own, estimator, curves))(below, counts)
+    tables = dict(below=below, cdf_values=cdf_values, slopes=slopes, counts=counts)
+    return tables | dict(curves=curves, estimator=estimator)

@@ -1,4 +1,9 @@
-"""Critical values and tests under perfect ranking, by simulation, for any estimator and curves."""
+"""Critical values and tests under perfect ranking, by simulation, for any estimator and curves.
+
+Draws go through a table of the curves' inverses, and cost one random word whatever the set size and
+stages. Its cells are spaced like floating-point numbers, 64 to each halving of either tail, so a
+draw's tail probability is off by about 1e-4 of itself at most.
+"""
 
 from collections.abc import Callable
 
@@ -7,12 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
-from jaxrank.core.rss._bands import kolmogorov_distance
-from jaxrank.core.rss._concordance import concordance, nominal_positions
+from jaxrank.core.rss._bands import AnyArray, kolmogorov_distance
 from jaxrank.core.rss._curves import Curves, curves_of
-from jaxrank.core.rss._draws import inverse_table, uniform_scale
 from jaxrank.core.rss._estimators import estimate, moment
 from jaxrank.core.rss._samples import Tally
 from jaxrank.numerics.arrays import as_floats, without_derivative
@@ -23,6 +26,12 @@ from jaxrank.numerics.sorting import changes, runs, sort_by
 Scalar = Float[Array, ""]
 
 _DRAWS_AT_ONCE = 2**15
+Table = tuple[Float[Array, "strata 2 cells"], Float[Array, "strata 2 cells"]]
+
+_CELL_BITS = 17  # of a float32's 23 fraction bits, those that lie within a cell
+_FIRST_CELL = (127 - 33) << (23 - _CELL_BITS)  # the cell of 2^-33, the least tail drawn
+_CELLS = (32 << (23 - _CELL_BITS)) + 1
+_LARGEST_LOGIT, _LOGIT_POINTS = 28.0, 8192
 
 
 @with_default_config
@@ -132,7 +141,7 @@ def _distances(
     real = jnp.arange(len(strata)) < present.sum()
     totals = jnp.cumsum(real).astype(counts.dtype)
 
-    def heights(ordered: Array) -> Array:
+    def cdf_values(ordered: Array) -> Array:
         rows = (ordered[:, None] == jnp.arange(len(counts))) & real[:, None]
         return estimate(
             jnp.cumsum(rows, axis=0).astype(counts.dtype), counts, estimator, curves=curves
@@ -142,7 +151,7 @@ def _distances(
 
     def distance(draws: Array, ordered: Array) -> Array:
         return _distance(
-            draws.astype(counts.dtype), heights(ordered) if steps is None else steps, side
+            draws.astype(counts.dtype), cdf_values(ordered) if steps is None else steps, side
         )
 
     return _simulate(key, strata, present, curves, distance, replicates)
@@ -173,3 +182,49 @@ def _p_value(as_extreme: Bool[Array, " replicates"], observed: Scalar) -> Scalar
     """The sample counts as one more replicate, which keeps the size exact."""
     share = (as_extreme.sum(dtype=observed.dtype) + 1) / (len(as_extreme) + 1)
     return jnp.where(jnp.isnan(observed), jnp.nan, share)
+
+
+def nominal_positions(curves: Curves) -> np.ndarray:
+    """Each stratum's place in its set, r / (k + 1), measured from the middle."""
+    places = np.concatenate([np.arange(1, k + 1) / (k + 1) for k in curves.set_sizes]) - 0.5
+    return places if curves.rank_probabilities is None else curves.rank_probabilities @ places  # type: ignore[return-value]
+
+
+def concordance(positions: AnyArray, midranks: AnyArray, present: AnyArray) -> AnyArray:
+    """The correlation of units' nominal positions with their midranks, along the last axis.
+
+    All are in order of value, and ``present`` is 0 for padding. Ranking errors lower it. NumPy in,
+    NumPy out.
+    """
+    shares = present / present.sum()
+    first, second = positions - (positions @ shares)[..., None], midranks - midranks @ shares
+    return first @ (shares * second) / ((first**2 @ shares) * (second**2 @ shares)) ** 0.5
+
+
+@jax.jit
+def inverse_table(curves: Curves) -> Table:
+    """The p at which each stratum's lower tail, then its upper, enters each cell, and p's rise."""
+    grid = jnp.sinh(jnp.linspace(-1, 1, _LOGIT_POINTS) * jnp.arcsinh(_LARGEST_LOGIT))
+    lower, upper = curves._log_tails(jax.nn.sigmoid(grid))
+    edges = (jnp.arange(_CELLS + 1, dtype=jnp.int32) + _FIRST_CELL) << _CELL_BITS
+    logits = jax.scipy.special.logit(lax.bitcast_convert_type(edges, jnp.float32).astype(float))
+    inverse = jax.vmap(lambda curve: jnp.interp(jnp.stack([logits, -logits]), curve, grid))
+    p = jax.nn.sigmoid(inverse(lower - upper))
+    return p[..., :-1].astype(jnp.float32), jnp.diff(p).astype(jnp.float32)
+
+
+@jax.jit
+def uniform_scale(
+    words: UInt32[Array, " draws"], strata: Int[Array, " draws"], table: Table
+) -> Float[Array, " draws"]:
+    """Turn each random word into F(X), for a unit of the stratum listed beside it."""
+    side = (words & 1).astype(jnp.int32)
+    tail = ((words >> 1).astype(jnp.int32).astype(jnp.float32) + 0.5) * 2.0**-32
+    bits = lax.bitcast_convert_type(tail, jnp.int32)
+    cell = (2 * strata + side) * _CELLS + (bits >> _CELL_BITS) - _FIRST_CELL
+    within = (bits & (2**_CELL_BITS - 1)).astype(jnp.float32) * 2.0**-_CELL_BITS
+    start, rise = (
+        part.ravel().at[cell].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        for part in table
+    )
+    return start + within * rise

@@ -27,7 +27,7 @@ Counts = Float[Array, " strata"]
 Scalar = Float[Array, ""]
 
 
-class Units(NamedTuple):
+class UnitRanks(NamedTuple):
     """Each unit's place among the values, its stratum for each ranker, and 0 if it is padding."""
 
     point: Int[Array, " units"]
@@ -92,7 +92,7 @@ def post_stratified_variance(
 def post_stratified_rule(
     means: Float[Array, "strata entries"], counts: Counts, curves: Curves
 ) -> tuple[Counts, Float[Array, "entries entries"], Scalar]:
-    """The stratified estimator's covariance under random ranks, in two parts, and its freedom.
+    """The stratified estimator's covariance under random ranks, in two parts, and its df.
 
     They are the multiples of the strata's plug-in covariances, and what their means add. The rule
     allows for empty strata and any ranking, and is unbiased for a mean whenever there are more
@@ -112,7 +112,7 @@ def post_stratified_rule(
 
 @jax.jit
 def jackknife_variance(
-    gradient: Column, tables: tuple[Array, Array, Array], units: Units, curves: Curves | None
+    gradient: Column, tables: tuple[Array, Array, Array], units: UnitRanks, curves: Curves | None
 ) -> tuple[Scalar, Scalar]:
     """The variance of a statistic of several rankers' mean curve, and its degrees of freedom.
 
@@ -209,7 +209,7 @@ def _moments(values: Array, cdfs: Table) -> tuple[Counts, Counts]:
 
 
 def _one_set_size(counts: Counts) -> tuple[Counts, Scalar, Scalar]:
-    """The multiples of the strata's variances and of their means' squared gaps, and the freedom.
+    """The multiples of the strata's variances and of their means' squared gaps, and the df.
 
     With k ranks, d of them occupied, and I = 1 if rank 1 is, the variance of the mean is
     var(I / d) k / (k - 1) sum (mean_r - mean)^2 + E(I / (N_1 d^2)) sum variance_r.

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm, rankdata
 
 from jaxrank.core import mixture
-from jaxrank.core.mixture._crossfit import left_out_regression
+from jaxrank.core.mixture._learned import left_out_regression
 
 pytestmark = pytest.mark.usefixtures("x64")
 
