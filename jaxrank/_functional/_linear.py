@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from jaxrank._errors import InputError, warn
 from jaxrank._functional._programs import MOST_PADDED, Evaluator, Points
-from jaxrank._runtime import Generators, padded_size, power_of_two_scale
+from jaxrank._runtime import Generators, padded_size, power_of_two_scale, tracing
 from jaxrank.core._functional import (
     IGNORES_WEIGHTS,
     MISALIGNED,
@@ -108,8 +108,9 @@ def _check_by_splitting(
             if (change <= _ROUNDING * spread)[usable].all() and usable.any():
                 return
         if not evaluator.takes(length := len(values) + len(values) // 2):
-            if misaligned and not holds_only_values(evaluator.functional, values, float):
-                raise InputError(MISALIGNED.format(name=name, remedy=misaligned))
+            with tracing():
+                if misaligned and not holds_only_values(evaluator.functional, values, float):
+                    raise InputError(MISALIGNED.format(name=name, remedy=misaligned))
             return
         # Under unequal weights, the estimate is wrong too.
         most = MOST_CHANGE if np.ptp(weights) <= _ROUNDING * weights.max() else MOST_CHANGE / 10

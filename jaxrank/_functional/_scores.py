@@ -8,10 +8,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import jaxpr_as_fun
 from numpy.typing import NDArray
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Computation, headline
+from jaxrank._runtime import Computation, afresh, headline, tracing
 from jaxrank.core._equations import Score, terms_of
 from jaxrank.core._joint import Joint
 from jaxrank.core._kernels import Kernel
@@ -61,7 +62,7 @@ def _refuse_indices_past_the_end(score: Score, shapes: tuple[tuple[int, ...], ..
     """JAX would read the last entry in their place, where NumPy raises."""
     ones: list[Any] = list(map(np.ones, shapes))
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), tracing():
             jax.eval_shape(lambda: score(*ones))
     except IndexError as error:
         raise InputError(
@@ -80,7 +81,6 @@ def checked_kernel(kernel: Kernel, degree: int, shape: tuple[int, ...]) -> Kerne
             f"not {kernel!r:.60}."
         )
 
-    # Traced once, here, so that every program of this call has the same kernel.
     @jax.jit
     def one_number(*answers: jax.Array) -> jax.Array:
         returned = jnp.asarray(kernel(*answers))
@@ -93,8 +93,10 @@ def checked_kernel(kernel: Kernel, degree: int, shape: tuple[int, ...]) -> Kerne
 
     failure = f"kernel failed on degree={degree} answers of shape {shape}"
     with _explained(failure, "one argument for each answer"):
-        one_number.trace(*[jax.ShapeDtypeStruct(shape, float)] * degree)
-    return one_number
+        trace = afresh(lambda: one_number.trace(*[jax.ShapeDtypeStruct(shape, float)] * degree))
+    # Traced once, here, so that every program of this call has the same kernel.
+    replay = jaxpr_as_fun(trace.jaxpr)
+    return jax.jit(lambda *answers: replay(*(jnp.asarray(x, float) for x in answers))[0])
 
 
 @contextlib.contextmanager

@@ -1,7 +1,7 @@
 """Running the core: one program cache, one thread pool, one progress bar, and padding."""
 
 from jaxrank._runtime.cache import cached
-from jaxrank._runtime.compiler import ONE_CORE, PLAIN_SUMS, USUAL, tracing
+from jaxrank._runtime.compiler import ONE_CORE, PLAIN_SUMS, USUAL
 from jaxrank._runtime.computation import Computation, headline
 from jaxrank._runtime.draws import Generators, refuse_frozen_draws, warn_of_seeded_draws
 from jaxrank._runtime.eager import Settings, eager, to_numpy
@@ -21,6 +21,7 @@ from jaxrank._runtime.traces import (
     inner_traces,
     variables,
 )
+from jaxrank._runtime.tracing import afresh, tracing
 from jaxrank.numerics.in_numpy import scan_parts
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "Generators",
     "Replay",
     "Settings",
+    "afresh",
     "all_steps",
     "array_digest",
     "cached",

@@ -1,15 +1,13 @@
 """From a function to machine code. On small data, this is nearly all of the wait."""
 
-import contextlib
-import gc
 import sys
-import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
 
 from jaxrank._runtime.eager import Settings
+from jaxrank._runtime.tracing import in_this_thread
 
 # Up to this many input numbers, the unoptimised program runs in milliseconds too.
 _MOST_SMALL = 4096
@@ -34,7 +32,6 @@ PLAIN_SUMS = {
 }
 
 _unknown_options: set[str] = set()
-_pausing = threading.Lock()
 
 
 def is_small(leaves: list[Any]) -> bool:
@@ -46,24 +43,9 @@ def default_device() -> Any:
     return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
 
 
-@contextlib.contextmanager
-def tracing() -> Iterator[None]:
-    """Spare tracing the collector's passes, and lowering a traceback for every operation."""
-    pausing = gc.isenabled() and _pausing.acquire(blocking=False)
-    try:
-        if pausing:
-            gc.disable()
-        with _in_this_thread("traceback_in_locations_limit", 0):
-            yield
-    finally:
-        if pausing:
-            gc.enable()
-            _pausing.release()
-
-
 def lowered(traced: jax.stages.Traced) -> jax.stages.Lowered:
     """With copies of all constants. Newer JAX would leave a large one in the user's own memory."""
-    with _in_this_thread("embedded_constants_max_bytes", sys.maxsize):
+    with in_this_thread("embedded_constants_max_bytes", sys.maxsize):
         return traced.lower()
 
 
@@ -80,11 +62,6 @@ def machine_code(lowered: jax.stages.Lowered, options: Mapping[str, Any]) -> jax
             if not refused:
                 raise
             _unknown_options.update(refused)
-
-
-def _in_this_thread(setting: str, value: Any) -> contextlib.AbstractContextManager:
-    """Only JAX's private handle on these settings leaves other threads alone. It may be absent."""
-    return getattr(sys.modules.get("jax._src.config"), setting, contextlib.nullcontext)(value)
 
 
 def _carry_settings_to_callbacks(lowered: Any) -> None:

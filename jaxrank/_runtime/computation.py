@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ import jax
 from jaxrank._runtime import compiler
 from jaxrank._runtime.cache import cached
 from jaxrank._runtime.eager import Settings
+from jaxrank._runtime.tracing import afresh, tracing
 
 _CALLBACK = re.compile(r"custom_call @\S*callback")
 
@@ -27,8 +29,10 @@ class Computation:
             return function(*inputs)
 
         leaves = jax.tree.leaves(examples)
-        with compiler.tracing():
-            self._traced = jax.jit(program, keep_unused=True, **placement).trace(*examples)
+        with tracing():
+            self._traced = afresh(
+                partial(jax.jit(program, keep_unused=True, **placement).trace, *examples)
+            )
             self._lowered = compiler.lowered(self._traced)
         text = self._lowered.as_text()
         # Any further input would be a constant that JAX passes beside the module.

@@ -20,9 +20,8 @@ def precompile(name: str, calls: Sequence[Callable[[], object]]) -> None:
         return
     _begun.add(name)
     if thread_count() > 1 and private_folder():
-        with contextlib.suppress(RuntimeError):  # Python is exiting
-            for call in calls:
-                in_background(partial(_silently, call))
+        for call in calls:
+            in_background(partial(_silently, call))
 
 
 def _silently(call: Callable[[], object]) -> None:

@@ -12,6 +12,7 @@ from jaxrank._runtime import compiler, disk
 from jaxrank._runtime.cache import cached
 from jaxrank._runtime.eager import Settings
 from jaxrank._runtime.names import lasting_name
+from jaxrank._runtime.tracing import tracing
 from jaxrank.numerics.modes import optimize_for_compile_time
 
 # Tracing needs the GIL and compiling does not, so taking turns lets one program compile meanwhile.
@@ -52,7 +53,7 @@ def compiled(
 
             of_leaves.__name__ = call.__name__
             manner = optimize_for_compile_time() if quick else contextlib.nullcontext()
-            with _turn, compiler.tracing(), manner:
+            with _turn, tracing(), manner:
                 lowered = compiler.lowered(jax.jit(of_leaves).trace(*leaves))
             return compiler.machine_code(lowered, (compiler.QUICK if quick else {}) | dict(further))
 

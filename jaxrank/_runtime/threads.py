@@ -6,7 +6,7 @@ import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from typing import TypeVar
 
 from jaxrank._runtime.eager import Settings
@@ -26,7 +26,7 @@ def in_parallel(
         yield from map(work, blocks)
         return
     carried = Settings.current().applied()(work)
-    futures = (_pool(os.getpid()).submit(carried, block) for block in blocks)
+    futures = (_submit(functools.partial(carried, block)) for block in blocks)
     waiting = deque(itertools.islice(futures, min(4 * threads, most - 1)))
     try:
         for block in blocks:
@@ -41,7 +41,7 @@ def in_parallel(
 
 def in_background(work: Callable[[], object]) -> None:
     """Start work whose result nobody waits for. Python finishes it before it exits."""
-    _pool(os.getpid()).submit(contextvars.copy_context().run, Settings.current().applied()(work))
+    _submit(functools.partial(contextvars.copy_context().run, Settings.current().applied()(work)))
 
 
 def map_blocks(work: Callable[[Block], Returned], blocks: Sequence[Block]) -> list[Returned]:
@@ -53,7 +53,17 @@ def thread_count() -> int:
     return min(allowed or 1, _MOST_THREADS)
 
 
+def _submit(work: Callable[[], Returned]) -> Future[Returned]:
+    """Once the main thread has ended, Python refuses new work, and so nobody begins it."""
+    try:
+        return _pool(os.getpid()).submit(work)
+    except RuntimeError:
+        return Future()
+
+
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
+def _pool(process: int) -> Executor:
     """Each process has its own, since threads do not survive a fork."""
+    from concurrent.futures import ThreadPoolExecutor
+
     return ThreadPoolExecutor(thread_count(), "jaxrank")

@@ -23,13 +23,13 @@ from jaxrank._runtime import (
     Generators,
     Replay,
     Settings,
+    afresh,
     all_steps,
     cached,
     constant_bytes,
     fingerprint,
     headline,
     refuse_frozen_draws,
-    tracing,
     variables,
     warn_of_seeded_draws,
 )
@@ -51,8 +51,8 @@ class Simulation:
 
     def __init__(self, function: Callable[..., Array], design: NDArray, replicates: int) -> None:
         self.design, self.replicates, self._key = design, replicates, _any_key()
-        with tracing():
-            self._trace = jax.make_jaxpr(lambda *given: function(*given))(design, self._key)
+        traced = jax.make_jaxpr(lambda *given: function(*given))
+        self._trace = afresh(lambda: traced(design, self._key))
         self._memo: dict[Hashable, Any] = {}
         self._early, self._late, self._passed = _parts(self._trace.jaxpr)
         if self._row_bytes * replicates > _MOST_DRAWN_BYTES or not self._passed:

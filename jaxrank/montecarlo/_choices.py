@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend.core import ClosedJaxpr, JaxprEqn
 
-from jaxrank._runtime import Replay, all_steps, scan_parts
+from jaxrank._runtime import Replay, afresh, all_steps, scan_parts
 from jaxrank.core.sampling._draws import marked_choice
 
 _MARK: str = marked_choice.__name__  # type: ignore[attr-defined]
@@ -40,7 +40,8 @@ def with_choices(
 
     It sees into jit, vmap and scan. A choice anywhere else acts as any other comparison does.
     """
-    trace, shapes = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*inputs)
+    traced = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)
+    trace, shapes = afresh(lambda: traced(*inputs))
     results, chosen = _replay(trace, jax.tree.leaves(inputs), hold)
     return jax.tree.unflatten(jax.tree.structure(shapes), results), chosen
 

@@ -5,6 +5,8 @@ import hashlib
 import io
 import json
 import os
+import sys
+import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -32,6 +34,7 @@ def locked(folder: Path) -> Iterator[None]:
     """The system holds the lock, so a run that is killed leaves none behind."""
     import filelock
 
+    _require_flock(folder)
     lock = filelock.FileLock(folder / _LOCK, blocking=False)
     try:
         lock.acquire()
@@ -45,6 +48,15 @@ def locked(folder: Path) -> Iterator[None]:
         with contextlib.suppress(OSError):
             (folder / _LOCK).unlink()
         lock.release()
+
+
+def _require_flock(folder: Path) -> None:
+    """Without it, filelock would use a file, which a run that is killed on another node leaves."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder, prefix=f"{_UNFINISHED}-") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def read_arrays(path: Path) -> dict[str, NDArray]:

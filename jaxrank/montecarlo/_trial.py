@@ -13,7 +13,7 @@ from jax.extend.core import ClosedJaxpr
 from jax.tree_util import PyTreeDef
 
 from jaxrank._errors import InputError
-from jaxrank._runtime import Computation, Folded, array_digest, fingerprint, fold, headline, tracing
+from jaxrank._runtime import Computation, Folded, afresh, array_digest, fingerprint, fold, headline
 from jaxrank.numerics.keys import fold_in
 
 _ADVICE = (
@@ -78,7 +78,12 @@ def trace(trial: Callable[..., Any], arguments: Mapping[str, Any]) -> Trial:
     """Floats and arrays among the arguments stay variable, so their settings share one program."""
     if not callable(trial):
         raise InputError(f"trial must be a function of a random key, not {trial!r:.60}.")
-    variable = {name: value for name, value in arguments.items() if _can_vary(value)}
+    # For the array itself, JAX could have a copy that it made earlier.
+    variable = {
+        name: value.view() if isinstance(value, np.ndarray) else value
+        for name, value in arguments.items()
+        if _can_vary(value)
+    }
     if variable:
         try:
             return _trace(trial, arguments, variable)
@@ -111,8 +116,7 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
         returned[:] = [name or "value" for name in names], structure
         return [_as_output(leaf, name) for (_, leaf), name in zip(leaves, returned[0], strict=True)]
 
-    with tracing():
-        computation = function.trace(any_key(), operands).jaxpr
+    computation = afresh(lambda: function.trace(any_key(), operands)).jaxpr
     names, structure = returned
     if not names:
         raise InputError("trial returned nothing: return a number, an array or a dict of them.")

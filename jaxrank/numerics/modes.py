@@ -21,6 +21,8 @@ _NAMED = int | np.integer | None
 _MOST_LISTED = 32
 
 _for_compile_time = jax.make_user_context(False)  # JAX keys its caches of traces on it
+# And on this: False in the user's own code, True in the library's, and else a mark for a new trace.
+trace_cache = jax.make_user_context(False)
 
 
 @contextlib.contextmanager
@@ -103,7 +105,8 @@ def traced_once(
                 return function(*args, **kwargs)
             fixed = tuple(leaf if isinstance(leaf, _STATIC) else None for leaf in leaves)
             traced = [None if isinstance(leaf, _STATIC) else leaf for leaf in leaves]
-            return program(structure, fixed, named, traced)
+            with trace_cache(bool(trace_cache.value)):
+                return program(structure, fixed, named, traced)
 
         return call
 

@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import shutil
@@ -101,6 +102,16 @@ def test_an_option_inside_a_root_makes_another_trial(tmp_path):
     run(staged, replicates=4, arguments={"stages": 1}, checkpoint=tmp_path)
     with pytest.raises(jr.InputError, match="its code, data or arguments differ"):
         run(staged, replicates=4, arguments={"stages": 2}, checkpoint=tmp_path)
+
+
+def test_without_flock_the_lock_of_a_killed_run_stops_nobody(tmp_path, monkeypatch):
+    def no_flock(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_flock)
+    (tmp_path / ".lock").write_text("1234\nanother-node\n")
+    with pytest.warns(jr.InferenceWarning, match="cannot be locked"):
+        assert run(trial, replicates=8, checkpoint=tmp_path).replicates == 8
 
 
 def test_a_folder_serves_one_run_at_a_time(tmp_path):

@@ -131,3 +131,60 @@ def test_an_objective_that_draws_from_numpy_is_refused():
         jr.design.optimize(lambda w, key: (w @ rng.normal(size=2)) ** 2, simplex=2, replicates=100)
     with jax.enable_x64(True), pytest.warns(jr.InferenceWarning, match="objective seems to seed"):
         checked_objective(lambda w, key: w @ np.random.default_rng(1).random(2), 2, 9, 0)
+
+
+class Notebook:
+    """A function whose loop, branch and helper read a number, and which reads an array."""
+
+    def __init__(self):
+        self.factor, self.table = 1.0, 1 + np.arange(1000) / 3000
+        # JAX knows each by its identity, which must therefore last.
+        self.step = lambda x, _: (x * self.factor, None)
+        self.branch = lambda x: x * self.factor
+        self.helper = jax.jit(lambda x: x * self.factor)
+
+    def __call__(self, x):
+        x = jax.lax.scan(self.step, jnp.asarray(x, float), length=1)[0]
+        x = jax.lax.cond(x < 1e9, self.branch, self.branch, x)
+        return self.helper(x) * jnp.asarray(self.table)[700 + (x > 1e9)]
+
+    @property
+    def multiple(self):
+        return self.factor**3 * self.table[700]
+
+
+@pytest.mark.parametrize("use", USES)
+def test_a_global_in_a_loop_a_branch_or_a_helper(use):
+    notebook = Notebook()
+    for notebook.factor in (1.0, 2.0):
+        assert USES[use](notebook) == pytest.approx(notebook.multiple)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_order_of_edits_precisions_and_calls(seed):
+    rng, notebook = np.random.default_rng(seed), Notebook()
+    own_program = jax.jit(lambda x: x * jnp.asarray(notebook.table)[700 + (x > 1e9)])
+    own_program(1.0)  # JAX now holds a copy of the table, in float32
+    for _ in range(6):
+        if rng.random() < 0.5:
+            notebook.factor = rng.uniform(0.5, 2)
+        if rng.random() < 0.5:
+            notebook.table += 0.1
+        use = rng.choice(["float32", "float64", "functional", "kernel", "score"])
+        if use in USES:
+            result = USES[use](notebook)
+        else:
+            result = jr.montecarlo.run(
+                lambda key: notebook(jax.random.uniform(key) ** 0), replicates=2, dtype=str(use)
+            ).values[0]
+            assert result.dtype == use
+        assert result == pytest.approx(notebook.multiple, rel=1e-6 if use == "float32" else 1e-11)
+
+
+def test_the_users_own_call_is_as_if_there_had_been_no_study():
+    notebook = Notebook()
+    USES["trial"](notebook)
+    notebook.factor = 2.0
+    notebook.table += 1
+    by_hand = notebook(1.0)
+    assert (by_hand.dtype, by_hand) == (np.float32, pytest.approx(notebook.multiple))

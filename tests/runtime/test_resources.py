@@ -2,6 +2,8 @@
 
 import gc
 import mmap
+import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -12,7 +14,15 @@ import jax
 import pytest
 
 from jaxrank._errors import warn
-from jaxrank._runtime import cache, compiler, in_parallel, map_blocks, memory, precompiling, threads
+from jaxrank._runtime import (
+    cache,
+    in_parallel,
+    map_blocks,
+    memory,
+    precompiling,
+    threads,
+    tracing,
+)
 
 
 @pytest.fixture
@@ -55,12 +65,12 @@ def test_few_blocks_are_begun_ahead(two_threads):
 
 
 def test_the_collector_is_left_as_it_was():
-    with pytest.raises(ZeroDivisionError), compiler.tracing(), compiler.tracing():
+    with pytest.raises(ZeroDivisionError), tracing(), tracing():
         raise ZeroDivisionError
     assert gc.isenabled()
     gc.disable()
     try:
-        with compiler.tracing():
+        with tracing():
             pass
         assert not gc.isenabled()
     finally:
@@ -123,3 +133,20 @@ def test_old_programs_go_before_the_process_runs_out_of_mappings(monkeypatch, tm
         cache.cached(key, program)
     assert mappings() < half + 100
     assert 199 in cache._entries and 0 not in cache._entries
+
+
+def test_work_is_done_in_a_thread_that_outlives_the_main_one():
+    script = """
+import threading
+from jaxrank._runtime import map_blocks, threads
+
+threads.thread_count = lambda: 2
+
+def work():
+    threading.main_thread().join()
+    print(sum(map_blocks(abs, range(10))))
+
+threading.Thread(target=work).start()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == "45", done.stderr
