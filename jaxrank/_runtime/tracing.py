@@ -45,11 +45,12 @@ def tracing() -> Iterator[None]:
             _pausing.release()
 
 
-def afresh(trace: Callable[[], Traced]) -> Traced:
+def afresh(trace: Callable[[], Traced], mark: object = None) -> Traced:
     """``trace()``, and again with empty caches if JAX may have kept a part that is the user's.
 
     It gives something with a ``jaxpr``, or a tuple that starts with one. Empty caches cost tens of
     milliseconds, so a function without loops, branches or jitted helpers of its own is spared them.
+    Calls with one ``mark`` share those caches.
     """
     with tracing():
         if trace_cache.value is not True:  # they are empty already
@@ -59,7 +60,7 @@ def afresh(trace: Callable[[], Traced]) -> Traced:
             traced: Any = trace()
             if not _holds_users_trace((traced[0] if type(traced) is tuple else traced).jaxpr.eqns):
                 return traced
-        with trace_cache(object()):
+        with trace_cache(mark or object()):
             return trace()
 
 

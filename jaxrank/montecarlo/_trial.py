@@ -106,8 +106,11 @@ def _can_vary(value: object) -> bool:
     return isinstance(value, float | np.floating | np.ndarray | jax.Array)
 
 
-def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: dict) -> Trial:
+def _trace(
+    trial: Callable[..., Any], arguments: Mapping[str, Any], operands: dict, mark: object = None
+) -> Trial:
     returned: list[Any] = []
+    mark = mark or object()
 
     @jax.jit
     def function(key: jax.Array, operands: dict[str, Any]) -> list[jax.Array]:
@@ -116,7 +119,7 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
         returned[:] = [name or "value" for name in names], structure
         return [_as_output(leaf, name) for (_, leaf), name in zip(leaves, returned[0], strict=True)]
 
-    computation = afresh(lambda: function.trace(any_key(), operands)).jaxpr
+    computation = afresh(lambda: function.trace(any_key(), operands), mark).jaxpr
     names, structure = returned
     if not names:
         raise InputError("trial returned nothing: return a number, an array or a dict of them.")
@@ -133,7 +136,7 @@ def _trace(trial: Callable[..., Any], arguments: Mapping[str, Any], operands: di
         structure,
         fingerprint(computation),
         computation,
-        lambda: _trace(trial, arguments, operands),
+        lambda: _trace(trial, arguments, operands, mark),
     )
 
 

@@ -93,7 +93,7 @@ def test_the_core_runs_op_by_op_under_watch():
 
 @pytest.mark.parametrize("module", [jr.core, rss, lstats, rr, mixture, sampling])
 def test_every_function_of_the_core_is_guarded(module):
-    guard = modes.standard(print).__code__
+    guard = modes.with_default_config(print).__code__
 
     def is_guard(function):
         return getattr(function, "__code__", None) is guard
