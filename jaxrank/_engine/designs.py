@@ -15,6 +15,7 @@ from jaxrank._runtime import headline
 from jaxrank.core._design import Design
 
 _ROUNDING = 1e-5  # of weights that were normalised in float32
+_FEWEST_STEPS = 1000 * 2.0**-23  # of float32, across the values
 _FEWEST_UNITS = 8
 
 
@@ -30,6 +31,7 @@ def checked_design(design: Design) -> Design:
             f"{name} must be a pytree: make it a dataclass, and decorate it with "
             "jax.tree_util.register_dataclass."
         )
+    is_rounded = any(is_narrow(np.asarray(leaf).dtype) for leaf in jax.tree.leaves(design))
     design = jax.tree.map(lambda leaf: _in_float64(leaf, name), design, is_leaf=_is_numbers)
     try:
         values, weights, size = points_of(design)
@@ -42,6 +44,12 @@ def checked_design(design: Design) -> Design:
             f"{name} failed with {type(error).__name__}: {headline(error)}. A design defines size, "
             "points() and covariance(influence), with jax.numpy."
         ) from error
+    values = values[weights != 0]
+    if is_rounded and (np.ptp(values, axis=0) <= _FEWEST_STEPS * abs(values).max(axis=0)).any():
+        warn(
+            f"{name} holds float32 numbers, whose seven digits may hardly tell these values apart. "
+            "Build it under jax.enable_x64(True), or from centred and scaled values."
+        )
     return design
 
 
@@ -70,7 +78,9 @@ def _check_points(name: str, values: NDArray, weights: NDArray, size: Any, signe
             f"shapes are {np.shape(size)}, {weights.shape} and {values.shape}."
         )
     if not (np.isfinite(values).all() and np.isfinite(weights).all() and size > 0):
-        raise InputError(f"{name} needs finite values and weights, and a positive size.")
+        raise InputError(
+            f"{name} needs finite values and weights, in its padding too, and a positive size."
+        )
     if abs(weights.sum() - 1) > _ROUNDING * np.abs(weights).sum():
         raise InputError(f"The weights of {name} sum to {weights.sum():g}: divide them by that.")
     if weights.min() < -_ROUNDING / len(weights) and not signed:
@@ -102,14 +112,13 @@ def sample_of(design: Design, covariates: _inputs.Covariates | None) -> Sample:
         "errors are rough, and the intervals may be too narrow."
     )
     has_own_limits = type(design).cdf_interval is not Design.cdf_interval
-    order = design._order
     return Sample(
         design,
         values.astype(float),
         np.ones(values.shape[1:]),
         np.flatnonzero(weights),
         covariates,
-        in_given_order=order is None or bool((np.diff(order) > 0).all()),
+        order=None if design._order is None else np.asarray(design._order),
         wording=Wording(
             limits="design's own" if has_own_limits else "wilson",
             unbiased_needs="at least {degree} units, with no strata or clusters",

@@ -70,7 +70,8 @@ class DistributionFit(Result):
         Parameters
         ----------
         design : Design
-            Its arrays are copied, in float64.
+            Its arrays are copied, in float64. The core builds a design in float32 unless JAX's
+            x64 mode is on, and digits that were lost there stay lost.
         covariates : matrix, data frame or dict, optional
             A row for each row of the design's data. Text and categorical columns are categories.
 
@@ -616,7 +617,6 @@ class DistributionFit(Result):
         values = sample.values[sample.rows]
         facts = [
             ("points", len(values)),
-            ("size", plain(float(points_of(sample.design)[2]))),
             ("effective size", f"{effective_size(sample.design):,.1f}"),
             ("range", f"{plain(values.min())} to {plain(values.max())}"),
         ]

@@ -85,7 +85,7 @@ class Sample:
     scale: NDArray  # what those were divided by, which is 1 unless they are extreme
     rows: slice | NDArray  # the points that are not padding
     covariates: _inputs.Covariates | None = None  # padded as the design is
-    in_given_order: bool = True  # whether those points are the rows as the user gave them
+    order: NDArray | None = None  # the user's row for each of those, if they were moved
     merges_ties: bool = False  # whether a point can be several units
     is_survey: bool = False  # whether weights, strata or clusters rule out Kolmogorov's methods
     wording: Wording = field(default_factory=Wording)

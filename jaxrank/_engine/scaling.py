@@ -24,6 +24,13 @@ def safe_scales(values: NDArray) -> NDArray:
     return np.where(huge, 2.0**64, np.where(tiny, largest, 1.0))
 
 
+def loses_values(values: NDArray, scale: NDArray) -> bool:
+    """Whether some would become too small for products, if divided by this scale."""
+    return bool(
+        (scale > 2.0**100).any() and ((values != 0) & (abs(values) < scale / 2.0**500)).any()
+    )
+
+
 def normalized(design: Any) -> tuple[Any, NDArray]:
     """One of the library's designs with its values near 1, and their `column_scales`."""
     scale = column_scales(design.values)

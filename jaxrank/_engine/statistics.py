@@ -17,13 +17,15 @@ from jaxrank._engine.sample import (
     required_covariates,
     with_warning,
 )
+from jaxrank._engine.scaling import loses_values
 from jaxrank._errors import InputError
-from jaxrank._functional import Points, linearize
+from jaxrank._functional import Points, Rows, linearize
 from jaxrank._results import Estimate, HypothesisTest, wald_estimate
-from jaxrank._spelling import option
+from jaxrank._runtime import tracing
 from jaxrank.core import _comparison, _weighted
 from jaxrank.core._design import Design
-from jaxrank.core._functional import on_joined_rows
+from jaxrank.core._functional import check_columns, on_joined_rows
+from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization
 from jaxrank.core._joint import Joint
 from jaxrank.core._statistics import STATISTICS, Statistic
@@ -82,8 +84,9 @@ def tabled(
     name = name or row.label
     if not row.columns:
         sample.require_scalars(f"The {name}")
-    # An L-statistic takes no powers, and may drop an outlier beside which the rest would vanish.
-    magnitude = np.ones(()) if row.monotone and row.power == 1 else sample.magnitude
+    magnitude = sample.magnitude
+    if row.monotone and loses_values(sample.values, magnitude):
+        magnitude = np.ones(())  # the statistic may drop the outlier beside which they would vanish
     linear, scale = linearized(sample.design, row, magnitude, *own), sample.scale * magnitude
     scales = (scale if row.power > 0 else 1 / scale,) * abs(row.power)
     return sample.estimate(linear, name, options, scales=scales)
@@ -134,24 +137,15 @@ def functional(
     rows, row_weights = values, weights
     if joint is not None:
         rows, row_weights = _joint_points(joint, weights)
-        function = on_joined_rows(function, values.shape[1:]) if callable(function) else function
+        function = _of_joined_rows(function, len(rows), joint) if callable(function) else function
     # The points of a signed estimate stay as they were given, and all others come in order.
     used = np.arange(len(rows))[sample.rows] if joint is None else np.flatnonzero(row_weights)
-    is_moved = not sample.in_given_order
-    if values.ndim == 1 and not design.signed and (np.diff(values[used]) < 0).any():
-        used, is_moved = used[np.argsort(values[used], kind="stable")], True
+    if values.ndim == 1 and not design.signed:
+        used = used[np.argsort(values[used], kind="stable")]
     points = Points(rows[used], row_weights[used], float(size), design.signed)
-    remedy = (
-        f"Pass the array to the fit as {option('covariates')}, and covariates=True to functional."
-    )
-    linear = linearize(
-        function,
-        points,
-        blamed,
-        check=name == "functional",
-        merges_ties=sample.merges_ties,
-        misaligned=remedy if is_moved and not sample.merges_ties else "",
-    )
+    order = used if sample.order is None or len(sample.order) <= used.max() else sample.order[used]
+    checked = Rows(order, sample.merges_ties) if name == "functional" else None
+    linear = linearize(function, points, blamed, checked)
     influence = np.zeros((len(rows), linear.gradient.shape[1]))
     influence[used] = linear.gradient
     influence[used.max() + 1 :] = influence[used.max()]  # padding is no step of the curve
@@ -163,6 +157,16 @@ def functional(
     matrix = np.where(np.outer(linear.usable, linear.usable), matrix, np.nan)
     parts: list[Any] = [linear.value, influence, linear.scale, matrix, df]
     return sample.estimate(Linearization(*parts), name, options, notes=linear.notes, design=design)
+
+
+def _of_joined_rows(function: Callable[..., Any], count: int, joint: Joint) -> Functional:
+    shape = joint.values.shape[1:]
+    try:
+        with tracing():
+            check_columns(function, (count, *shape), joint.covariates.shape[1], float)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return on_joined_rows(function, shape)
 
 
 def _joint_points(joint: Joint, weights: NDArray) -> tuple[NDArray, NDArray]:

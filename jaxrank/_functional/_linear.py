@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from jaxrank._errors import InputError, warn
 from jaxrank._functional._programs import MOST_PADDED, Evaluator, Points
 from jaxrank._runtime import Generators, padded_size, power_of_two_scale, tracing
+from jaxrank._spelling import option
 from jaxrank.core._functional import (
     IGNORES_WEIGHTS,
     MISALIGNED,
     MOST_CHANGE,
+    NOISE,
     WEIGHTLESS,
     change_by_splitting,
-    holds_only_values,
+    misalignment,
 )
 from jaxrank.core._influence import Functional
 from jaxrank.core._weighted import kish_size
@@ -37,19 +39,19 @@ class Linearized(NamedTuple):
     notes: tuple[str, ...]
 
 
+class Rows(NamedTuple):
+    """How a fit's points stand to the rows that the user gave."""
+
+    order: NDArray  # the row of each point
+    merges_ties: bool
+
+
 def linearize(
-    functional: Functional,
-    points: Points,
-    name: str = "functional",
-    *,
-    check: bool = False,
-    merges_ties: bool = False,
-    misaligned: str = "",
+    functional: Functional, points: Points, name: str = "functional", rows: Rows | None = None
 ) -> Linearized:
     """Differentiate ``functional(values, weights)``, which messages call ``name``, under `eager`.
 
-    With ``check``, what is no functional of F is refused. ``misaligned`` is the remedy for a column
-    of the function's own, if the points are not in the order that the user knows.
+    Given the ``rows``, what is no functional of F is refused.
     """
     values, weights = np.asarray(points.values, float), np.asarray(points.weights, float)
     generators = Generators(functional)
@@ -67,8 +69,9 @@ def linearize(
     varied = (values[present] != values[present][0]).any()
     flat = finite & varied & (gradient[present] == gradient[present][0]).all(axis=0)
     notes = generators.warn_if_moved(name)
-    if check and varied and not notes:
-        _check_by_splitting(evaluator, finite & ~flat, merges_ties, misaligned)
+    if rows is not None and varied and not notes:
+        with np.errstate(all="ignore"):
+            notes = _check_by_splitting(evaluator, finite & ~flat, rows)
     if not finite.all():
         notes += (
             warn(
@@ -90,36 +93,52 @@ def linearize(
     return Linearized(value, curve, gradient * varying / scale, scale, finite & ~flat, notes)
 
 
-def _check_by_splitting(
-    evaluator: Evaluator, usable: NDArray, merges_ties: bool, misaligned: str
-) -> None:
+def _check_by_splitting(evaluator: Evaluator, usable: NDArray, rows: Rows) -> tuple[str, ...]:
     """A true functional passes at once, on a part of the sample and with no further program.
 
-    Any other is refused only if it changes enough to matter. One that is true but for terms of
-    order 1 / n, such as Bessel's correction or a sum over ``cumsum(weights)``, does not.
+    Any other is refused only if it changes by more than noise and terms of order 1 / n explain,
+    such as Bessel's correction or a sum over ``cumsum(weights)``. A smaller change gets a warning.
     """
     (values, weights), name = evaluator.points[:2], evaluator.name
     length = evaluator.usual_length if len(values) <= MOST_PADDED else padded_size(1)
     some = np.linspace(0, len(values) - 1, min(len(values), length // 2)).round().astype(int)
-    with np.errstate(all="ignore"):
-        if evaluator.takes(length):
-            part = np.abs(weights[some]) / np.abs(weights[some]).sum()
-            change, spread = change_by_splitting(evaluator.at, values[some], part, length)
-            if (change <= _ROUNDING * spread)[usable].all() and usable.any():
-                return
-        if not evaluator.takes(length := len(values) + len(values) // 2):
-            with tracing():
-                if misaligned and not holds_only_values(evaluator.functional, values, float):
-                    raise InputError(MISALIGNED.format(name=name, remedy=misaligned))
-            return
-        # Under unequal weights, the estimate is wrong too.
-        most = MOST_CHANGE if np.ptp(weights) <= _ROUNDING * weights.max() else MOST_CHANGE / 10
-        probes = [(WEIGHTLESS, most), (None, most + 4 / kish_size(weights))]
-        # Where a point is all the units of one value, its own weight has a meaning.
-        for share, allowed in probes[: 1 if merges_ties else 2]:
-            change, spread = change_by_splitting(evaluator.at, values, weights, length, share)
-            if (change > allowed * spread)[usable].any():
-                raise InputError(IGNORES_WEIGHTS.format(name=name))
+    if evaluator.takes(length):
+        part = np.abs(weights[some]) / np.abs(weights[some]).sum()
+        change, spread = change_by_splitting(evaluator.at, values[some], part, length)
+        if not usable.any() or (change <= _ROUNDING * spread)[usable].all():
+            return ()
+    notes: tuple[str, ...] = ()
+    if not evaluator.takes(length := len(values) + len(values) // 2):
+        length, notes = len(values), _check_alignment(evaluator, rows)
+
+    def exceeds(share: float | None, *limits: float) -> list[bool]:
+        change, spread = change_by_splitting(evaluator.at, values, weights, length, share)
+        return [bool((change > limit * spread)[usable].any()) for limit in limits]
+
+    # Under unequal weights, the estimate is wrong too.
+    size, is_even = kish_size(weights), np.ptp(weights) <= _ROUNDING * weights.max()
+    noise, least = (NOISE / size**0.5, MOST_CHANGE) if is_even else (2 / size, MOST_CHANGE / 10)
+    is_wrong, is_doubtful = exceeds(WEIGHTLESS, MOST_CHANGE + noise, least)
+    # Where a point is all the units of one value, its own weight has a meaning.
+    if not (is_wrong or rows.merges_ties or length == len(values)):
+        (is_wrong,) = exceeds(None, MOST_CHANGE + max(noise, 4 / size))
+    if is_wrong:
+        raise InputError(IGNORES_WEIGHTS.format(name=name, verb="would"))
+    return (*notes, warn(IGNORES_WEIGHTS.format(name=name, verb="may"))) if is_doubtful else notes
+
+
+def _check_alignment(evaluator: Evaluator, rows: Rows) -> tuple[str, ...]:
+    if rows.merges_ties:  # then no column of the rows has the length of the points
+        return ()
+    with tracing():
+        verb = misalignment(evaluator.functional, evaluator.points.values, rows.order, float)
+    remedy = (
+        f"Pass the array to the fit as {option('covariates')}, and covariates=True to functional."
+    )
+    reason = MISALIGNED.format(name=evaluator.name, verb=verb, remedy=remedy)
+    if verb == "would":
+        raise InputError(reason)
+    return (warn(reason),) if verb else ()
 
 
 def _entries(chosen: NDArray, value: NDArray) -> str:

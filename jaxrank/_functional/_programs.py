@@ -134,6 +134,8 @@ def _lowered(
             if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
             else "It must be a function that JAX can differentiate in the weights."
         )
+        if isinstance(error, TypeError) and "missing 1 required positional" in reason:
+            advice = "A function of three arguments needs covariates=True."
         raise InputError(f"{name} failed with {type(error).__name__}: {reason}. {advice}") from None
 
 

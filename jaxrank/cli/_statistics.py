@@ -74,9 +74,9 @@ def questions(arguments: argparse.Namespace, usual: list[str], **of_ranks: Any) 
     """What to ask of a fit, under its key in JSON. ``of_ranks`` is for medians and proportions."""
     from jaxrank._engine.statistics import NAMED
 
-    asked = {"level": arguments.level, **calibration(arguments)}
+    asked, flags = {"level": arguments.level, **calibration(arguments)}, vars(arguments)
     known: Questions = {
-        name: partial(named, **{key: getattr(arguments, key) for key in named.options}, **asked)
+        name: partial(named, **{key: flags[key] for key in named.options if key in flags}, **asked)
         for name, named in NAMED.items()
     }
     known["median"] = partial(NAMED["median"], **of_ranks | asked)

@@ -1,7 +1,7 @@
 """What a design supplies, what follows from that, and the linearization of a statistic on it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import jax.numpy as jnp
@@ -17,7 +17,8 @@ from jaxrank.core._joint import Joint
 from jaxrank.core._kernels import KernelPoints
 from jaxrank.core._layout import design_effect
 from jaxrank.numerics import kolmogorov
-from jaxrank.numerics.arrays import divide, largest_size, root_or_zero
+from jaxrank.numerics.arrays import as_floats, divide, largest_size, root_or_zero
+from jaxrank.numerics.checks import known
 from jaxrank.numerics.intervals import wilson_bounds, z_critical
 from jaxrank.numerics.modes import traced_once, with_default_config
 from jaxrank.numerics.sorting import sort_by
@@ -25,6 +26,7 @@ from jaxrank.numerics.sorting import sort_by
 Result = TypeVar("Result")
 
 SIDES = ("two-sided", "lower", "upper")
+_MOST_ROUNDING = 1e-3
 _OUTLYING = 1000  # times the largest covariate
 _MOST_VARIANCES, _BAND_POINTS, _OUTER_POINTS = 512, 31, 3
 
@@ -56,6 +58,11 @@ class Design:
     if TYPE_CHECKING:
 
         def _replace(self, **fields: Any) -> Self: ...
+
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        if "points" in vars(cls) and not cls.__module__.startswith("jaxrank."):
+            cls.points = _in_jax(cls.points)  # type: ignore[method-assign, assignment]
 
     @property
     def size(self) -> Float[Array, ""]:
@@ -221,6 +228,20 @@ class Design:
         return self, Joint(values, rows)
 
 
+def _in_jax(points: Callable[[Design], Any]) -> Callable[[Design], tuple[Array, ...]]:
+    """A user's `points` may be NumPy arrays or integers, which a traced index cannot read."""
+
+    @wraps(points)
+    def converted(design: Design) -> tuple[Array, ...]:
+        values, weights = points(design)
+        if (shares := known(weights)) is not None and abs(shares.sum() - 1) > _MOST_ROUNDING:
+            name = type(design).__name__
+            raise ValueError(f"The weights of {name} sum to {shares.sum():g}: divide them by that")
+        return as_floats(values, weights)
+
+    return converted
+
+
 def linearize(
     design: Design, statistic: Functional, *, monotone: bool = False, scale: ArrayLike = 1
 ) -> Linearization:
@@ -313,8 +334,8 @@ def _cdf_variance(design: Design, x: Float[Array, "*shape"]) -> Float[Array, "*s
         return lax.map(at, x.ravel()).reshape(x.shape)
     (ordered,) = sort_by(x.ravel())
     nodes = ordered[jnp.linspace(0, x.size - 1, _MOST_VARIANCES).round().astype(int)]
-    places, known = (jnp.searchsorted(ordered, part).astype(weights.dtype) for part in (x, nodes))
-    return jnp.interp(places, known, lax.map(at, nodes))
+    places, knots = (jnp.searchsorted(ordered, part).astype(weights.dtype) for part in (x, nodes))
+    return jnp.interp(places, knots, lax.map(at, nodes))
 
 
 def _outer_weight(values: Array, weights: Array) -> Array:

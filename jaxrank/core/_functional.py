@@ -1,9 +1,10 @@
 """A user's functional on a design, and whether it sees the sample through its weights alone.
 
 Splitting a point into copies that share its weight leaves F as it is, and so must leave a
-functional of F. All of this is done while tracing, and adds nothing to a compiled program.
+functional of F. The tests run while tracing, and add nothing to the program that is traced.
 """
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -26,20 +27,23 @@ Evaluate = Callable[[NDArray, NDArray], tuple[Any, Any]]
 
 IGNORES_WEIGHTS = (
     "{name} partly ignores the weights: it changes when some points are split into copies that "
-    "share their weight, so its standard error would be wrong. Let the data act through the "
+    "share their weight, so its standard error {verb} be wrong. Let the data act through the "
     "weights alone: weights @ values in place of values.mean(), and "
     "jr.core.lstats.quantile(values, weights, 0.5) in place of jnp.median(values)."
 )
 MISALIGNED = (
-    "{name} holds an array with an entry for each row, but the points that it gets are in another "
-    "order, so the two would be paired wrongly. {remedy} It then takes (values, weights, "
-    "covariates), whose rows go together."
+    "{name} holds an array with an entry for each row, but it gets the points in another order "
+    "than the rows were given in, so the two {verb} be paired wrongly. {remedy} It then takes "
+    "(values, weights, covariates), whose rows go together."
 )
 
 # In standard deviations of the influence. Less would move a standard error by under a tenth.
 MOST_CHANGE = 0.05
+NOISE = 0.8  # over the root of the size: what sampling adds where the true change is 0
 WEIGHTLESS = 1e-12  # the share of a copy that only what ignores the weights can see
 _PROBE_POINTS, _MOST_COLUMNS = 64, 12
+_COINCIDENCE = 16  # points, as many of which a table of constants may well have
+_SIGNIFICANT = 2.5  # standard errors of a rank correlation
 
 
 def linearize_functional(
@@ -56,16 +60,38 @@ def linearize_functional(
         design, joint = design._joint(covariates)
         (values, weights), of_rows = design.points(), on_joined_rows(statistic, values.shape[1:])
         rows = jnp.column_stack(joint.rows())
+        check_columns(statistic, joint.rows()[0].shape, joint.covariates.shape[1], weights.dtype)
 
         def of_points(_: Array, weights: Array) -> Any:
             return of_rows(rows, joint.row_weights(weights))
 
-    is_own = str(getattr(statistic, "__module__", "")).startswith("jaxrank.")
-    smooth = np.True_ if is_own else _checked(of_rows, rows, weights.dtype, design._order)
+    smooth = (
+        np.True_ if _is_own(statistic) else _checked(of_rows, rows, weights.dtype, design._order)
+    )
     linear = linearize(design, of_points, monotone=monotone)
     if smooth.all():
         return design, linear
     return design, linear._replace(scale=jnp.where(smooth, linear.scale, jnp.nan))
+
+
+def _is_own(statistic: object) -> bool:
+    return str(getattr(statistic, "__module__", "")).startswith("jaxrank.")
+
+
+def check_columns(
+    statistic: Callable[..., Any], shape: tuple[int, ...], columns: int, dtype: Any
+) -> None:
+    """JAX would read the last covariate in place of one that is absent, where NumPy raises."""
+    ones = np.broadcast_to(np.ones(columns, dtype), (shape[0], columns))
+    try:
+        with np.errstate(all="ignore"):
+            _traced(lambda *points: statistic(*points, ones), shape, dtype)
+    except Exception as error:  # any other may only mean that it needs JAX's arrays
+        if type(error) is IndexError:
+            raise ValueError(
+                f"The functional reads past the {columns} column(s) of covariates: {error}. They "
+                "hold no intercept."
+            ) from None
 
 
 def on_joined_rows(statistic: Callable[..., Any], shape: tuple[int, ...]) -> Functional:
@@ -89,17 +115,30 @@ def change_by_splitting(
     for halves in _opposite_halves(values):
         estimates = []
         for half in halves:
-            counts = 1 + np.bincount(np.resize(half, length - len(values)), minlength=len(values))
-            rows = np.repeat(np.arange(len(values)), counts)
-            is_copy = np.diff(rows, prepend=-1) == 0
-            parts = 1 / counts[rows] if share is None else np.where(is_copy, share, 1)
-            split = weights[rows] * parts / (weights[rows] @ parts)
+            rows, split = _split(half, weights, length, share)
             estimate, influence = map(np.asarray, evaluate(values[rows], split))
             estimates.append(estimate.ravel())
             spread = np.hypot.reduce(np.abs(split) ** 0.5 * influence.reshape(length, -1).T, axis=1)
         rounding = 1000 * np.finfo(estimate.dtype).eps * np.abs(estimates[0])
         changes.append(np.maximum(np.abs(estimates[0] - estimates[1]) - rounding, 0))
     return np.max(changes, axis=0), spread
+
+
+def _split(
+    half: NDArray, weights: NDArray, length: int, share: float | None
+) -> tuple[NDArray, NDArray]:
+    """The point in each place, and its weight. With no room, copies take every third place."""
+    rows = np.arange(len(weights))
+    if length == len(weights):
+        is_copy = rows % 3 == 1
+        rows[is_copy] = half[np.linspace(0, len(half) - 1, is_copy.sum()).astype(int)]
+        parts = np.where(is_copy, WEIGHTLESS, 1)
+    else:
+        counts = 1 + np.bincount(np.resize(half, length - len(rows)), minlength=len(rows))
+        rows = np.repeat(rows, counts)
+        is_copy = np.diff(rows, prepend=-1) == 0
+        parts = 1 / counts[rows] if share is None else np.where(is_copy, share, 1)
+    return rows, weights[rows] * parts / (weights[rows] @ parts)
 
 
 def _opposite_halves(values: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
@@ -112,14 +151,65 @@ def _opposite_halves(values: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
             yield places[:count], places[-count:]
 
 
-def holds_only_values(statistic: Functional, values: Any, dtype: Any) -> bool:
-    """Whether the arrays of the sample's length that a statistic holds are the values in order."""
-    trace, known = _traced(statistic, values.shape, dtype), concrete(values)
-    columns = [concrete(array) for array in _arrays(trace) if len(values) in np.shape(array)]
-    return bool(columns) and all(
-        known is not None and column is not None and np.array_equal(column, known)
-        for column in columns
-    )
+def misalignment(statistic: Functional, values: Any, order: Any, dtype: Any) -> str:
+    """Whether a column that the statistic holds "would" or "may" be paired wrongly, if at all.
+
+    ``order`` is the row of each point, or None if that is not known. A column may have been put in
+    the points' order on purpose if it goes with their values, and better than with the rows'.
+    """
+    points, order = concrete(values), None if order is None else concrete(order)
+    if order is not None and (np.diff(order) > 0).all():
+        return ""
+    verbs = {""}
+    for array in _own_columns(_traced(statistic, values.shape, dtype), len(values)):
+        if (held := concrete(array)) is None:
+            verbs.add("may")
+        elif points is None:
+            verbs.add("would")
+        elif not np.array_equal(held, points):
+            columns = np.moveaxis(held, held.shape.index(len(points)), -1).reshape(-1, len(points))
+            first = points.reshape(len(points), -1)[:, 0]
+            sorted_too = any(_goes_with(column, first, order) for column in columns[:_MOST_COLUMNS])
+            verbs.add("may" if sorted_too else "would" if np.ptp(columns, axis=1).any() else "")
+    return max(verbs)
+
+
+def _goes_with(column: NDArray, values: NDArray, order: NDArray | None) -> bool:
+    def correlation(other: NDArray) -> float:
+        ranks = [np.unique(part, return_inverse=True)[1] for part in (column, other)]
+        return abs(np.ravel(np.corrcoef(ranks))[1]) if ranks[0].any() and ranks[1].any() else 0
+
+    column = column.astype(float)
+    numbers_the_rows = np.isin(np.diff(column), (0, 1)).all()  # or their ranks or subjects
+    with_rows = 0 if order is None else correlation(values[np.argsort(order)])
+    least = max(_SIGNIFICANT / len(values) ** 0.5, with_rows)
+    return not numbers_the_rows and correlation(values) > least
+
+
+def check_alignment(statistic: Functional, values: Array, order: Array | None = None) -> None:
+    """For points that were put in order. See `misalignment`."""
+    if _is_own(statistic) or not _is_tied(statistic, values, values.dtype):
+        return
+    verb = misalignment(statistic, values, order, values.dtype)
+    remedy = "Pass the array to jr.core.functional as covariates=."
+    reason = MISALIGNED.format(name="statistic", verb=verb, remedy=remedy)
+    if verb == "would":
+        raise ValueError(reason)
+    if verb:
+        warnings.warn(reason, stacklevel=2)
+
+
+def _is_tied(statistic: Functional, values: Array, dtype: Any) -> bool:
+    """Whether it serves this number of points alone, or holds an array of that length."""
+    try:
+        trace = _traced(statistic, (len(values) + 1, *values.shape[1:]), dtype)
+    except Exception:
+        return True
+    return len(values) > _COINCIDENCE and bool(_own_columns(trace, len(values)))
+
+
+def _own_columns(trace: Any, length: int) -> list[Any]:
+    return [array for array in _arrays(trace) if length in np.shape(array)]
 
 
 def _arrays(trace: Any) -> Iterator[Any]:
@@ -139,25 +229,24 @@ def _traced(statistic: Functional, shape: tuple[int, ...], dtype: Any) -> Any:
 
 def _checked(statistic: Functional, values: Array, dtype: Any, order: Array | None) -> NDArray:
     """Which entries have a derivative in the weights."""
-    length = 3 * _PROBE_POINTS // 2 + (len(values) == 3 * _PROBE_POINTS // 2)
+    if order is not None:
+        check_alignment(statistic, values, order)
+    length = 3 * _PROBE_POINTS // 2
     try:
         trace = _traced(statistic, (length, *values.shape[1:]), dtype)
     except Exception:  # it serves this number of points alone, or else it fails again here
         trace = _traced(statistic, values.shape, dtype)
-        known = None if order is None else concrete(order)
-        moved = order is not None and (known is None or (np.diff(known) < 0).any())
-        if moved and not holds_only_values(statistic, values, dtype):
-            remedy = "Pass the array to jr.core.functional as covariates=."
-            raise ValueError(MISALIGNED.format(name="statistic", remedy=remedy)) from None
-        return _Dependence(trace).smooth_entries
     dependence = _Dependence(trace)
-    if dependence.sums_without_weights and not trace.effects and _changes(trace):
-        raise ValueError(IGNORES_WEIGHTS.format(name="statistic"))
-    return dependence.smooth_entries
+    smooth = dependence.smooth_entries
+    if dependence.sums_without_weights and not trace.effects:
+        changes = _changes(trace, concrete(values))
+        if changes[smooth].any() if smooth.any() else changes.any():
+            raise ValueError(IGNORES_WEIGHTS.format(name="statistic", verb="would"))
+    return smooth
 
 
-def _changes(trace: Any) -> bool:
-    """By splitting, on a made-up sample in (0, 1), where most functions are defined."""
+def _changes(trace: Any, values: NDArray | None) -> NDArray:
+    """Which entries change by splitting: on the values, or on made-up ones if those are traced."""
     constants = [
         np.ones(array.shape, array.dtype) if isinstance(array, jax.core.Tracer) else array
         for array in trace.consts
@@ -169,16 +258,25 @@ def _changes(trace: Any) -> bool:
     shape, dtype = trace.in_avals[0].shape, trace.in_avals[0].dtype
     inputs = [jax.ShapeDtypeStruct(each, dtype) for each in (shape, shape[:1])]
     program = jax.jit(partial(value_and_influence, statistic)).lower(*inputs).compile()
-    values = np.random.default_rng(0).beta(4, 6, (_PROBE_POINTS, *shape[1:]))
-    with np.errstate(all="ignore"):
-        change, spread = change_by_splitting(
-            lambda *points: program(*(part.astype(dtype) for part in points)),
-            values,
-            np.full(_PROBE_POINTS, 1 / _PROBE_POINTS),
-            shape[0],
-            WEIGHTLESS,
-        )
-    return bool((change > MOST_CHANGE * spread).any())
+    count = _PROBE_POINTS if shape[0] == 3 * _PROBE_POINTS // 2 else shape[0]
+    if values is None:
+        fractions = np.random.default_rng(0).beta(4, 6, (count, *shape[1:]))
+        samples, size = [fractions, 10 * fractions, 100 * fractions], count
+    else:
+        samples = [values[np.linspace(0, len(values) - 1, count).round().astype(int)]]
+        size = min(count, len(values))
+    changes = []
+    for sample in samples:
+        with np.errstate(all="ignore"):
+            change, spread = change_by_splitting(
+                lambda *points: program(*(part.astype(dtype) for part in points)),
+                sample,
+                np.full(count, 1 / count),
+                shape[0],
+                WEIGHTLESS,
+            )
+        changes.append(change > (MOST_CHANGE + NOISE / size**0.5) * spread)
+    return np.any(changes, axis=0)
 
 
 class _Sources(NamedTuple):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from jaxrank import _inputs
 from jaxrank._engine.programs import program
 from jaxrank._engine.sample import IntervalOptions
+from jaxrank._engine.scaling import column_scales
 from jaxrank._errors import InputError, warn
 from jaxrank._results import (
     Coefficients,
@@ -21,7 +22,7 @@ from jaxrank._results import (
     critical_value,
 )
 from jaxrank._results.transformed import transformed_back
-from jaxrank._runtime import compiled, eager, pad, power_of_two_scale, to_numpy
+from jaxrank._runtime import compiled, eager, pad, to_numpy
 from jaxrank._spelling import argument, option
 from jaxrank.core._design import from_influence, linear_mean
 from jaxrank.core._interval import Linearization
@@ -322,7 +323,7 @@ class Agreement(Result):
             pairs = np.log(self._pairs) if self.scale == "ratio" else self._pairs
             if not np.ptp(pairs, axis=1).all():
                 raise InputError("A method's readings are all equal, so there is no concordance.")
-            pairs = pairs / power_of_two_scale(pairs)
+            pairs = pairs / column_scales(pairs.ravel())
             first, second = (pad(column, len(design.values), None) for column in pairs)
             linear = _concordance(design._replace(values=first), second)
         return fit, to_numpy(linear)

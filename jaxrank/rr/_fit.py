@@ -74,7 +74,7 @@ class ResponseFit(DistributionFit):
     _advice: tuple[str, ...] = ()  # a note for every estimate
     _data_notes: tuple[str, ...] = ()
     _sampling: Sampling | None = None  # weights, strata and clusters, sample after sample
-    _in_given_order: bool = True  # whether the answers were given sample after sample
+    _order: NDArray | None = None  # the user's row for each answer, sample after sample
 
     question = schemes.QUESTION
     probabilities = schemes.PROBABILITIES
@@ -294,7 +294,7 @@ class ResponseFit(DistributionFit):
             design,
             len(survey.values) if covariates else int(np.count_nonzero(survey.shares)),
             covariates,
-            in_given_order=self._in_given_order,
+            order=self._order,
             is_survey=layout is not None,
             wording=wording,
             notes=notes,

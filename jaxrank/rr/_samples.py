@@ -131,7 +131,7 @@ def fit(
         _advice=advice,
         _covariates=table and table.encode(rows),
         _sampling=sampling.encode(rows, np.repeat(np.arange(len(sizes)), sizes)),
-        _in_given_order=bool((np.diff(rows) > 0).all()),
+        _order=rows,
     )
     if fitted._sampling is not None:
         return fitted

@@ -126,7 +126,7 @@ class RankedData:
     views: tuple[RankerView, ...]
     design: str
     covariates: Covariates | None = None  # in order of value
-    in_given_order: bool = False
+    order: NDArray | None = None  # the row of each unit
     unit_by_unit: bool = False
 
     @property
@@ -247,7 +247,7 @@ class RankedData:
             design or self.core_design(),
             len(self.x),
             self.covariates,
-            in_given_order=self.in_given_order,
+            order=self.order,
             merges_ties=len(self.x) < self.strata.size,
             wording=wording,
             notes=notes,

@@ -272,7 +272,7 @@ def _sorted(
         )
         for stratum in strata
     )
-    return RankedData(x, views, design, covariates, bool((np.diff(order) > 0).all()))
+    return RankedData(x, views, design, covariates, order.astype(np.int32))
 
 
 def _precise(

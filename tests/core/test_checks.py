@@ -142,3 +142,9 @@ def test_a_study_names_the_argument_that_failed_every_replicate():
 
     with pytest.raises(ValueError, match="correlation must be a number from -1 to 1"):
         jr.montecarlo.run(trial, replicates=8, arguments={"correlation": 1.2})
+
+
+def test_a_population_holds_its_sample():
+    sample = jr.core.rss.Tally(np.arange(4.0), np.array([[1.0, 0], [1, 1], [2, 1], [2, 2]]))
+    with pytest.raises(ValueError, match="population_size must be a number from 4 up"):
+        jr.core.rss.mean(sample, population_size=3)

@@ -163,3 +163,15 @@ def test_a_faulty_design_is_named(design, message):
 def test_covariates_need_a_row_for_each_point():
     with pytest.raises(jr.InputError, match="each of the design's 50 rows"):
         from_design(Independent(VALUES, EQUAL), DOSES[1:])
+
+
+def test_the_core_takes_fields_that_are_numpys():
+    design = Independent(VALUES, BIASED)
+    jax.eval_shape(lambda p: jr.core.quantile(design, p), 0.5)
+    jax.eval_shape(lambda: jr.core.mean(design, method="calibrated"))
+    jax.eval_shape(lambda values: jr.core.kendall_tau(Independent(values, BIASED), DOSES), VALUES)
+
+
+def test_digits_that_float32_lost_are_pointed_out():
+    with pytest.warns(jr.InferenceWarning, match="float32"):
+        from_design(Independent(np.float32(1e8 + VALUES), EQUAL))

@@ -60,6 +60,43 @@ def test_an_outside_column_is_refused_where_the_rows_have_moved(family):
         FITS[family]().functional(lambda values, weights: weights @ X)
 
 
+def test_a_column_that_was_sorted_on_purpose_is_kept_with_a_warning():
+    column, fit = X[np.argsort(Y)], FITS["lstats"]()
+    with pytest.warns(jr.InferenceWarning, match="may be paired wrongly"):
+        assert_allclose(fit.functional(lambda values, weights: weights @ column).estimate, X.mean())
+    with pytest.raises(jr.InputError, match="would be paired wrongly"):
+        fit.functional(lambda values, weights: weights @ SUBJECTS)
+
+
+def test_the_older_functions_of_the_core_sort_too():
+    tally, survey = jr.core.rss.tally(Y, RANKS, 3), jr.core.rr.pool([Y[:24], Y[24:]], [0.8, 0.2])
+    for function, sample in (
+        (jr.core.rss.functional, tally),
+        (jr.core.rr.monotone_functional, survey),
+    ):
+        with pytest.raises(ValueError, match="would be paired wrongly"):
+            function(sample, lambda values, weights: weights @ X)
+
+
+def test_an_absent_covariate_is_not_read_as_the_last():
+    with pytest.raises(jr.InputError, match="past the 1 column"):
+        FITS["lstats"](covariates=X).functional(lambda y, w, x: w @ x[:, 3], covariates=True)
+
+
+def test_a_column_in_line_does_not_hide_a_part_that_ignores_the_weights():
+    with pytest.raises(jr.InputError, match="partly ignores the weights"):
+        FITS["lstats"](np.sort(Y)).functional(lambda y, w: w @ X / y.mean())
+
+
+@pytest.mark.filterwarnings("ignore:functional partly ignores")
+@pytest.mark.parametrize("seed", range(10))
+def test_a_plug_in_that_has_no_effect_to_first_order_is_kept(seed):
+    values = np.random.default_rng(seed).gamma(4, size=20)
+    fit = jr.lstats.fit(values, range(20))
+    deviation = fit.functional(lambda x, w: w @ abs(x - jnp.median(x)))
+    assert_allclose(deviation.estimate, abs(values - np.median(values)).mean())
+
+
 def test_an_outside_column_serves_where_it_is_in_line():
     fit = FITS["rss"](np.sort(Y))
     shares = 1 / (3 * np.bincount(RANKS)[RANKS])
@@ -107,7 +144,9 @@ def test_the_weight_of_a_category_has_a_meaning():
     [
         (lambda x, w: x.mean(), "ignores the weights"),
         (lambda x, w: w @ x / jnp.median(x), "ignores the weights"),
+        (lambda x, w: w @ x / (x > 30).mean(), "ignores the weights"),
         (lambda x, w: w @ X, "paired wrongly"),
+        (lambda x, w: w[x.argsort()] @ jnp.asarray(X)[x.argsort()], "paired wrongly"),
     ],
 )
 def test_the_core_refuses_them_while_it_traces(function, message):

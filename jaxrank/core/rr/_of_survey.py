@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxrank.core._design import inverted_limits, linear_mean, linear_quantile
-from jaxrank.core._functional import linearize_functional
+from jaxrank.core._functional import check_alignment, linearize_functional
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Linearization, wald
 from jaxrank.core._kernels import Kernel
@@ -75,7 +75,9 @@ def functional(survey: Survey, statistic: Functional) -> Statistic:
 @with_default_config
 def monotone_functional(survey: Survey, statistic: Functional) -> Statistic:
     """``statistic(values, weights)`` of the monotone estimate, whose weights are never negative."""
-    return _statistic(linearize_functional(tally(survey)[0], statistic, monotone=True)[1])
+    survey = tally(survey)[0]
+    check_alignment(statistic, survey.values)
+    return _statistic(linearize_functional(survey, statistic, monotone=True)[1])
 
 
 @traced_once()

@@ -4,11 +4,13 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from jaxrank.core import _comparison, _statistics, _weighted
+from jaxrank.core._functional import check_alignment
 from jaxrank.core._inference import interval
 from jaxrank.core._influence import Functional
 from jaxrank.core._interval import Interval
 from jaxrank.core.rss._curves import Curves
 from jaxrank.core.rss._samples import Tally, of_tally
+from jaxrank.numerics.checks import STEP, Domain, checked, known
 from jaxrank.numerics.modes import jitted, traced_once, with_default_config
 
 
@@ -26,6 +28,7 @@ def functional(
     seed: ArrayLike = 0,
 ) -> Interval:
     """``statistic(values, weights)`` of the estimate of F, with its delta-method interval."""
+    check_alignment(statistic, sample.values)
     return _statistics.functional(
         of_tally(sample, estimator, stages, design, curves),
         statistic,
@@ -35,6 +38,14 @@ def functional(
     )
 
 
+def _population_holds_sample(sample: Tally, population_size: ArrayLike | None) -> None:
+    if (below := known(sample.below)) is not None:
+        units = below.reshape(-1, *below.shape[-2:])[0, -1].sum()
+        remedy = "the population holds the sample"
+        Domain(units, slack=STEP, remedy=remedy).check("population_size", population_size)
+
+
+@checked(_population_holds_sample)
 @traced_once("stages")
 def mean(
     sample: Tally,
@@ -87,6 +98,8 @@ def compare(
     seed: ArrayLike = 0,
 ) -> Interval:
     """The first sample's statistic less the second's, with Welch's interval."""
+    for sample in (first, second):
+        check_alignment(statistic, sample.values)
     one, other = (of_tally(sample, estimator, stages, design, None) for sample in (first, second))
     return _comparison.compare(one, other, statistic, level=level, method=method, seed=seed)
 
