@@ -153,6 +153,7 @@ def test_neither_the_order_of_the_rows_nor_the_units_matter():
         assert_allclose(numbers(fit(1e250 * SKEWED, order).mean(**CALIBRATED)), 1e250 * expected)
 
 
+@pytest.mark.usefixtures("long_simulation")
 def test_it_holds_on_a_skewed_ranked_sample(x64):
     def covered(key):
         values = (
@@ -244,6 +245,7 @@ def test_every_test_agrees_with_its_interval(family, level):
         assert_agrees(found)
 
 
+@pytest.mark.usefixtures("optimised")
 def test_a_calibrated_p_value_is_the_level_at_which_a_limit_reaches_the_value():
     fit = DESIGNS["rss"][0](SKEWED)
     for level in (0.5, 0.99, 0.9999):
