@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.testing import assert_allclose
 
-from jaxrank._runtime.compiler import QUICK, machine_code, tracing
+from jaxrank._runtime.compiler import QUICK, machine_code
+from jaxrank._runtime.tracing import tracing
 from tests.core.derivatives.stepwise import stepwise
 
 _STEP = 1e-6
