@@ -1,12 +1,8 @@
 """The library's one error and one warning, and how their messages quote users' labels."""
 
-import contextvars
 import inspect
 import warnings
 from collections.abc import Sequence
-
-# Set while the library compiles programs that nobody has asked for yet.
-is_precompiling = contextvars.ContextVar("is_precompiling", default=False)
 
 
 class InputError(ValueError):
@@ -26,8 +22,7 @@ def warn(reason: str) -> str:
     frame, depth = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxrank":
         frame, depth = frame.f_back, depth + 1
-    if not is_precompiling.get():
-        warnings.warn(reason, InferenceWarning, stacklevel=depth)
+    warnings.warn(reason, InferenceWarning, stacklevel=depth)
     return reason
 
 

@@ -11,7 +11,7 @@ import jaxlib
 import matplotlib
 import pytest
 
-from jaxrank._runtime import cache, compiler, disk, precompiling
+from jaxrank._runtime import cache, compiler, disk
 from jaxrank._runtime.memory import share_of_mappings
 
 matplotlib.use("Agg")
@@ -48,8 +48,6 @@ jax.monitoring.register_event_duration_secs_listener(_record)
 def pytest_configure(config):
     """The workers, notebooks and child processes of one run share their programs on disk."""
     disk._MOST_BYTES = 2**31
-    # Programs from the background would upset the counts of compilations.
-    precompiling._begun.update(["RankedSetFit", "RepeatedFit", "ResponseFit"])
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="jaxrank-tests-")
         config.add_cleanup(folder.cleanup)

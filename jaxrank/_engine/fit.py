@@ -1,10 +1,9 @@
 """The one fit of a distribution. Its methods check their arguments and pass on its `Sample`."""
 
 from collections.abc import Callable
-from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,7 +35,7 @@ from jaxrank._results import (
     tailed_test,
 )
 from jaxrank._results.digits import plain
-from jaxrank._runtime import eager, precompile
+from jaxrank._runtime import eager
 from jaxrank._spelling import argument, on_command_line
 from jaxrank.core._design import SIDES, Design
 from jaxrank.core._equations import Score
@@ -47,8 +46,6 @@ from jaxrank.core._tuples import concordance, half_product
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-_MOST_PRECOMPILED = 512  # values
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -589,13 +586,6 @@ class DistributionFit(Result):
         if self._sample.is_survey:
             remedy = f"Leave out {argument('band')}." if on_command_line() else "Use pointwise()."
             refuse_survey("A simultaneous band", remedy)
-
-    def _precompiled(self, values: int, *methods: Callable[[Any], object]) -> Self:
-        """This fit. If it is its family's first small one, its longest programs are begun."""
-        if values <= _MOST_PRECOMPILED:
-            calls = [*methods, lambda fit: fit.quantile(0.5)]
-            precompile(type(self).__name__, [partial(call, copy(self)) for call in calls])
-        return self
 
     # A family overrides the first three of these, and the rest where its paper differs.
 

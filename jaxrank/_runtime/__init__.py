@@ -8,7 +8,6 @@ from jaxrank._runtime.eager import Settings, eager, to_numpy
 from jaxrank._runtime.folding import Folded, fold
 from jaxrank._runtime.memory import device_memory, host_memory
 from jaxrank._runtime.padding import pad, padded_size, power_of_two_scale
-from jaxrank._runtime.precompiling import precompile
 from jaxrank._runtime.programs import compiled
 from jaxrank._runtime.progress import progress_bar
 from jaxrank._runtime.threads import in_parallel, map_blocks, thread_count
@@ -51,7 +50,6 @@ __all__ = [
     "pad",
     "padded_size",
     "power_of_two_scale",
-    "precompile",
     "progress_bar",
     "refuse_frozen_draws",
     "scan_parts",

@@ -1,6 +1,5 @@
 """The one thread pool. NumPy and XLA release the GIL, and XLA gives a small program one core."""
 
-import contextvars
 import functools
 import itertools
 import os
@@ -37,11 +36,6 @@ def in_parallel(
     finally:
         for future in waiting:
             future.cancel()
-
-
-def in_background(work: Callable[[], object]) -> None:
-    """Start work whose result nobody waits for. Python finishes it before it exits."""
-    _submit(functools.partial(contextvars.copy_context().run, Settings.current().applied()(work)))
 
 
 def map_blocks(work: Callable[[Block], Returned], blocks: Sequence[Block]) -> list[Returned]:

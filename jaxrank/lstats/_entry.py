@@ -66,10 +66,7 @@ def fit(
     """
     rows = _data.read(values, subjects, weights, covariates, strata, data, nan_policy)
     variable = values if isinstance(values, str) else getattr(values, "name", None)
-    fitted = fit_of(rows, variable if isinstance(variable, str) and variable else "Measurement")
-    if rows.strata is not None:
-        return fitted
-    return fitted._precompiled(len(rows.values), RepeatedFit.pointwise)
+    return fit_of(rows, variable if isinstance(variable, str) and variable else "Measurement")
 
 
 def fit_of(rows: _data.Measurements, variable: str) -> RepeatedFit:

@@ -16,24 +16,27 @@ from jaxrank.numerics.intervals import z_critical
 from jaxrank.numerics.modes import traced_once
 
 _DOUBLINGS = 6  # so the polynomial has 64 terms in each variable
-_LEAST_FREEDOM = 0.1
+_LEAST_DF = 0.1
 _FARTHEST = 8.3  # of the normal quantile: no level below 1 reaches it
 # The points crowd where the ratio bends most: at quantiles and degrees of freedom below these.
-_NORMAL_SCALE, _FREEDOM_SCALE = 4.0, 2.0
+_NORMAL_SCALE, _DF_SCALE = 4.0, 2.0
 _DECAY = 40  # a tail is followed until its density has fallen by so many powers of e
 _NEWTON_STEPS = 4
 
 
 @traced_once()
-def t_critical(level: Float[Array, ""], df: Float[Array, "*batch"]) -> Array:
-    """The critical value of a two-sided interval: NaN below 0.1 degrees of freedom."""
-    dtype = jnp.result_type(level, df, float)
-    z, inverse = z_critical(level, df.astype(dtype)), 1 / df
+def t_critical(signed_level: Float[Array, ""], df: Float[Array, "*batch"]) -> Array:
+    """The critical value of a two-sided interval: NaN below 0.1 degrees of freedom.
+
+    A one-sided level under a half gives a negative level here, and a negative value.
+    """
+    dtype = jnp.result_type(signed_level, df, float)
+    z, inverse = z_critical(signed_level, df.astype(dtype)), 1 / df
     at_level = _basis(_mapped(jnp.abs(z), _NORMAL_SCALE, _FARTHEST)) @ _coefficients().astype(dtype)
-    place = _mapped(inverse, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
+    place = _mapped(inverse, 1 / _DF_SCALE, 1 / _LEAST_DF)
     w = z * (1 + inverse * (_basis(place) * at_level).sum(axis=-1))
     t = w * jnp.sqrt(_relative_expm1(w**2 * inverse))
-    return jnp.where(df >= _LEAST_FREEDOM, t, jnp.nan)
+    return jnp.where(df >= _LEAST_DF, t, jnp.nan)
 
 
 def _mapped(x: Array, scale: float, end: float) -> Array:
@@ -61,7 +64,7 @@ def _coefficients() -> NDArray:
     """Those of df (w / z - 1), with a row for each term in z."""
     places = np.polynomial.chebyshev.chebpts1(2**_DOUBLINGS)
     z = _unmapped(places, _NORMAL_SCALE, _FARTHEST)[:, None]
-    df = 1 / _unmapped(places, 1 / _FREEDOM_SCALE, 1 / _LEAST_FREEDOM)
+    df = 1 / _unmapped(places, 1 / _DF_SCALE, 1 / _LEAST_DF)
     basis = np.asarray(_basis(places))
     excess = df * (_solved(z, df) / z - 1)
     return np.linalg.solve(basis, np.linalg.solve(basis, excess).T).T

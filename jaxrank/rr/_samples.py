@@ -122,7 +122,7 @@ def fit(
     advice = _of_yes_or_no(
         answers if distribution is None else [*answers, distribution.values], len(answers)
     )
-    fitted = ResponseFit(
+    return ResponseFit(
         _scheme=checked_scheme(matrix, sizes, labels, question),
         _samples=tuple(part.reshape(-1, *shape).copy() for part in answers),
         _known=distribution,
@@ -133,9 +133,6 @@ def fit(
         _sampling=sampling.encode(rows, np.repeat(np.arange(len(sizes)), sizes)),
         _order=rows,
     )
-    if fitted._sampling is not None:
-        return fitted
-    return fitted._precompiled(sizes.sum(), ResponseFit.band, ResponseFit.pointwise)
 
 
 def _of_yes_or_no(sources: list[NDArray], samples: int) -> tuple[str, ...]:

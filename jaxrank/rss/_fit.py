@@ -142,7 +142,7 @@ def fit(
         _ranked=ranked,
         _covariates=ranked.covariates,
         _variable=str(getattr(columns["values"], "name", None) or "x"),
-    )._precompiled(ranked.strata.size, RankedSetFit.pointwise)
+    )
 
 
 @eager("jr.core.rss.tally and jr.core.rss.estimate")

@@ -4,22 +4,18 @@ import gc
 import mmap
 import subprocess
 import sys
-import threading
 import time
-import warnings
 from collections import OrderedDict
 from types import SimpleNamespace
 
 import jax
 import pytest
 
-from jaxrank._errors import warn
 from jaxrank._runtime import (
     cache,
     in_parallel,
     map_blocks,
     memory,
-    precompiling,
     threads,
     tracing,
 )
@@ -28,7 +24,6 @@ from jaxrank._runtime import (
 @pytest.fixture
 def two_threads(monkeypatch):
     monkeypatch.setattr(threads, "thread_count", lambda: 2)
-    monkeypatch.setattr(precompiling, "thread_count", lambda: 2)
 
 
 def test_an_entry_is_made_once_and_a_failure_is_not_kept(two_threads):
@@ -75,25 +70,6 @@ def test_the_collector_is_left_as_it_was():
         assert not gc.isenabled()
     finally:
         gc.enable()
-
-
-def test_precompiling_is_silent_happens_once_and_needs_the_disk(two_threads, monkeypatch, tmp_path):
-    asked, done = [], threading.Event()
-
-    def question():
-        asked.append(warn("unheard"))
-        done.set()
-        raise ValueError
-
-    precompiling.precompile("without a disk", [question])
-    monkeypatch.setenv("JAXRANK_CACHE_DIR", str(tmp_path))
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always")
-        for _ in range(2):
-            precompiling.precompile("with one", [question])
-        assert done.wait(60)
-        map_blocks(warn, ["heard"] * 8)
-    assert (asked, [str(w.message) for w in heard]) == (["unheard"], ["heard"] * 8)
 
 
 @pytest.mark.parametrize(
