@@ -21,6 +21,7 @@ from jaxrank.numerics.keys import fold_in
 
 _MOST_ENTRIES = 2**16
 _MOST_STEPS, _ENTRIES_A_STEP = 20_000, 4096  # about half a second
+_NUMPY_TYPES = np.bool_, np.integer, np.floating
 # As steps these take no memory, which as constants they would.
 _GENERATED = ("iota", "broadcast_in_dim")
 
@@ -184,7 +185,8 @@ def _shorter_form(step: Any) -> Callable[..., Any] | None:
 
 def _is_small(aval: Any) -> bool:
     dtype = getattr(aval, "dtype", None)
-    plain = isinstance(dtype, np.dtype) and dtype.kind in "biuf" and dtype.isbuiltin == 1
+    # NumPy's own types. ``isbuiltin`` would miss one that came with a program from the disk.
+    plain = isinstance(dtype, np.dtype) and issubclass(dtype.type, _NUMPY_TYPES)
     return plain and math.prod(aval.shape) <= _MOST_ENTRIES
 
 

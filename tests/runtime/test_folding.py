@@ -1,5 +1,7 @@
 """What a study works out beforehand in NumPy is what XLA would have computed."""
 
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -69,6 +71,13 @@ def test_every_primitive_is_tried_and_none_is_left():
     trace = jax.make_jaxpr(covered)()
     assert set(PRIMITIVES) <= names(trace.jaxpr)
     assert names(fold(trace).jaxpr) <= {"iota", "broadcast_in_dim"}
+
+
+def test_a_shape_that_came_from_the_disk_is_folded_too():
+    """JAX keeps one object for each shape and type, which may be one that was unpickled."""
+    loaded = jax.core.ShapedArray((77, 3), pickle.loads(pickle.dumps(np.dtype(float))))
+    trace = jax.make_jaxpr(lambda: jnp.sqrt(np.ones(loaded.shape)))()
+    assert not names(fold(trace).jaxpr)
 
 
 def test_an_endless_loop_is_left_alone():
