@@ -13,6 +13,7 @@ from jaxrank._errors import InputError, warn
 from jaxrank._inputs.precision import is_narrow, widened, widened_weights
 from jaxrank._runtime import headline
 from jaxrank.core._design import Design
+from jaxrank.core._weighted import kish_size
 
 _ROUNDING = 1e-5  # of weights that were normalised in float32
 _FEWEST_STEPS = 1000 * 2.0**-23  # of float32, across the values
@@ -106,7 +107,7 @@ def sample_of(design: Design, covariates: _inputs.Covariates | None) -> Sample:
             "Covariates need an estimator that is consistent under any ranking, and this design "
             "has none: its ranks are imprecise, or one is unused."
         )
-    worth = min(float(size), 1 / (weights @ weights)) if not design.signed else float(size)
+    worth = float(size) if design.signed else min(float(size), kish_size(weights))
     few = (
         f"The design is worth only {worth:.1f} independent units of equal weight. The standard "
         "errors are rough, and the intervals may be too narrow."

@@ -59,8 +59,9 @@ def linearize_functional(
     if covariates is not None:
         design, joint = design._joint(covariates)
         (values, weights), of_rows = design.points(), on_joined_rows(statistic, values.shape[1:])
-        rows = jnp.column_stack(joint.rows())
-        check_columns(statistic, joint.rows()[0].shape, joint.covariates.shape[1], weights.dtype)
+        row_values, row_covariates = joint.rows()
+        rows = jnp.column_stack([row_values, row_covariates])
+        check_columns(statistic, row_values.shape, row_covariates.shape[1], weights.dtype)
 
         def of_points(_: Array, weights: Array) -> Any:
             return of_rows(rows, joint.row_weights(weights))
